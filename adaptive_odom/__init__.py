@@ -1,0 +1,1 @@
+"""LiDAR odometry that learns its robust kernel from every scan."""

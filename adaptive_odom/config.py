@@ -1,0 +1,102 @@
+"""Every setting of the estimator, once: type, default, range, unit and help."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What front ends need to know to declare, parse and document one field."""
+
+    name: str
+    default: Any
+    help: str
+    unit: str = ""
+    bounds: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+    live: bool = False  # may change between two scans
+
+    def checked(self, value: Any) -> Any:
+        """Return the value in the setting's own type, or raise ValueError with the reason."""
+        kind = type(self.default)
+        accepted = {float: numbers.Real, int: numbers.Integral}.get(kind, kind)
+        if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
+            wanted = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}
+            raise ValueError(f"{self.name} must be {wanted[kind]}, not {value!r}")
+        if self.bounds and not self.bounds[0] <= value <= self.bounds[1]:
+            span = f"{self.bounds[0]:g} and {self.bounds[1]:g} {self.unit}".rstrip()
+            raise ValueError(f"{self.name} must lie between {span}, not {value!r}")
+        if self.choices and value not in self.choices:
+            raise ValueError(f"{self.name} must be one of {', '.join(self.choices)}, not {value!r}")
+        return kind(value)
+
+
+def setting(default: Any, help: str, **details: Any) -> Any:
+    """Declare a dataclass field; `details` are the other members of `Setting`."""
+    return field(default=default, metadata={"help": help, **details})
+
+
+def settings_of(config_class: type[Config]) -> dict[str, Setting]:
+    return {f.name: Setting(f.name, f.default, **f.metadata) for f in fields(config_class)}
+
+
+def nearest_name_hint(name: str, known: Iterable[str]) -> str:
+    """The tail of a message about a misspelt name; empty when nothing is close."""
+    close = difflib.get_close_matches(name, list(known), n=1)
+    return f"; did you mean '{close[0]}'?" if close else ""
+
+
+@dataclass(frozen=True)
+class Config:
+    """The defaults serve every scene. A bad value raises ValueError with the reason."""
+
+    kernel: str = setting("adaptive", "Robust kernel: a built-in name or a plugin's", live=True)
+    kernel_scale: float = setting(
+        0.1,
+        "Width of a fixed kernel, or the pre-set scale of rko and srko_const",
+        unit="m",
+        bounds=(1e-4, 100.0),
+        live=True,
+    )
+    kernel_alpha: float = setting(
+        0.0, "Shape of the fixed barron kernel", bounds=(-100.0, 2.0), live=True
+    )
+    device: str = setting(
+        "auto",
+        "Where to compute; auto takes a GPU that passes a self-check",
+        choices=("auto", "cpu", "cuda"),
+    )
+    threads: int = setting(0, "CPU threads; 0 takes the cores at hand, up to 4", bounds=(0, 64))
+    min_range: float = setting(0.5, "Nearer points are ignored", unit="m", bounds=(0.0, 1000.0))
+    max_range: float = setting(
+        100.0,
+        "Farther points are ignored, and the map ends here",
+        unit="m",
+        bounds=(1.0, 1000.0),
+    )
+    voxel_size: float = setting(
+        0.0, "Size that scans are thinned to; 0 follows the data", unit="m", bounds=(0.0, 10.0)
+    )
+    deskew: bool = setting(True, "Use point times to undo the motion within a sweep")
+    time_field: str = setting("auto", "Name of the cloud's point time field; auto detects it")
+    time_unit: str = setting(
+        "auto", "Unit of the point times", choices=("auto", "s", "ms", "us", "ns")
+    )
+    time_origin: str = setting(
+        "auto",
+        "Whether point times count from the header stamp or from the clock's zero",
+        choices=("auto", "relative", "absolute"),
+    )
+
+    def __post_init__(self) -> None:
+        for name, described in settings_of(type(self)).items():
+            object.__setattr__(self, name, described.checked(getattr(self, name)))
+        if self.min_range >= self.max_range:
+            raise ValueError(
+                f"min_range ({self.min_range:g} m) must be below max_range ({self.max_range:g} m)"
+            )

@@ -1,0 +1,144 @@
+"""Finds a cloud's point times, and their unit and origin, from the values themselves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from adaptive_odom.config import Config
+from adaptive_odom.geometry import Array
+
+TIME_FIELDS = (
+    *("t", "time", "timestamp", "time_stamp", "offset_time", "time_offset"),
+    *("timestamps", "times", "stamp", "stamps", "point_time", "point_time_offset"),
+)
+UNITS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+# Less than a factor of 1000 apart, so at most one unit makes a sweep of the values.
+SHORTEST_SWEEP, LONGEST_SWEEP = 0.005, 0.6  # s
+LARGEST_GAP = 0.5  # s between the header stamp and the sweep
+
+
+class _NoTimes(Exception):
+    """Why this cloud cannot be deskewed."""
+
+
+class PointTimes:
+    """Reads the point times of one sensor's clouds, and warns once if there are none to use."""
+
+    def __init__(self, config: Config, warn: Callable[[str], None]) -> None:
+        self._config, self._warn = config, warn
+        self._warned = False
+        self._last_unit: int | None = None
+
+    def read(self, records: Array, points: Array, stamp_ns: int) -> Array | None:
+        """Seconds from the stamp to each point, or None if the cloud cannot be deskewed."""
+        if not self._config.deskew:
+            return None
+        stamp = Fraction(stamp_ns, 10**9)
+        try:
+            name = self._field_name(records.dtype.names or ())
+            values = _column(records, name)
+            low, high = values.min().item(), values.max().item()
+            if not _trustworthy(low, high, float(stamp)):
+                returned = np.isfinite(points).all(axis=1) & (points != 0).any(axis=1)
+                if not returned.any():
+                    return None  # the fault is the points', and the estimator reports it
+                values[~returned] = values[returned].min()
+                low, high = values.min().item(), values.max().item()
+            unit = self._unit(name, high - low)
+            wide = records.dtype[name].itemsize == 8
+            start = self._start(name, Fraction(low) / unit, (high - low) / unit, stamp, wide)
+        except _NoTimes as reason:
+            if not self._warned:
+                self._warn(f"Deskew is off: {reason}")
+            self._warned = True
+            return None
+        values -= values.dtype.type(low)  # before narrowing: float32 cannot hold a date
+        return values.astype(np.float32) * np.float32(1 / unit) + np.float32(start)
+
+    def _field_name(self, names: tuple[str, ...]) -> str:
+        wanted = self._config.time_field
+        by_lower_case = {name.lower(): name for name in names}
+        for candidate in TIME_FIELDS if wanted == "auto" else (wanted.lower(),):
+            if candidate in by_lower_case:
+                return by_lower_case[candidate]
+        missing = "point times" if wanted == "auto" else f"field '{wanted}'"
+        raise _NoTimes(
+            f"the cloud has no {missing} (its fields: {', '.join(names)}). "
+            "If one of them holds the times, name it in time_field"
+        )
+
+    def _unit(self, name: str, span: float) -> int:
+        """Units per second."""
+        if not span < 1e30:
+            raise _NoTimes(f"field '{name}' holds times that are not finite")
+        if span == 0:
+            raise _NoTimes(f"field '{name}' holds the same time for every point")
+        if self._config.time_unit != "auto":
+            return UNITS_PER_SECOND[self._config.time_unit]
+        last_unit, unit = self._last_unit, _sweep_unit(span)
+        self._last_unit = unit or last_unit
+        # A sweep cut short by lost packets must not change the unit.
+        if last_unit and span / last_unit <= LONGEST_SWEEP:
+            return last_unit
+        if unit is None:
+            raise _NoTimes(
+                f"field '{name}' spans {span:g}, which is no sweep of {SHORTEST_SWEEP:g} to "
+                f"{LONGEST_SWEEP:g} s in any unit. If it is right, set time_unit"
+            )
+        return unit
+
+    def _start(self, name: str, first: Fraction, span: float, stamp: Fraction, wide: bool) -> float:
+        """Seconds from the stamp to the first point."""
+        starts = {
+            "relative": float(first),
+            "absolute": float(first - stamp),
+            "sweep_start": 0.0,
+            "sweep_end": -span,
+        }
+        if self._config.time_origin != "auto":
+            return starts[self._config.time_origin]
+
+        def gap(origin: str) -> float:
+            return max(starts[origin] - span / 10, -starts[origin] - span * 1.1, 0.0)
+
+        # Both fit just after a simulated clock starts. Only a 64-bit field can hold a date.
+        origin = min(("absolute", "relative") if wide else ("relative", "absolute"), key=gap)
+        if gap(origin) > LARGEST_GAP:
+            raise _NoTimes(
+                f"field '{name}' starts at {float(first):.3f} s, near neither 0 nor the header "
+                f"stamp ({float(stamp):.3f} s). If the sensor keeps its own clock, set "
+                "time_origin to sweep_start or sweep_end, whichever the stamp marks"
+            )
+        return starts[origin]
+
+
+def _column(records: Array, name: str) -> Array:
+    """A packed copy of the field, in a type that loses nothing."""
+    column = records[name]
+    if column.shape[1:] == (2,) and column.dtype.kind in "iu" and column.itemsize == 4:
+        # One 64-bit value in two halves, of which the low one changes faster.
+        halves = (column[:, index].astype(np.uint32).astype(np.uint64) for index in (1, 0))
+        high, low = sorted(halves, key=lambda half: int(np.ptp(half)))
+        joined: Array = high << np.uint64(32) | low
+        return joined
+    if column.ndim != 1:
+        raise _NoTimes(f"field '{name}' holds several numbers for each point")
+    exact = column.dtype.kind in "iu" and column.itemsize == 8
+    return column.astype(column.dtype.newbyteorder("=") if exact else np.float64)
+
+
+def _sweep_unit(span: float) -> int | None:
+    units = UNITS_PER_SECOND.values()
+    return next((unit for unit in units if SHORTEST_SWEEP <= span / unit <= LONGEST_SWEEP), None)
+
+
+def _trustworthy(low: float, high: float, stamp: float) -> bool:
+    """False if the extremes may come from missed returns, whose times are often NaN or 0."""
+    if not math.isfinite(high - low) or _sweep_unit(high - low) is None:
+        return False
+    ends_at_stamp = any(abs(high / unit - stamp) < 1 for unit in UNITS_PER_SECOND.values())
+    return not (low == 0 and ends_at_stamp)

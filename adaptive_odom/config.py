@@ -58,13 +58,35 @@ class Config:
     kernel: str = setting("adaptive", "Robust kernel: a built-in name or a plugin's", live=True)
     kernel_scale: float = setting(
         0.1,
-        "Width of a fixed kernel, or the pre-set scale of rko and srko_const",
+        "Width of a fixed kernel, final width of gnc, or pre-set scale of rko and srko_const",
         unit="m",
         bounds=(1e-4, 100.0),
         live=True,
     )
     kernel_alpha: float = setting(
         0.0, "Shape of the fixed barron kernel", bounds=(-100.0, 2.0), live=True
+    )
+    kernel_tau: float = setting(
+        10.0,
+        "Where a learned kernel's partition function is truncated, in units of its scale",
+        bounds=(2.0, 1000.0),
+        live=True,
+    )
+    kernel_alpha_min: float = setting(
+        -10.0, "Lowest alpha on the grid of rko and srko", bounds=(-20.0, 2.0), live=True
+    )
+    kernel_alpha_step: float = setting(
+        0.1, "Spacing of the alpha grid of rko and srko", bounds=(0.05, 2.0), live=True
+    )
+    kernel_c_step: float = setting(
+        0.05,
+        "Spacing and lowest value of srko's c grid, in units of its scale",
+        bounds=(0.001, 10.0),
+        live=True,
+    )
+    kernel_c_count: int = setting(40, "Values on srko's c grid", bounds=(1, 200), live=True)
+    kernel_gnc_factor: float = setting(
+        1.4, "What gnc divides its squared width by per iteration", bounds=(1.01, 100.0), live=True
     )
     device: str = setting(
         "auto",

@@ -1,0 +1,37 @@
+"""Robust losses, and kernels that learn their shape and scale. Knows nothing of LiDAR."""
+
+from adaptive_odom.robust.barron import BarronLoss
+from adaptive_odom.robust.bins import RESIDUALS
+from adaptive_odom.robust.fixed import FixedKernel
+from adaptive_odom.robust.kernel import Kernel, KernelFit
+from adaptive_odom.robust.losses import (
+    ArctanLoss,
+    CauchyLoss,
+    HuberLoss,
+    Loss,
+    ScaledLoss,
+    SoftLOneLoss,
+    TolerantLoss,
+    TrivialLoss,
+    TukeyLoss,
+)
+from adaptive_odom.robust.registry import kernel_names, make_kernel
+
+__all__ = [
+    "RESIDUALS",
+    "ArctanLoss",
+    "BarronLoss",
+    "CauchyLoss",
+    "FixedKernel",
+    "HuberLoss",
+    "Kernel",
+    "KernelFit",
+    "Loss",
+    "ScaledLoss",
+    "SoftLOneLoss",
+    "TolerantLoss",
+    "TrivialLoss",
+    "TukeyLoss",
+    "kernel_names",
+    "make_kernel",
+]

@@ -68,7 +68,7 @@ class Config:
     )
     kernel_tau: float = setting(
         10.0,
-        "Where a learned kernel's partition function is truncated, in units of its scale",
+        "Where rko and srko truncate their partition function, in units of their scale",
         bounds=(2.0, 1000.0),
         live=True,
     )

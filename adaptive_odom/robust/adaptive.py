@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array
 from adaptive_odom.robust.barron import barron_fit
 from adaptive_odom.robust.bins import SQUARED_RESIDUALS
@@ -28,10 +27,11 @@ _ONES = np.ones(len(SQUARED_RESIDUALS), np.float32)
 
 
 class AdaptiveKernel(Kernel):
-    def __init__(self, config: Config) -> None:
-        self._tau = config.kernel_tau
+    """Has no settings. Its `state` is the index of the learned scale, before any floor."""
+
+    def __init__(self) -> None:
         for dimension in (1, 2, 3):  # now, rather than during the first scan
-            _search_for(dimension, self._tau)
+            _search_for(dimension)
 
     def fit(
         self,
@@ -44,7 +44,7 @@ class AdaptiveKernel(Kernel):
         total = float(counts.dot(_ONES))
         if total <= 0:
             return barron_fit(0.0, max(_WARY_SCALE, min_scale))
-        search = _search_for(dimension, self._tau)
+        search = _search_for(dimension)
         start = previous.state if previous else None
         scale, shape = search.climb(counts, search.survey(counts) if start is None else start)
         # A solver can fit a handful of residuals exactly, which says nothing of the noise.
@@ -54,7 +54,7 @@ class AdaptiveKernel(Kernel):
         return KernelFit(fit.alpha, fit.c, fit.weights, True, scale)
 
 
-def likelihood_table(dimension: int, tau: float) -> Array:
+def likelihood_table(dimension: int) -> Array:
     """One residual's negative log-likelihood by scale, alpha and node.
 
     The density's factor r^(d-1) is the same for every (alpha, c), so it appears in Z alone.
@@ -64,7 +64,7 @@ def likelihood_table(dimension: int, tau: float) -> Array:
     ratios = (SQUARED_RESIDUALS / scales**2).astype(np.float32)
     distinct, where = np.unique(ratios.ravel(), return_inverse=True)
     costs = [
-        cost(distinct.astype(float), alpha, dimension, tau) + log_partition(alpha, dimension, tau)
+        cost(distinct.astype(float), alpha, dimension) + log_partition(alpha, dimension)
         for alpha in ALPHAS
     ]
     by_shape = [row[where].reshape(ratios.shape) + dimension * np.log(scales) for row in costs]
@@ -96,6 +96,6 @@ class _Search:
         return scale, shape
 
 
-@functools.lru_cache(maxsize=12)
-def _search_for(dimension: int, tau: float) -> _Search:
-    return _Search(likelihood_table(dimension, tau))
+@functools.cache
+def _search_for(dimension: int) -> _Search:
+    return _Search(likelihood_table(dimension))

@@ -9,7 +9,10 @@ from adaptive_odom.robust.adaptive import AdaptiveKernel
 from adaptive_odom.robust.fixed import FIXED_KERNELS
 from adaptive_odom.robust.kernel import Kernel
 
-_BUILT_IN: dict[str, Callable[[Config], Kernel]] = {"adaptive": AdaptiveKernel, **FIXED_KERNELS}
+_BUILT_IN: dict[str, Callable[[Config], Kernel]] = {
+    "adaptive": lambda config: AdaptiveKernel(),
+    **FIXED_KERNELS,
+}
 
 
 def kernel_names() -> list[str]:

@@ -111,8 +111,9 @@ class Config:
     )
     time_origin: str = setting(
         "auto",
-        "Whether point times count from the header stamp or from the clock's zero",
-        choices=("auto", "relative", "absolute"),
+        "What point times count from: the header stamp, the clock's zero, or any clock with the "
+        "stamp at that end of the sweep",
+        choices=("auto", "relative", "absolute", "sweep_start", "sweep_end"),
     )
 
     def __post_init__(self) -> None:

@@ -22,7 +22,11 @@ SCALES = tuple(2.0 ** (step / 4) for step in range(-52, 17))  # 0.12 mm to 16 m
 
 _WARY_SCALE = 0.1  # c when there is nothing to learn from
 _REACH = 2  # scales searched on each side of the last; the product stays too small to be threaded
-_SURVEY_ALPHAS, _SURVEY_SCALES = (1, 5, 9, 11, 15, 19), 4  # the coarse grid: indices, and a stride
+# Below this alpha the likelihood has a false peak at a tenth of the true c, where the density's
+# level part covers the inliers. The coarse survey stays above it, so a climb starts on a true one.
+_LEVEL_ALPHA = -1.0
+_SURVEY_SHAPES = [ALPHAS.index(alpha) for alpha in (1.4, 0.0, -0.7)]
+_SURVEY_STRIDE = 2
 _ONES = np.ones(len(SQUARED_RESIDUALS), np.float32)
 
 
@@ -45,8 +49,7 @@ class AdaptiveKernel(Kernel):
         if total <= 0:
             return barron_fit(0.0, max(_WARY_SCALE, min_scale))
         search = _search_for(dimension)
-        start = previous.state if previous else None
-        scale, shape = search.climb(counts, search.survey(counts) if start is None else start)
+        scale, shape = search.best(counts, previous.state if previous else None)
         # A solver can fit a handful of residuals exactly, which says nothing of the noise.
         few_residuals_floor = _WARY_SCALE * 0.5 ** (total / 4)
         # A floor widens the learned shape. Refitting alpha to a wide c would give least squares.
@@ -76,18 +79,23 @@ class _Search:
 
     def __init__(self, table: Array) -> None:
         nodes = table.shape[-1]
-        self._coarse = table[::_SURVEY_SCALES, _SURVEY_ALPHAS].reshape(-1, nodes).copy()
+        self._coarse = table[::_SURVEY_STRIDE, _SURVEY_SHAPES].reshape(-1, nodes).copy()
         self._windows = [
             table[max(middle - _REACH, 0) : middle + _REACH + 1].reshape(-1, nodes)
             for middle in range(len(SCALES))
         ]
 
-    def survey(self, counts: Array) -> int:
-        """The index of a scale to start from, out of the whole range."""
-        return int(self._coarse.dot(counts).argmin()) // len(_SURVEY_ALPHAS) * _SURVEY_SCALES
+    def best(self, counts: Array, last_scale: int | None) -> tuple[int, int]:
+        """The indices of the most likely scale and alpha."""
+        if last_scale is not None:
+            scale, shape = self._climb(counts, last_scale)
+            if ALPHAS[shape] >= _LEVEL_ALPHA:
+                return scale, shape
+        surveyed = int(self._coarse.dot(counts).argmin()) // len(_SURVEY_SHAPES)
+        return self._climb(counts, surveyed * _SURVEY_STRIDE)
 
-    def climb(self, counts: Array, scale: int) -> tuple[int, int]:
-        """The indices of the best scale and alpha, moving the window while they lie on its rim."""
+    def _climb(self, counts: Array, scale: int) -> tuple[int, int]:
+        """Move the window of scales for as long as its best row lies on its rim."""
         for _ in range(math.ceil(len(SCALES) / _REACH)):
             row, shape = divmod(int(self._windows[scale].dot(counts).argmin()), len(ALPHAS))
             middle, scale = scale, max(scale - _REACH, 0) + row

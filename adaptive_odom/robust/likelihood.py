@@ -1,10 +1,10 @@
 """The residual distribution that `adaptive` fits: Barron's, with a tail that makes it proper.
 
 A residual vector of length r in d dimensions has the density exp(-cost(r / c)) / (c^d Z). Up to
-r = tau c, the cost is Barron's loss. For alpha < 0 that loss levels off, so its density has no finite
-integral, and the papers simply end the integral at tau. Here the density goes on past tau,
-falling at least as fast as a power of r. Every residual then has a probability, the whole sums
-to one for every (alpha, c), and a change of unit changes c alone.
+r = tau c, the cost is Barron's loss. For alpha < 0 that loss levels off, so its density has
+no finite integral, and the papers simply end the integral at tau. Here the density goes on past
+tau, falling at least as fast as a power of r. Every residual then has a probability, the whole
+sums to one for every (alpha, c), and a change of unit changes c alone.
 """
 
 from __future__ import annotations
@@ -15,7 +15,6 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.robust.barron import BarronLoss
-
 
 # The share of the tail past r falls as r^-TAIL_INDEX. A steeper tail makes c grow to meet far
 # outliers; a flatter one lets c collapse onto any small cluster of near-zero residuals.

@@ -1,0 +1,1 @@
+"""The `adaptive-odom` command: one module per subcommand."""

@@ -1,0 +1,81 @@
+"""Builds with pip and with colcon. Metadata is here because Ubuntu 22.04's setuptools is too
+old to read it from pyproject.toml."""
+
+from glob import glob
+from pathlib import Path
+
+from setuptools import Extension, find_packages, setup
+
+NAME = "adaptive_odom"
+NATIVE = f"{NAME}/compute/native"
+README = Path(__file__).with_name("README.md")
+
+# Loaded with ctypes. Without contraction, x86-64, aarch64 and the GPU all round alike.
+ROUTINES = Extension(
+    f"{NAME}.compute._routines",
+    sources=[f"{NATIVE}/cpu.cpp"],
+    depends=sorted(glob(f"{NATIVE}/*.h") + glob(f"{NATIVE}/*.hpp")),
+    language="c++",
+    extra_compile_args=[
+        "-O3",
+        "-std=c++17",
+        "-pthread",
+        "-ffp-contract=off",
+        "-fno-math-errno",
+        "-fno-trapping-math",
+        "-fvisibility=hidden",
+    ],
+    extra_link_args=["-pthread"],
+)
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="LiDAR odometry for ROS 2 that learns its robust kernel from every scan",
+    long_description=README.read_text(encoding="utf-8") if README.exists() else "",
+    long_description_content_type="text/markdown",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={
+        f"{NAME}.compute": ["native/*"],
+        f"{NAME}.ros": ["*.xml"],
+        f"{NAME}.evaluation": ["*.css"],
+    },
+    include_package_data=False,
+    ext_modules=[ROUTINES],
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", glob("package.xml")),
+        (f"share/{NAME}/launch", glob("launch/*.py")),
+        (f"share/{NAME}/config", glob("config/*")),
+    ],
+    # The node imports only the first two, which rosdep installs. The rest load on first use.
+    install_requires=[
+        "numpy>=1.21",
+        "PyYAML>=5.4",
+        "matplotlib>=3.5",
+        "mcap>=1.2",
+        "pypcd4>=1.2",
+        "rosbags>=0.10.11",
+        "tqdm>=4.60",
+        "trimesh>=4.0",
+        "lz4>=4.0",
+        "zstandard>=0.20",
+    ],
+    extras_require={
+        "cuda12": ["cupy-cuda12x>=13", "nvidia-cuda-nvrtc-cu12"],
+        "cuda13": ["cupy-cuda13x>=13.6", "nvidia-cuda-nvrtc>=13,<14"],
+        "view": ["rerun-sdk>=0.23"],
+        "cluster": ["distributed>=2024.1"],
+        "test": ["hypothesis", "mypy", "pytest>=7", "ruff", "scipy", "types-PyYAML"],
+        "bench": ["genz-icp", "kiss-icp", "scipy", "small-gicp"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"adaptive-odom = {NAME}.cli.main:main",
+            f"odom_node = {NAME}.ros.main:main",
+        ]
+    },
+    zip_safe=False,
+)

@@ -1,0 +1,1 @@
+"""Replay of recordings, metrics, reports and comparisons."""

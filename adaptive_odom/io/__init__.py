@@ -1,0 +1,1 @@
+"""Scans in, from messages, bags and folders; trajectories and maps out."""

@@ -1,0 +1,49 @@
+"""The ROS messages that replay reads, deserialized by `rosbags` with no ROS installed."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+POINTCLOUD2 = "sensor_msgs/msg/PointCloud2"
+TF_MESSAGE = "tf2_msgs/msg/TFMessage"
+POSE_TYPES = (
+    "nav_msgs/msg/Odometry",
+    "geometry_msgs/msg/PoseStamped",
+    "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "geometry_msgs/msg/TransformStamped",
+)
+
+
+def type_name(name: str) -> str:
+    """ROS 1's `package/Type` in ROS 2's spelling."""
+    return name if "/msg/" in name else name.replace("/", "/msg/", 1)
+
+
+def is_cloud(kind: str) -> bool:
+    return kind == POINTCLOUD2 or ("livox" in kind and kind.endswith("/CustomMsg"))
+
+
+def deserialize(data: bytes, kind: str, ros1: bool) -> Any:
+    """Raises ValueError for bytes that are no such message."""
+    store = _typestore(ros1)
+    try:
+        return store.deserialize_ros1(data, kind) if ros1 else store.deserialize_cdr(data, kind)
+    except Exception as error:  # generated code, which fails in many ways on damaged bytes
+        raise ValueError(f"the bytes are not a valid {kind}") from error
+
+
+def stamp_of(message: Any) -> int:
+    return int(message.header.stamp.sec) * 1_000_000_000 + int(message.header.stamp.nanosec)
+
+
+@functools.cache
+def _typestore(ros1: bool) -> Any:
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    if TF_MESSAGE not in store.types:
+        store.register(
+            get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF_MESSAGE)
+        )
+    return store

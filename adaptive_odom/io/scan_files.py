@@ -1,0 +1,81 @@
+"""Files that hold one scan each, as structured arrays with fields x, y and z."""
+
+from __future__ import annotations
+
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+
+from adaptive_odom.geometry import Array
+from adaptive_odom.io.pointcloud_layout import CloudError, pointcloud2_records
+from adaptive_odom.io.ros_messages import POINTCLOUD2, deserialize, stamp_of
+
+
+def read_scan_file(path: Path) -> tuple[Array, int | None]:
+    """The points, and the stamp if the file holds one. Raises CloudError with the cause."""
+    try:
+        data, suffix = path.read_bytes(), path.suffix.lower()
+        if suffix == ".cdr":
+            message = deserialize(data, POINTCLOUD2, ros1=False)
+            return pointcloud2_records(message), stamp_of(message)
+        return READERS[suffix](data), None
+    except (CloudError, ImportError):
+        raise
+    except Exception as error:  # each format's library has exceptions of its own
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise CloudError(f"not a readable {path.suffix} file ({cause})") from error
+
+
+def _bin(data: bytes) -> Array:
+    """float32 rows of x, y, z and reflectance; nuScenes adds a ring number."""
+    values = np.frombuffer(data, "<f4", len(data) // 4)
+    rings = values[4::5]
+    has_rings = len(data) % 20 == 0 and rings.any() and np.isin(rings, np.arange(256)).all()
+    step = 20 if has_rings else 16
+    if len(data) % step:
+        raise CloudError(
+            f"its {len(data)} bytes are not rows of four float32 (x, y, z, reflectance)"
+        )
+    record = np.dtype({"names": list("xyz"), "formats": ["<f4"] * 3, "itemsize": step})
+    return np.frombuffer(data, record)
+
+
+def _text(data: bytes) -> Array:
+    """KITTI's unsynchronised raw drives store scans as text."""
+    rows = np.loadtxt(io.BytesIO(data), [(axis, "f4") for axis in "xyz"], usecols=(0, 1, 2))
+    return np.atleast_1d(rows)
+
+
+def _pcd(data: bytes) -> Array:
+    from pypcd4 import PointCloud
+
+    if not re.search(rb"^DATA\s", data[:65536], re.MULTILINE):
+        raise CloudError("its PCD header has no DATA line")
+    if re.search(rb"^DATA\s+ascii", data[:65536], re.MULTILINE):
+        data = b"\n".join(b" ".join(line.split()) for line in data.splitlines())
+    cloud = PointCloud.from_fileobj(io.BytesIO(data))  # type: ignore[arg-type]
+    records = np.atleast_1d(cloud.pc_data)
+    if len(records) < cloud.metadata.points:
+        raise CloudError(f"it holds {len(records)} of its {cloud.metadata.points} points")
+    return records
+
+
+def _ply(data: bytes) -> Array:
+    from trimesh.exchange.ply import load_ply
+
+    loaded = load_ply(io.BytesIO(data), skip_materials=True)
+    vertices = loaded["metadata"]["_ply_raw"]["vertex"]
+    if not vertices["length"]:
+        raise CloudError("the cloud is empty")
+    records = vertices["data"]
+    if isinstance(records, dict):  # ASCII files come column by column
+        columns = [np.ravel(column) for column in records.values()]
+        records = np.rec.fromarrays(columns, names=list(records))
+    if len(records) < vertices["length"]:
+        raise CloudError(f"it holds {len(records)} of its {vertices['length']} points")
+    return np.asarray(records)
+
+
+READERS = {".bin": _bin, ".pcd": _pcd, ".ply": _ply, ".txt": _text}

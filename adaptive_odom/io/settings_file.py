@@ -1,0 +1,111 @@
+"""The YAML file of settings that both the node and replay take."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from adaptive_odom.config import Config, Setting, nearest_name_hint, settings_of
+from adaptive_odom.io.text import NUMBER, read_lines
+
+NODE_NAME = "adaptive_odom"
+PARAMETERS = "ros__parameters"
+TAKEN_BY_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def read_settings(
+    path: str | Path, config_class: type[Config], warn: Callable[[str], None]
+) -> dict[str, Any]:
+    """The checked values of a ROS 2 parameter file, or of plain `name: value` lines."""
+    known = settings_of(config_class)
+    values = {}
+    for key, value in _entries(Path(path)):
+        name, place = str(key.value), f"{path}, line {key.start_mark.line + 1}"
+        if name in TAKEN_BY_ROS:
+            continue
+        if name not in known and not nearest_name_hint(name.lower(), known):
+            warn(f"{place}: '{name}' is not a setting, and is ignored")  # another node's, perhaps
+            continue
+        try:
+            if name in known and not isinstance(value, yaml.ScalarNode):
+                raise ValueError(f"{name} takes a single value")
+            values[name] = parse_setting(name, value.value, known)
+        except ValueError as error:
+            raise ValueError(f"{place}: {error}") from None
+    return values
+
+
+def parse_setting(name: str, text: str, known: dict[str, Setting]) -> Any:
+    """Read `text` as the setting's own type. YAML's guess would make text of 1e-3."""
+    if name not in known:
+        raise ValueError(f"'{name}' is not a setting{nearest_name_hint(name.lower(), known)}")
+    kind, text = type(known[name].default), text.strip()
+    value: Any = text
+    if "\ufffd" in text:
+        raise ValueError(f"the value of {name} is in an unknown encoding; save the file as UTF-8")
+    if kind is bool:
+        value = TRUTHS.get(text.lower(), text)
+    elif kind is not str and NUMBER.fullmatch(text):
+        value = int(float(text)) if kind is int and float(text).is_integer() else float(text)
+    elif kind is not str and NUMBER.fullmatch(text.replace(",", ".")):
+        raise ValueError(f"{name} is {text!r}; write it with a decimal point and no comma")
+    return known[name].checked(value)
+
+
+def format_settings(config: Config) -> str:
+    """Every setting, as a parameter file that the node and `read_settings` take."""
+    return yaml.safe_dump({"/**": {PARAMETERS: asdict(config)}}, sort_keys=False)
+
+
+def _entries(path: Path) -> list[tuple[Any, Any]]:
+    text = "\n".join(line.expandtabs(4) for line in read_lines(path))
+    try:
+        root = yaml.compose(text, yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise ValueError(f"{path}, line {line}: not valid YAML: {error.problem}") from None
+    except yaml.YAMLError as error:
+        raise ValueError(f"{path}: not valid YAML: {error}") from None
+    sections = dict(_sections(path, root, ""))
+    if not sections:
+        entries = _mapping(path, root)
+        for key, value in entries:
+            if isinstance(value, yaml.MappingNode) and key.value not in TAKEN_BY_ROS:
+                raise ValueError(f"{path}: settings under '{key.value}' need '{PARAMETERS}:'")
+        return entries
+    shared = [name for name in sections if name.endswith("*")]
+    named = [name for name in sections if name not in shared]
+    ours = [name for name in named if name.rpartition("/")[2] == NODE_NAME]
+    if not ours and not shared:
+        ours = named  # a renamed node
+    if len(ours) > 1:
+        raise ValueError(f"{path} has settings for {' and '.join(ours)}; keep one of them")
+    return [entry for name in shared + ours for entry in _mapping(path, sections[name])]
+
+
+def _sections(path: Path, node: Any, node_name: str) -> Iterator[tuple[str, Any]]:
+    """Each `ros__parameters` block, with the full name of the node that it is for."""
+    if isinstance(node, yaml.MappingNode) and node_name.count("/") < 32:  # aliases can loop
+        for key, value in _mapping(path, node):
+            if key.value == PARAMETERS:
+                yield node_name, value
+            else:
+                yield from _sections(path, value, f"{node_name}/{str(key.value).strip('/')}")
+
+
+def _mapping(path: Path, node: Any) -> list[tuple[Any, Any]]:
+    if node is None or node.value == "":
+        return []
+    if not isinstance(node, yaml.MappingNode):
+        raise ValueError(f"{path}, line {node.start_mark.line + 1}: expected 'name: value'")
+    seen = set()
+    for key, _ in node.value:
+        if str(key.value) in seen:
+            raise ValueError(f"{path}, line {key.start_mark.line + 1}: '{key.value}' is set twice")
+        seen.add(str(key.value))
+    return list(node.value)

@@ -3,6 +3,7 @@
 from adaptive_odom.robust.barron import BarronLoss
 from adaptive_odom.robust.bins import RESIDUALS
 from adaptive_odom.robust.fixed import FixedKernel
+from adaptive_odom.robust.irls import Solution, solve_irls
 from adaptive_odom.robust.kernel import Kernel, KernelFit
 from adaptive_odom.robust.losses import (
     ArctanLoss,
@@ -16,6 +17,7 @@ from adaptive_odom.robust.losses import (
     TukeyLoss,
 )
 from adaptive_odom.robust.registry import kernel_names, make_kernel
+from adaptive_odom.robust.triggs import triggs_correction
 
 __all__ = [
     "RESIDUALS",
@@ -29,9 +31,12 @@ __all__ = [
     "Loss",
     "ScaledLoss",
     "SoftLOneLoss",
+    "Solution",
     "TolerantLoss",
     "TrivialLoss",
     "TukeyLoss",
     "kernel_names",
     "make_kernel",
+    "solve_irls",
+    "triggs_correction",
 ]

@@ -1,0 +1,79 @@
+"""The CPU back end: NumPy arrays, and the routines in a pool of threads."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import importlib.util
+import os
+import weakref
+from typing import Any
+
+import numpy as np
+
+from adaptive_odom.compute.backend import Backend, DeviceError
+from adaptive_odom.compute.layout import dtype_of
+from adaptive_odom.geometry import Array
+
+CACHE_LINE = 64
+MOST_DEFAULT_THREADS = 4  # a scan has too little work for more, and a robot has other jobs
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    built = importlib.util.find_spec("adaptive_odom.compute._routines")
+    if built is None or built.origin is None:
+        raise DeviceError(
+            "the C++ routines are not built: run `pip install -e .` or `colcon build`, "
+            "or start Python outside the source folder to use the installed package"
+        )
+    library = ctypes.CDLL(built.origin)
+    library.start_pool.restype = ctypes.c_void_p
+    return library
+
+
+def _stop_pool(pool: ctypes.c_void_p, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child has no threads to join
+        _library().stop_pool(pool)
+
+
+def _cores_at_hand() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, threads: int = 0) -> None:
+        self.threads = threads or min(_cores_at_hand(), MOST_DEFAULT_THREADS)
+        self._library = _library()
+        self._pool = ctypes.c_void_p(self._library.start_pool(self.threads))
+        # Not at exit: a daemon thread may still be in a launch.
+        weakref.finalize(self, _stop_pool, self._pool, os.getpid()).atexit = False
+
+    def zeros(self, count: int, type_name: str) -> Array:
+        dtype = dtype_of(type_name)
+        # Filled now, so that page faults do not fall on the first scans.
+        memory = np.full(count * dtype.itemsize + CACHE_LINE, 0, np.uint8)
+        start = -memory.ctypes.data % CACHE_LINE
+        return memory[start : start + count * dtype.itemsize].view(dtype)
+
+    def address(self, array: Array, dtype: np.dtype[Any]) -> int:
+        if array.dtype != dtype or not array.flags.c_contiguous:
+            raise TypeError(f"a routine needs a contiguous array of {dtype}, not of {array.dtype}")
+        return int(array.ctypes.data)
+
+    def clear(self, array: Array) -> None:
+        array.view(np.uint8).fill(0)
+
+    def upload(self, array: Array, type_name: str) -> Array:
+        return array.reshape(-1).view(dtype_of(type_name)).copy()
+
+    def stage_scan(self, points: Array, times: Array | None) -> tuple[int, int, int]:
+        return points.ctypes.data, points.strides[0], 0 if times is None else times.ctypes.data
+
+    def download(self, array: Array) -> Array:
+        return array
+
+    def launch(self, routine: str, items: int, args: Any) -> None:
+        getattr(self._library, "launch_" + routine)(self._pool, items, ctypes.byref(args))

@@ -1,0 +1,76 @@
+"""The routines' structs and integer constants, read from their headers so that they exist once."""
+
+from __future__ import annotations
+
+import ctypes
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+NATIVE = Path(__file__).resolve().parent / "native"
+HEADERS = (
+    "platform.h",
+    "algebra.h",
+    "hashing.h",
+    "thinning.h",
+    "feature_map.h",
+    "matching.h",
+    "normal_equations.h",
+)
+
+CONSTANTS: dict[str, int] = {}
+TYPES: dict[str, Any] = {
+    "char": ctypes.c_uint8,
+    "int": ctypes.c_int32,
+    "u32": ctypes.c_uint32,
+    "u64": ctypes.c_uint64,
+    "float": ctypes.c_float,
+    "double": ctypes.c_double,
+}
+
+
+def dtype_of(type_name: str) -> np.dtype[Any]:
+    return np.dtype(TYPES[type_name])
+
+
+def _integer(expression: str) -> int:
+    """The value of a sum of products of numbers and earlier constants."""
+    total = 0
+    for term in expression.split("+"):
+        product = 1
+        for factor in map(str.strip, term.split("*")):
+            product *= CONSTANTS[factor] if factor in CONSTANTS else int(factor)
+        total += product
+    return total
+
+
+def _struct(name: str, body: str) -> type[ctypes.Structure]:
+    fields, pointees = [], {}
+    for type_name, star, members in re.findall(r"(\w+)(\*?) ([^;]+);", body.replace("const ", "")):
+        for member in members.split(","):
+            field_name, *extents = re.findall(r"[^\[\]]+", member.strip())
+            field_type = ctypes.c_uint64 if star else TYPES[type_name]
+            for extent in reversed(extents):
+                field_type = field_type * _integer(extent)
+            fields.append((field_name, field_type))
+            if star:
+                pointees[field_name] = dtype_of(type_name)
+    # Empty slots turn a misspelt member into an error.
+    members = {"_fields_": fields, "pointees": pointees, "__slots__": ()}
+    return type(name, (ctypes.Structure,), members)
+
+
+def _read_headers() -> None:
+    declaration = r"^constexpr int (\w+) = ([^;]+);|^(?<!>\n)struct (\w+) \{(.*?)^\};"
+    for header in HEADERS:
+        text = re.sub(r"//.*", "", (NATIVE / header).read_text(encoding="utf-8"))
+        for constant, value, struct, body in re.findall(declaration, text, re.M | re.S):
+            if constant:
+                CONSTANTS[constant] = _integer(value)
+            else:
+                TYPES[struct] = _struct(struct, body)
+
+
+_read_headers()

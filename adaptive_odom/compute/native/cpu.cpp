@@ -1,0 +1,111 @@
+// The CPU back end: the shared routines in threaded loops, loaded through ctypes.
+#include <algorithm>
+
+#include "normal_equations.h"
+#include "thread_pool.h"
+
+#define EXPORT extern "C" __attribute__((visibility("default")))
+
+// The loader picks the widest vector instructions that the machine has.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#else
+#define VECTORISED
+#endif
+
+namespace {
+
+// Neighbouring points mostly share a voxel, so a small private cache spares most atomics, and
+// sampling a batch at a time vectorises. Thinning is several times faster for it.
+VECTORISED void voxelise_range(const VoxeliseArgs& shared, int begin, int end) {
+  constexpr int BATCH = 256, LINES = 512;
+  const VoxeliseArgs args = shared;
+  u64 keys[LINES] = {};
+  VoxelSums cache[LINES];
+  float x[BATCH], y[BATCH], z[BATCH];
+  const float no_times[BATCH] = {};
+  u32 key_low[BATCH], key_high[BATCH], offsets[BATCH], instants[BATCH];
+  for (; begin < end; begin += BATCH) {
+    const int count = std::min(BATCH, end - begin);
+    const float* times = args.times ? args.times + begin : no_times;
+    for (int i = 0; i < count; ++i) {
+      const Vec3 point = point_at(args, begin + i);
+      x[i] = point.x, y[i] = point.y, z[i] = point.z;
+    }
+    for (int i = 0; i < count; ++i) {
+      const Sample sample = sample_of(args, {x[i], y[i], z[i]}, times[i]);
+      key_low[i] = sample.key_low, key_high[i] = sample.key_high;
+      offsets[i] = sample.offsets, instants[i] = sample.time;
+    }
+    for (int i = 0; i < count; ++i) {
+      if (!key_high[i]) continue;
+      const Sample sample = {key_low[i], key_high[i], offsets[i], instants[i]};
+      const u64 key = key_of(sample);
+      const int line = hash_of(key) >> 23;
+      VoxelSums& held = cache[line];
+      if (keys[line] != key) {
+        if (keys[line]) add_to_voxel(args, keys[line], held);
+        const int home = home_slot(key, VOXEL_SLOTS);
+        prefetch(&args.keys[home]);
+        prefetch(&args.sums[home]);
+        keys[line] = key;
+        held = VoxelSums{};
+      }
+      const VoxelSums one = sums_of(sample);
+      held = {held.x_y + one.x_y,     held.xx_xy + one.xx_xy, held.xz_yz + one.xz_yz,
+              held.yy_zz + one.yy_zz, held.z + one.z,         held.time_count + one.time_count};
+    }
+  }
+  for (int line = 0; line < LINES; ++line)
+    if (keys[line]) add_to_voxel(args, keys[line], cache[line]);
+}
+
+template <class Args>
+void run_chunks(ThreadPool& pool, void (*range)(const Args&, int, int), const Args& args, int items,
+                int chunk) {
+  pool.run((items + chunk - 1) / chunk,
+           [&](int i) { range(args, i * chunk, std::min(items, (i + 1) * chunk)); });
+}
+
+void add_sums(double* totals, const double* sums) {
+  static std::mutex mutex;
+  std::lock_guard<std::mutex> lock(mutex);
+  for (int term = 0; term < TERMS; ++term) totals[term] += sums[term];
+}
+
+}  // namespace
+
+#define ENTRY(name, Args, chunk)                                          \
+  EXPORT void launch_##name(ThreadPool* pool, int items, const Args* args) { \
+    run_chunks(*pool, name##_range, *args, items, chunk);                 \
+  }
+
+#define ITEM_ROUTINE(name, Args, chunk)                                       \
+  VECTORISED static void name##_range(const Args& args, int begin, int end) { \
+    for (int item = begin; item < end; ++item) name(args, item);              \
+  }                                                                           \
+  ENTRY(name, Args, chunk)
+
+#define TILE_ROUTINE(name, Args)                                                  \
+  VECTORISED static void name##_range(const Args& args, int begin, int end) {     \
+    alignas(64) Tile tile;                                                        \
+    tile.rows = 0;                                                                \
+    std::fill_n(tile.histogram, CLASSES * BINS, 0);                               \
+    for (int item = begin; item < end; ++item) name(args, item, tile);            \
+    double sums[TERMS];                                                           \
+    for (int term = 0; term < TERMS; ++term) sums[term] = sum_term(tile, term);   \
+    add_sums(args.sums, sums);                                                    \
+  }                                                                               \
+  ENTRY(name, Args, TILE_ITEMS)
+
+EXPORT ThreadPool* start_pool(int threads) { return new ThreadPool(threads); }
+EXPORT void stop_pool(ThreadPool* pool) { delete pool; }
+
+ENTRY(voxelise, VoxeliseArgs, 8192)
+ITEM_ROUTINE(collect_patches, CollectPatchesArgs, 128)
+ITEM_ROUTINE(select_queries, SelectQueriesArgs, VOXEL_SLOTS)
+TILE_ROUTINE(linearise, LineariseArgs)
+TILE_ROUTINE(linearise_pairs, LinearisePairsArgs)
+ITEM_ROUTINE(place_patches, PlacePatchesArgs, 512)
+ITEM_ROUTINE(merge_arrivals, MergeArrivalsArgs, 1024)
+ITEM_ROUTINE(prune_map, PruneMapArgs, 32)

@@ -1,0 +1,171 @@
+// The local map: a pyramid of grids in one hash table, each cell the Gaussian of what fell in it.
+// A cell of level L is 2^L metres wide.
+#pragma once
+#include "thinning.h"
+
+constexpr int MAP_SLOTS = 262144;
+constexpr int MAP_LEVELS = 4;  // how many are in use at a time
+constexpr int LOWEST_LEVEL = -5;
+
+struct Cell {
+  u64 key;
+  Gaussian shape;  // the mean counts from the cell's lowest corner
+  int arrivals;    // head of the list of this scan's arrivals, as index + 1
+  int last_scan;
+  int scans;  // how many scans have seen it
+  int padding;
+};
+
+// Floats count from an origin near the sensor, so they stay exact however far it has travelled.
+struct MapView {
+  Cell* cells;
+  u32 origin[3];  // in cells of the lowest level; wraps around
+  int finest_level;
+};
+
+// A patch, or the sum of several, on its way up the pyramid.
+struct Arrival {
+  Gaussian shape;
+  int next;  // in its cell's list, as index + 1
+  int slot;  // the cell whose list it has to sum, or -1
+};
+
+struct PlacePatchesArgs {
+  MapView map;
+  const Patch* patches;
+  Arrival* arrivals;
+  Motion motion;
+};
+
+struct MergeArrivalsArgs {
+  MapView map;
+  Arrival* arrivals;
+  int level, scan;
+};
+
+struct PruneMapArgs {
+  MapView map;
+  Vec3 sensor;
+  float radius;
+  int first_page, scan;
+};
+
+INLINE float cell_size(int level) { return (1 << (level - LOWEST_LEVEL)) / 32.0f; }
+
+// Indices wrap at 20 bits, far beyond the map's radius.
+INLINE u64 cell_key(const MapView& map, int level, int x, int y, int z) {
+  const int shift = level - LOWEST_LEVEL;
+  return (u64)((x + (map.origin[0] >> shift)) & 0xfffff) |
+         (u64)((y + (map.origin[1] >> shift)) & 0xfffff) << 20 |
+         (u64)((z + (map.origin[2] >> shift)) & 0xfffff) << 40 | (u64)(shift + 1) << 60;
+}
+
+INLINE int level_of(u64 key) { return (int)(key >> 60) - 1 + LOWEST_LEVEL; }
+
+INLINE Vec3 cell_corner(const MapView& map, u64 key) {
+  float index[3];
+  for (int axis = 0; axis < 3; ++axis) {
+    const u32 origin = map.origin[axis] >> (level_of(key) - LOWEST_LEVEL);
+    index[axis] = (float)((int)(((u32)(key >> 20 * axis) - origin) << 12) >> 12);
+  }
+  return cell_size(level_of(key)) * Vec3{index[0], index[1], index[2]};
+}
+
+// Puts an arrival on its cell's list. The first to come is the one that will sum the list.
+INLINE void enlist(const MapView& map, int level, Arrival& arrival, int index) {
+  const Vec3 at = (1.0f / cell_size(level)) * arrival.shape.mean;
+  const u64 key = cell_key(map, level, floor_to_int(at.x), floor_to_int(at.y), floor_to_int(at.z));
+  const int slot = claim_slot(map.cells, MAP_SLOTS, key);
+  if (slot < 0) return;
+  arrival.next = atomic_exchange(&map.cells[slot].arrivals, index + 1);
+  if (arrival.next == 0) arrival.slot = slot;
+}
+
+// One item per patch.
+INLINE void place_patches(const PlacePatchesArgs& args, int index) {
+  const Patch& patch = args.patches[index];
+  Arrival& arrival = args.arrivals[index];
+  arrival.slot = -1;
+  if (patch.shape.mass == 0.0f) return;
+  arrival.shape = {patch.shape.mass,
+                   to_map(args.motion, deskew(args.motion, patch.shape.mean, patch.time)),
+                   rotate(args.motion.rotation, patch.shape.spread)};
+  enlist(args.map, args.map.finest_level, arrival, index);
+}
+
+// Raw moments about a nearby point. In double, the order of summing does not show in a float.
+template <class Real>
+struct Moments {
+  Real sum[10] = {};
+};
+
+template <class Real>
+INLINE void accumulate(Moments<Real>& moments, float mass, Vec3 mean, Sym3 spread) {
+  const Sym3 second = spread + outer(mean);
+  const float terms[10] = {1.0f,      mean.x,    mean.y,    mean.z,    second.xx,
+                           second.xy, second.xz, second.yy, second.yz, second.zz};
+  for (int i = 0; i < 10; ++i) moments.sum[i] += (Real)mass * (Real)terms[i];
+}
+
+template <class Real>
+INLINE Gaussian gaussian_of(const Moments<Real>& moments) {
+  const Real share = 1 / moments.sum[0];
+  float m[10];
+  for (int i = 1; i < 10; ++i) m[i] = (float)(share * moments.sum[i]);
+  const Vec3 mean = {m[1], m[2], m[3]};
+  const Sym3 second = {m[4], m[5], m[6], m[7], m[8], m[9]};
+  return {(float)moments.sum[0], mean, second + -1.0f * outer(mean)};
+}
+
+// One item per patch, launched once per level from the finest up. Adds a cell's arrivals to it,
+// and sends their sum on to the next level.
+INLINE void merge_arrivals(const MergeArrivalsArgs& args, int index) {
+  Arrival& own = args.arrivals[index];
+  if (own.slot < 0) return;
+  Cell& cell = args.map.cells[own.slot];
+  const Vec3 corner = cell_corner(args.map, cell.key);
+  Moments<double> moments;
+  for (int link = cell.arrivals; link; link = args.arrivals[link - 1].next) {
+    const Gaussian& shape = args.arrivals[link - 1].shape;
+    accumulate(moments, shape.mass, shape.mean - corner, shape.spread);
+  }
+  own.shape = gaussian_of(moments);
+  own.shape.mean = own.shape.mean + corner;
+  own.slot = -1;
+  accumulate(moments, cell.shape.mass, cell.shape.mean, cell.shape.spread);
+  cell.shape = gaussian_of(moments);
+  cell.arrivals = 0;
+  cell.last_scan = args.scan;
+  cell.scans += 1;
+  if (args.level + 1 < args.map.finest_level + MAP_LEVELS)
+    enlist(args.map, args.level + 1, own, index);
+}
+
+// Closes the hole at `slot`, moving back the keys whose probes passed over it.
+INLINE void remove_cell(Cell* cells, int slot) {
+  cells[slot] = Cell{};
+  for (int later = next_slot(slot); cells[later].key; later = next_slot(later)) {
+    const int home = home_slot(cells[later].key, MAP_SLOTS);
+    if (((later - home) & (PAGE_SLOTS - 1)) < ((later - slot) & (PAGE_SLOTS - 1))) continue;
+    cells[slot] = cells[later];
+    cells[later] = Cell{};
+    slot = later;
+  }
+}
+
+// One item per page. Drops what lies out of reach, and from a crowded page what is old as well.
+INLINE void prune_map(const PruneMapArgs& args, int item) {
+  Cell* cells = args.map.cells;
+  const int first = (args.first_page + item) * PAGE_SLOTS;
+  int used = 0;
+  for (int slot = first; slot < first + PAGE_SLOTS; ++slot) used += cells[slot].key != 0;
+  const int lifetime = used > 40 ? 10 : used > 32 ? 100 : 0x7fffffff;
+  for (int slot = first; slot < first + PAGE_SLOTS; ++slot) {
+    while (cells[slot].key) {
+      const Cell& cell = cells[slot];
+      const Vec3 away = cell_corner(args.map, cell.key) + cell.shape.mean - args.sensor;
+      if (dot(away, away) <= squared(args.radius) && args.scan - cell.last_scan < lifetime) break;
+      remove_cell(cells, slot);
+    }
+  }
+}

@@ -1,0 +1,56 @@
+// What differs between NVRTC and the host compiler. The routines use nothing but this and IEEE
+// arithmetic without contraction, so both back ends round alike.
+#pragma once
+
+typedef unsigned int u32;
+typedef unsigned long long u64;
+
+#ifdef __CUDACC__
+
+#define INLINE __device__ __forceinline__
+
+INLINE float square_root(float x) { return sqrtf(x); }
+INLINE u32 bits_of(float x) { return __float_as_uint(x); }
+INLINE float load_float(const char* address) { return *(const float*)address; }
+INLINE void prefetch(const void*) {}
+INLINE u64 atomic_load(const u64* at) { return *(const volatile u64*)at; }
+INLINE u64 atomic_claim(u64* at, u64 value) { return atomicCAS(at, 0ull, value); }
+INLINE int atomic_exchange(int* at, int value) { return atomicExch(at, value); }
+INLINE int atomic_add(int* at, int value) { return atomicAdd(at, value); }
+INLINE void atomic_add(u64* at, u64 value) { atomicAdd(at, value); }
+INLINE int tile_add(int* at, int value) { return atomicAdd(at, value); }
+
+#else
+
+#define INLINE static inline __attribute__((always_inline))
+
+INLINE float square_root(float x) { return __builtin_sqrtf(x); }
+INLINE u32 bits_of(float x) { return __builtin_bit_cast(u32, x); }
+INLINE float load_float(const char* address) {  // rows of a message need not be aligned
+  float value;
+  __builtin_memcpy(&value, address, sizeof value);
+  return value;
+}
+INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
+INLINE u64 atomic_load(const u64* at) { return __atomic_load_n(at, __ATOMIC_RELAXED); }
+// Stores `value` if `*at` is zero, and returns what was there.
+INLINE u64 atomic_claim(u64* at, u64 value) { return __sync_val_compare_and_swap(at, 0, value); }
+INLINE int atomic_exchange(int* at, int value) {
+  return __atomic_exchange_n(at, value, __ATOMIC_RELAXED);
+}
+INLINE int atomic_add(int* at, int value) {
+  return __atomic_fetch_add(at, value, __ATOMIC_RELAXED);
+}
+INLINE void atomic_add(u64* at, u64 value) { __atomic_fetch_add(at, value, __ATOMIC_RELAXED); }
+// A tile is shared by a block of GPU threads, but belongs to one CPU thread.
+INLINE int tile_add(int* at, int value) { return (*at += value) - value; }
+
+#endif
+
+INLINE float lesser(float a, float b) { return a < b ? a : b; }
+INLINE float greater(float a, float b) { return a > b ? a : b; }
+INLINE float squared(float x) { return x * x; }
+INLINE int floor_to_int(float x) {
+  const int truncated = (int)x;
+  return truncated - (x < (float)truncated);
+}

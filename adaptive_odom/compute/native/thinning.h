@@ -1,0 +1,130 @@
+// Range filter and thinning: every voxel of a scan becomes one patch, the Gaussian of its points.
+// The sums are integers, so they do not depend on the order of points or threads.
+#pragma once
+#include "algebra.h"
+#include "hashing.h"
+
+constexpr int VOXEL_SLOTS = 65536;
+constexpr int VOXEL_STEPS = 256;   // positions within a voxel, per axis
+constexpr int TIME_STEPS = 65536;  // instants within a sweep
+constexpr int TIME_SLICES = 8;     // a patch stays within one, or motion would blur it
+
+struct VoxelKey {
+  u64 key;
+};
+
+// Two 32-bit sums to a word, named low half first; time has 40 bits.
+struct VoxelSums {
+  u64 x_y, xx_xy, xz_yz, yy_zz, z, time_count;
+};
+
+struct Patch {
+  Gaussian shape;  // in the sensor's frame at `time`
+  float time;      // seconds after the sweep's end
+  float lottery;   // uniform in 0..1, fixed by the voxel
+};
+
+struct VoxeliseArgs {
+  const char* points;  // rows that begin with float x, y, z
+  const float* times;  // or null
+  VoxelKey* keys;
+  VoxelSums* sums;
+  int row_bytes;
+  float min_range, max_range, voxel_size;
+  float first_time, duration;
+};
+
+struct CollectPatchesArgs {
+  VoxelKey* keys;
+  VoxelSums* sums;
+  Patch* patches;
+  int* patch_count;
+  float voxel_size, duration;
+};
+
+// A point in fixed-point form. The halves of the key are apart so that a loop over this vectorises.
+struct Sample {
+  u32 key_low, key_high, offsets, time;  // key_high is zero for a point that is filtered out
+};
+
+INLINE Sample sample_of(const VoxeliseArgs& args, Vec3 point, float time) {
+  const float range2 = dot(point, point);
+  const float phase = (time - args.first_time) * (1.0f / greater(args.duration, 1e-9f));
+  // Written so that NaN fails.
+  const bool valid = (range2 > squared(args.min_range)) & (range2 <= squared(args.max_range)) &
+                     (phase > -0.5f) & (phase < 1.5f);
+  const float steps = VOXEL_STEPS / args.voxel_size;
+  const u32 x = floor_to_int(valid ? point.x * steps : 0.0f);
+  const u32 y = floor_to_int(valid ? point.y * steps : 0.0f);
+  const u32 z = floor_to_int(valid ? point.z * steps : 0.0f);
+  const u32 instant = (int)lesser(greater(phase * TIME_STEPS, 0.0f), TIME_STEPS - 1.0f);
+  const u32 slice = instant / (TIME_STEPS / TIME_SLICES);
+  return {(x >> 8 & 0xffff) | (y >> 8 << 16), valid ? (z >> 8 & 0xffff) | (slice + 1) << 16 : 0,
+          (x & 255) | (y & 255) << 8 | (z & 255) << 16, instant};
+}
+
+INLINE u64 key_of(Sample sample) { return sample.key_low | (u64)sample.key_high << 32; }
+
+INLINE VoxelSums sums_of(Sample sample) {
+  const u64 x = sample.offsets & 255, y = sample.offsets >> 8 & 255, z = sample.offsets >> 16;
+  const u64 x_y = x | y << 32;
+  return {x_y, x * x_y, z * x_y, y * y | z * z << 32, z, sample.time | 1ull << 40};
+}
+
+INLINE void add_to_voxel(const VoxeliseArgs& args, u64 key, const VoxelSums& sums) {
+  const int slot = claim_slot(args.keys, VOXEL_SLOTS, key);
+  if (slot < 0) return;  // the host sees the patch count, and tries again with larger voxels
+  VoxelSums& total = args.sums[slot];
+  atomic_add(&total.x_y, sums.x_y);
+  atomic_add(&total.xx_xy, sums.xx_xy);
+  atomic_add(&total.xz_yz, sums.xz_yz);
+  atomic_add(&total.yy_zz, sums.yy_zz);
+  atomic_add(&total.z, sums.z);
+  atomic_add(&total.time_count, sums.time_count);
+}
+
+INLINE Vec3 point_at(const VoxeliseArgs& args, int index) {
+  const char* row = args.points + (long long)index * args.row_bytes;
+  return {load_float(row), load_float(row + 4), load_float(row + 8)};
+}
+
+// One item per point.
+INLINE void voxelise(const VoxeliseArgs& args, int index) {
+  const Sample sample = sample_of(args, point_at(args, index), args.times ? args.times[index] : 0);
+  if (sample.key_high) add_to_voxel(args, key_of(sample), sums_of(sample));
+}
+
+INLINE Patch patch_of(const CollectPatchesArgs& args, u64 key, const VoxelSums& sums) {
+  const u32 count = (u32)(sums.time_count >> 40);
+  const float share = 1.0f / count, step = args.voxel_size / VOXEL_STEPS;
+  const Vec3 mean = share * Vec3{(float)(u32)sums.x_y, (float)(u32)(sums.x_y >> 32), (float)(u32)sums.z};
+  const Sym3 products = {(float)(u32)sums.xx_xy,         (float)(u32)(sums.xx_xy >> 32),
+                         (float)(u32)sums.xz_yz,         (float)(u32)sums.yy_zz,
+                         (float)(u32)(sums.xz_yz >> 32), (float)(u32)(sums.yy_zz >> 32)};
+  const Vec3 voxel = {(float)(short)key, (float)(short)(key >> 16), (float)(short)(key >> 32)};
+  const float instant = share * (float)(long long)(sums.time_count & 0xffffffffffull) + 0.5f;
+  Patch patch;
+  // More points than this overflow the sums; only something touching the sensor has as many.
+  patch.shape.mass = count <= 65536 ? (float)count : 0.0f;
+  patch.shape.mean = args.voxel_size * voxel + step * (mean + Vec3{0.5f, 0.5f, 0.5f});
+  patch.shape.spread = squared(step) * (share * products + -1.0f * outer(mean));
+  patch.time = args.duration * (instant / TIME_STEPS - 1.0f);
+  patch.lottery = (hash_of(key * key + key) >> 8) / 16777216.0f;
+  return patch;
+}
+
+// One item per page. Leaves the page empty for the next scan.
+INLINE void collect_patches(const CollectPatchesArgs& args, int page) {
+  int used[PAGE_SLOTS], count = 0;
+  for (int slot = page * PAGE_SLOTS; slot < (page + 1) * PAGE_SLOTS; ++slot) {
+    used[count] = slot;
+    count += args.keys[slot].key != 0;
+  }
+  for (int i = 0; i < count; ++i) prefetch(&args.sums[used[i]]);
+  Patch* patches = args.patches + atomic_add(args.patch_count, count);
+  for (int i = 0; i < count; ++i) {
+    patches[i] = patch_of(args, args.keys[used[i]].key, args.sums[used[i]]);
+    args.keys[used[i]].key = 0;
+    args.sums[used[i]] = VoxelSums{};
+  }
+}

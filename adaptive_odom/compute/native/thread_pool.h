@@ -1,0 +1,85 @@
+// Threads that share out the chunks of a loop, and sleep between scans.
+#pragma once
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+class ThreadPool {
+ public:
+  explicit ThreadPool(int threads) {
+    for (int i = 1; i < threads; ++i) workers_.emplace_back([this] { serve(); });
+  }
+
+  ~ThreadPool() {
+    stopping_ = true;
+    wake_workers();
+    for (std::thread& worker : workers_) worker.join();
+  }
+
+  // The caller works too, and so never waits for a thread that has yet to wake.
+  void run(int chunks, const std::function<void(int)>& body) {
+    body_ = &body;
+    unfinished_ = chunks;
+    unclaimed_ = chunks;
+    if (chunks > 1 && sleepers_ > 0) wake_workers();
+    work();
+    if (!spin_until([this] { return unfinished_ == 0; })) {
+      std::unique_lock<std::mutex> lock(mutex_);
+      caller_asleep_ = true;
+      finished_.wait(lock, [this] { return unfinished_ == 0; });
+      caller_asleep_ = false;
+    }
+  }
+
+ private:
+  // Long enough to bridge the host's step between two launches, as waking costs as much.
+  static constexpr std::chrono::microseconds SPIN{150};
+
+  template <class Condition>
+  static bool spin_until(Condition condition) {
+    const auto deadline = std::chrono::steady_clock::now() + SPIN;
+    while (!condition())
+      if (std::chrono::steady_clock::now() > deadline) return false;
+    return true;
+  }
+
+  void wake_workers() {
+    { std::lock_guard<std::mutex> lock(mutex_); }
+    posted_.notify_all();
+  }
+
+  void work() {
+    for (int left = unclaimed_; left > 0;) {
+      if (!unclaimed_.compare_exchange_weak(left, left - 1)) continue;
+      (*body_)(left - 1);
+      if (--unfinished_ == 0 && caller_asleep_) {
+        std::lock_guard<std::mutex> lock(mutex_);
+        finished_.notify_one();
+      }
+      left = unclaimed_;
+    }
+  }
+
+  void serve() {
+    const auto wanted = [this] { return unclaimed_ > 0 || stopping_; };
+    while (!stopping_) {
+      work();
+      if (spin_until(wanted)) continue;
+      std::unique_lock<std::mutex> lock(mutex_);
+      ++sleepers_;
+      posted_.wait(lock, wanted);
+      --sleepers_;
+    }
+  }
+
+  const std::function<void(int)>* body_ = nullptr;
+  std::atomic<int> unclaimed_{0}, unfinished_{0}, sleepers_{0};
+  std::atomic<bool> stopping_{false}, caller_asleep_{false};
+  std::mutex mutex_;
+  std::condition_variable posted_, finished_;
+  std::vector<std::thread> workers_;
+};

@@ -1,0 +1,45 @@
+"""Unpacks what the linearising routines return; normal_equations.h gives the layout."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive_odom.compute.layout import CONSTANTS
+from adaptive_odom.geometry import Array
+
+TERMS, BINS = CONSTANTS["TERMS"], CONSTANTS["BINS"]
+
+
+class Linearisation(NamedTuple):
+    hessian: Array  # 18x18: pose, twist, and the twist's derivative
+    gradient: Array
+    support: Array  # 3x3: the sum of n n^T over the close fits, whatever the kernel
+    histograms: Array  # one row per class of residual
+
+
+def _symmetric_indices(size: int) -> Array:
+    upper = np.zeros((size, size), int)
+    upper[np.triu_indices(size)] = np.arange(size * (size + 1) // 2)
+    indices: Array = np.maximum(upper, upper.T)
+    return indices
+
+
+# A point's Jacobian by pose, twist and acceleration is the one by pose times 1, t and t^2 / 2.
+_POWER, _AXIS = np.divmod(np.arange(18), 6)
+_FACTOR = np.where(_POWER == 2, 0.5, 1.0)
+_PRODUCT, _STRIDE = _symmetric_indices(7), CONSTANTS["PRODUCTS"]
+_HESSIAN = (_POWER[:, None] + _POWER) * _STRIDE + _PRODUCT[np.ix_(_AXIS, _AXIS)]
+_HESSIAN_FACTOR = np.outer(_FACTOR, _FACTOR)
+_GRADIENT = _POWER * _STRIDE + _PRODUCT[_AXIS, 6]
+_SUPPORT = CONSTANTS["POWERS"] * _STRIDE + _symmetric_indices(3)
+
+
+def unpack(sums: Array) -> Linearisation:
+    return Linearisation(
+        sums[_HESSIAN] * _HESSIAN_FACTOR,
+        sums[_GRADIENT] * _FACTOR,
+        sums[_SUPPORT],
+        sums[CONSTANTS["ROW_TERMS"] :].astype(np.float32).reshape(-1, BINS),
+    )

@@ -1,0 +1,1 @@
+"""Measurements of the estimator beside its peers: `python -m benchmarks --help`."""

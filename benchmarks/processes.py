@@ -1,0 +1,24 @@
+"""Fresh processes on a fixed set of cores."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+
+THREADS = 2
+
+
+def confine_to_cores() -> None:
+    """Leave this process and its children THREADS cores, which no method can then exceed."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:THREADS])
+
+
+def fresh_processes(count: int = 1) -> ProcessPoolExecutor:
+    """Workers that inherit no thread, memory or C++ static variable from earlier runs."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(
+        ["benchmarks.sequences", "kiss_icp.kiss_icp", "genz_icp.genz_icp"]
+    )
+    return ProcessPoolExecutor(count, context)

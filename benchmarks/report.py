@@ -1,0 +1,57 @@
+"""Markdown tables, and their place in the docs."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import math
+import platform
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from adaptive_odom.io.atomic import write_atomically
+from benchmarks.processes import THREADS
+
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "benchmarks.md"
+MISS = "**miss**"
+
+
+def verdict(met: object) -> str:
+    return "pass" if met else MISS
+
+
+def figure(value: float) -> str:
+    """Three significant digits, with no exponent."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "diverged"
+    digits = 2 - math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:.{min(max(digits, 0), 4)}f}"
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    def line(cells: Sequence[object]) -> str:
+        texts = (figure(cell) if isinstance(cell, float) else str(cell) for cell in cells)
+        return f"| {' | '.join(texts)} |\n"
+
+    return line(header) + "|---" * len(header) + "|\n" + "".join(map(line, rows))
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    versions = ", ".join(
+        f"{package} {importlib.metadata.version(package)}"
+        for package in ("numpy", "kiss-icp", "genz-icp", "small_gicp")
+    )
+    processor = model[1] if model else platform.machine()
+    return f"{processor}, {THREADS} threads, Python {platform.python_version()}, {versions}.\n"
+
+
+def rewrite(page: Path, part: str, text: str) -> None:
+    """Replace what stands between the part's two markers."""
+    begin, end = f"<!-- {part} -->\n", f"<!-- /{part} -->\n"
+    before, found_begin, rest = page.read_text(encoding="utf-8").partition(begin)
+    _, found_end, after = rest.partition(end)
+    if not (found_begin and found_end):
+        raise ValueError(f"{page} lacks the markers {begin.strip()} and {end.strip()}")
+    write_atomically(page, f"{before}{begin}\n{text}\n{end}{after}".encode())

@@ -1,0 +1,46 @@
+"""The cache that lets an interrupted or repeated run skip what cannot have changed."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from adaptive_odom.geometry import Array
+
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "adaptive_odom"
+STORE = CACHE / "benchmarks"
+
+
+def stored(name: str, key: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+    """The arrays kept under `name`, computed anew unless they were made for this `key`."""
+    folder = STORE / name
+    if not is_stored(name, key):
+        arrays = compute()
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        # The entry appears whole or not at all, wherever the run is stopped.
+        with tempfile.TemporaryDirectory(dir=folder.parent) as parent:
+            staging = Path(parent) / "new"
+            staging.mkdir()
+            for label, array in arrays.items():
+                np.save(staging / f"{label}.npy", array)
+            (staging / "key").write_text(key)
+            shutil.rmtree(folder, ignore_errors=True)
+            staging.rename(folder)
+    return {file.stem: np.asarray(np.load(file, mmap_mode="r")) for file in folder.glob("*.npy")}
+
+
+def is_stored(name: str, key: str) -> bool:
+    record = STORE / name / "key"
+    return record.exists() and record.read_text() == key
+
+
+def source_digest(package: ModuleType) -> str:
+    files = sorted(Path(str(package.__file__)).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
 import sys
 from collections.abc import Sequence
 
@@ -31,6 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if name in arguments[:1]:  # the others are not imported, which keeps the start quick
             module = importlib.import_module(f"adaptive_odom.cli.{name}")
             module.add_arguments(command)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names need not fit the locale
     args = parser.parse_args(arguments)
     try:
         return int(module.main(args))

@@ -18,7 +18,7 @@ FLOAT32 = 7  # sensor_msgs/PointField
 
 def write_bag(
     path: str | Path,
-    scans: Iterable[Scan] | Iterable[tuple[Scan, Array]],
+    scans: Iterable[Scan | tuple[Scan, Array]],
     reference: Trajectory | None = None,
 ) -> None:
     """Stream scans into a new bag folder.

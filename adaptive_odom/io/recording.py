@@ -13,7 +13,7 @@ from adaptive_odom.io.bag_storage import BAG_NAME, bag_files
 from adaptive_odom.io.folder import SCAN_SUFFIXES, FolderRecording, scan_files
 from adaptive_odom.io.source import Recording, natural_order
 
-__all__ = ["Recording", "open_recording"]
+__all__ = ["Recording", "open_recording", "recording_bytes"]
 
 DEEPEST = 4  # KITTI's scans lie in dataset/sequences/01/velodyne
 EXPECTED = "a bag (.db3, .mcap, .bag) or scans (.bin, .pcd, .ply, .cdr)"
@@ -54,6 +54,14 @@ def open_recording(
         recording.mount_on(base_frame)
     _choose_reference(recording, reference)
     return recording
+
+
+def recording_bytes(path: Path) -> int | None:
+    """The size of the recording's own files; None where this machine cannot see them."""
+    try:
+        return sum(file.stat().st_size for file in _files_of(path))
+    except (OSError, ValueError):
+        return None
 
 
 def _files_of(path: Path) -> list[Path]:

@@ -71,8 +71,8 @@ def _ply(data: bytes) -> Array:
         raise CloudError("the cloud is empty")
     records = vertices["data"]
     if isinstance(records, dict):  # ASCII files come column by column
-        columns = [np.ravel(column) for column in records.values()]
-        records = np.rec.fromarrays(columns, names=list(records))
+        record = [(name, column.dtype) for name, column in records.items()]
+        records = np.rec.fromarrays([np.ravel(column) for column in records.values()], record)
     if len(records) < vertices["length"]:
         raise CloudError(f"it holds {len(records)} of its {vertices['length']} points")
     return np.asarray(records)

@@ -42,7 +42,7 @@ def read_table(path: Path) -> Table:
     lines = read_lines(path)
     headers: list[list[str]] = []
     rows: list[list[str]] = []
-    line_numbers = []
+    line_numbers: list[int] = []
     has_points = any(re.match(r"[^#a-df-zA-DF-Z]*\d\.\d", line) for line in lines)
     for number, line in enumerate(lines, 1):
         written = _cells(line.partition("#")[0])

@@ -1,0 +1,95 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from adaptive_odom.config import Config, settings_of
+from adaptive_odom.evaluation.run import Job
+from adaptive_odom.io.settings_file import parse_setting, read_settings
+from adaptive_odom.node_config import NodeConfig
+
+
+def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--topic", help="the bag's cloud topic, if it has several")
+    parser.add_argument(
+        "--rate", type=float, metavar="HZ", help="rate of scan files, in place of their times"
+    )
+    parser.add_argument(
+        "--kitti-correction",
+        action=argparse.BooleanOptionalAction,
+        help="tilt the points up by KITTI's 0.205 degrees; by default the scans decide",
+    )
+
+
+def recording_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Keywords for `open_recording`."""
+    return {"topic": args.topic, "rate": args.rate, "kitti_correction": args.kitti_correction}
+
+
+def add_job_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+    parser.add_argument(
+        "--reference",
+        metavar="FILE|TOPIC|none",
+        help="a TUM or KITTI file or a pose topic; by default the recording's own",
+    )
+    parser.add_argument("--device", help="auto, cpu or cuda")
+    parser.add_argument("--config", type=Path, metavar="YAML", help="settings, as for the node")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="one of the settings below; beats --config, and may be repeated",
+    )
+    parser.add_argument("--save-map", action="store_true", help="also write map.pcd")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.epilog = _settings_help()
+
+
+def job_from(args: argparse.Namespace, data: Path) -> Job:
+    """An option of its own beats --set, which beats the file."""
+    values = read_settings(args.config, NodeConfig, warn) if args.config else {}
+    for assignment in args.set:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise ValueError(f"--set takes KEY=VALUE, not '{assignment}'")
+        name = name.strip().removesuffix(":")  # ROS's name:=value
+        values[name] = parse_setting(name, text, settings_of(NodeConfig))
+    for name in ("topic", "kernel", "device"):
+        if getattr(args, name, None) is not None:
+            values[name] = getattr(args, name)
+    reference = args.reference
+    if reference and Path(reference).is_file():
+        reference = str(Path(reference).resolve())  # a cluster's workers start elsewhere
+    return Job(
+        data, NodeConfig(**values), reference, args.rate, args.kitti_correction, args.save_map
+    )
+
+
+def warn(message: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(f"warning: {message}", file=sys.stderr)  # above the progress bar, if there is one
+
+
+def _settings_help() -> str:
+    lines = ["settings:"]
+    for name, setting in settings_of(NodeConfig).items():
+        if name in settings_of(Config) or name == "base_frame":
+            default = (
+                str(setting.default).lower()
+                if isinstance(setting.default, bool)
+                else setting.default
+            )
+            head = f"  {name}={default} {setting.unit}".ljust(28)
+            lines.append(
+                textwrap.fill(setting.help, 100, initial_indent=head, subsequent_indent=" " * 28)
+            )
+    return "\n".join(lines)

@@ -1,0 +1,103 @@
+"""Every kernel on every recording, each pair in a result folder of its own."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from adaptive_odom.evaluation import results
+from adaptive_odom.evaluation.run import Job
+from adaptive_odom.evaluation.workers import Outcomes
+from adaptive_odom.io.atomic import write_atomically
+from adaptive_odom.io.text import NUMBER
+
+
+@dataclass
+class Entry:
+    recording: str
+    kernel: str
+    job: Job
+    folder: Path
+    metrics: dict[str, Any] | None = None
+    failure: str = ""
+
+
+def plan(template: Job, data: Sequence[Path], kernels: Sequence[str], out: Path) -> list[Entry]:
+    """A kernel is a name, or `name:scale` with its own `kernel_scale`."""
+    entries = []
+    for name, path in _names(data).items():
+        for kernel in dict.fromkeys(kernels):
+            kind, colon, scale = kernel.partition(":")
+            if colon and not NUMBER.fullmatch(scale):
+                raise ValueError(f"'{kernel}' is neither a kernel's name nor name:scale")
+            width = float(scale) if colon else template.config.kernel_scale
+            config = replace(template.config, kernel=kind, kernel_scale=width)
+            folder = out / _folder_name(name) / _folder_name(kernel)
+            entries.append(Entry(name, kernel, replace(template, data=path, config=config), folder))
+    if len({entry.folder for entry in entries}) < len(entries):
+        raise ValueError("two recordings or kernels have names too alike to share one --out")
+    return entries
+
+
+def resume(entries: Sequence[Entry]) -> None:
+    """Take up what earlier calls finished. ValueError if a folder holds another job's results."""
+    for entry in entries:
+        if not (entry.folder / results.METRICS).exists():
+            continue
+        metrics = results.read_metrics(entry.folder / results.METRICS)
+        if changed := _differences(metrics["job"], entry.job.described()):
+            raise ValueError(
+                f"{entry.folder} holds results with another {', '.join(changed)}; "
+                "choose another --out, or give --overwrite"
+            )
+        if metrics["ending"] in ("complete", "cut_off"):
+            entry.metrics = metrics
+
+
+def complete(
+    entries: Sequence[Entry], run: Callable[[list[Job]], Outcomes]
+) -> Generator[Entry, None, None]:
+    """Run the entries that have no metrics yet, and yield each once it is stored or has failed."""
+    pending = [entry for entry in entries if entry.metrics is None]
+    if not pending:
+        return
+    with closing(run([entry.job for entry in pending])) as outcomes:
+        for number, outcome in outcomes:
+            entry = pending[number]
+            if isinstance(outcome, str):
+                entry.failure = outcome
+            else:
+                results.clear(entry.folder)
+                for name, content in outcome.items():
+                    write_atomically(entry.folder / name, content)
+                entry.metrics = results.read_metrics(entry.folder / results.METRICS)
+            yield entry
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    """A setting that is newer than the results, or leaves the poses alone, is no difference."""
+    before, now = ({**job, **job["settings"]} for job in (stored, wanted))
+    ignored = ("settings", "threads", *(["data_bytes"] if now["data_bytes"] is None else []))
+    return [
+        name for name in now if name not in ignored and before.get(name, now[name]) != now[name]
+    ]
+
+
+def _names(data: Sequence[Path]) -> dict[str, Path]:
+    """Each recording under the shortest end of its path that tells it from the others."""
+    paths = list(dict.fromkeys(path.resolve() for path in data))
+    names = {}
+    for path in paths:
+        depth = 1
+        while sum(other.parts[-depth:] == path.parts[-depth:] for other in paths) > 1:
+            depth += 1
+        names["/".join(path.parts[-depth:])] = path
+    return names
+
+
+def _folder_name(name: str) -> str:
+    return re.sub(r"^\.|[^\w.+-]", "_", name)

@@ -1,0 +1,97 @@
+"""The pictures of a run. Matplotlib loads on first use, and never needs a display."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adaptive_odom.geometry import Array, invert
+from adaptive_odom.io.atomic import write_atomically
+
+BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d52b1e", "#444444"  # safe for the colour-blind
+MOST_MAP_POINTS = 100_000
+
+
+def draw_overview(
+    path: str | Path,
+    poses: Array,
+    stamps: Array,
+    alpha: Array,
+    c: Array,
+    reference_poses: Array | None = None,
+    *,
+    map_points: Array | None = None,
+) -> None:
+    """Write a PNG of the trajectory from above, beside α and c over time.
+
+    `stamps` are in seconds. A reference with a row for each pose may be in any frame, as its
+    start is moved onto theirs; any other is drawn as it is.
+    """
+    figure = new_figure(11, 4.8)
+    axes = figure.subplot_mosaic([["path", "alpha"], ["path", "c"]])
+    if reference_poses is not None and len(reference_poses) == len(poses) > 0:
+        reference_poses = poses[0] @ invert(reference_poses[0]) @ reference_poses
+    plot_paths(axes["path"], {"estimate": poses}, reference_poses, map_points)
+    stamps = np.asarray(stamps)
+    plot_kernel(axes["alpha"], axes["c"], stamps - stamps[:1], {"planes": (alpha, c)})
+    write_atomically(Path(path), rendered(figure, "png"))
+
+
+def new_figure(width: float, height: float) -> Any:
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), constrained_layout=True)
+
+
+def rendered(figure: Any, file_format: str) -> bytes:
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+    image = io.BytesIO()
+    figure.savefig(image, format=file_format, dpi=130)
+    return image.getvalue()
+
+
+def plot_paths(
+    axes: Any, paths: dict[str, Array], reference_poses: Array | None, map_points: Array | None
+) -> None:
+    if map_points is not None and len(map_points):
+        map_points = map_points[:: 1 + len(map_points) // MOST_MAP_POINTS]
+        # From low to high, so that walls and poles are drawn dark over the pale ground.
+        x, y, z = map_points[np.argsort(map_points[:, 2])].T
+        low, high = np.percentile(z, [5, 95])
+        shades = {"cmap": "Greys", "vmin": low - 0.3 * (high - low), "vmax": 1.3 * high - 0.3 * low}
+        axes.scatter(x, y, 0.6, z, linewidths=0, marker="s", rasterized=True, **shades)
+    lines = []
+    for number, poses in enumerate(paths.values()):
+        colour = BLUE if len(paths) == 1 else f"C{number}"
+        lines += axes.plot(
+            *poses[:, :2, 3].T, color=colour, lw=2, marker="o", markevery=[0][: len(poses)]
+        )
+    labels = [name.replace("$", r"\$") for name in paths]  # a pair of them would start a formula
+    if reference_poses is not None:
+        lines += axes.plot(
+            *reference_poses[:, :2, 3].T, "--", color=ORANGE if len(paths) == 1 else "black", lw=1.5
+        )
+        labels.append("reference")
+    axes.legend(lines, labels, loc="upper left")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.set_aspect("equal", "datalim")
+
+
+def plot_kernel(
+    alpha_axes: Any, c_axes: Any, seconds: Array, classes: dict[str, tuple[Array, Array]]
+) -> None:
+    """α and c over time, for each class of residuals. What is not finite is left out."""
+    for order, (name, (alpha, c)) in enumerate(classes.items()):
+        style = {"color": (BLUE, ORANGE)[order], "label": name, "lw": 1.2, "zorder": 3 - order}
+        alpha_axes.plot(seconds, np.where(np.isfinite(alpha), alpha, np.nan), **style)
+        c_axes.plot(seconds, 100 * np.asarray(c), **style)
+    if len(classes) > 1:
+        alpha_axes.legend(loc="lower right", ncol=len(classes))
+    alpha_axes.set(ylabel="shape α")
+    c_axes.set(xlabel="time (s)", ylabel="scale c (cm)", ylim=(0, None))
+    alpha_axes.sharex(c_axes)

@@ -1,0 +1,117 @@
+"""The files of a result folder."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from adaptive_odom.evaluation.replay import Step
+from adaptive_odom.io.atomic import write_atomically
+from adaptive_odom.io.trajectory_file import format_stamp, kitti_line, tum_line
+
+FORMAT_VERSION = 1  # adding a key or a column keeps it; changing or removing one raises it
+POSES_TUM, POSES_KITTI, SCANS = "poses_tum.txt", "poses_kitti.txt", "scans.csv"
+REFERENCE, SETTINGS, METRICS = "reference_tum.txt", "config.yaml", "metrics.json"
+REPORT, OVERVIEW, MAP = "report.html", "overview.png", "map.pcd"
+# Metrics come last: a folder that has them has all the rest.
+FILES = (SETTINGS, POSES_TUM, POSES_KITTI, SCANS, REFERENCE, MAP, OVERVIEW, REPORT, METRICS)
+COLUMNS = (
+    *("scan", "stamp", "status", "alpha", "c", "planes", "edge_alpha", "edge_c", "edges"),
+    *("inlier_share", "iterations", "retries", "milliseconds", "message"),
+)
+
+
+def refuse_to_overwrite(folder: Path) -> None:
+    if earlier := [name for name in FILES if (folder / name).exists()]:
+        raise ValueError(
+            f"{folder} holds earlier results ({', '.join(earlier)}); "
+            "choose another --out, or give --overwrite"
+        )
+
+
+def clear(folder: Path) -> None:
+    """Make the folder, and remove earlier results so that none passes for this run's."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file, and results need a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in reversed(FILES):
+        (folder / name).unlink(missing_ok=True)
+
+
+class StepWriter(ExitStack):
+    """Writes each step at once, to all three files or to none, so a run can end at any time."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._files = [
+            self.enter_context((folder / name).open("wb", buffering=0))
+            for name in (POSES_TUM, POSES_KITTI, SCANS)
+        ]
+        self._append("", "", csv_line(COLUMNS))
+
+    def write(self, step: Step) -> None:
+        estimate = step.estimate
+        numbers = (
+            *(estimate.planes.alpha, estimate.planes.c, estimate.planes.count),
+            *(estimate.edges.alpha, estimate.edges.c, estimate.edges.count),
+            *(estimate.inlier_share, estimate.iterations, estimate.retries, 1000 * step.seconds),
+        )
+        row = (step.index, format_stamp(step.stamp_ns), estimate.status)
+        scan_line = csv_line((*row, *(f"{n:.6g}" for n in numbers), as_text(estimate.message)))
+        self._append(tum_line(step.stamp_ns, step.pose), kitti_line(step.pose), scan_line)
+
+    def _append(self, *lines: str) -> None:
+        sizes = [file.tell() for file in self._files]
+        try:
+            for file, line in zip(self._files, lines, strict=True):
+                data = encoded(line)
+                while data:
+                    data = data[file.write(data) :]
+        except BaseException:
+            for file, size in zip(self._files, sizes, strict=True):
+                file.truncate(size)
+            raise
+
+
+def csv_line(cells: Iterable[Any]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(cells)  # ending rows in CRLF makes it quote both characters
+    return line.getvalue().removesuffix("\r\n") + "\n"
+
+
+def as_text(cell: str) -> str:
+    """Keep a spreadsheet from taking a name for a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def encoded(text: str) -> bytes:
+    return text.encode("utf-8", "backslashreplace")  # a file's name need not be valid Unicode
+
+
+def write_metrics(path: Path, metrics: dict[str, Any]) -> None:
+    document = {"format_version": FORMAT_VERSION, **metrics}
+    write_atomically(path, encoded(json.dumps(document, indent=2, allow_nan=False) + "\n"))
+
+
+def read_metrics(path: Path) -> dict[str, Any]:
+    try:
+        metrics: dict[str, Any] = json.loads(path.read_bytes())
+        version = metrics["format_version"]
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{path} is not a metrics file of adaptive_odom") from None
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}; this release reads {FORMAT_VERSION}"
+        )
+    return metrics
+
+
+def finite_or_none(value: float) -> float | None:
+    """JSON has no NaN or infinity."""
+    return float(value) if math.isfinite(value) else None

@@ -57,8 +57,7 @@ def solve_irls(
         if isinstance(chosen, Loss):
             loss, steady = chosen, True
         else:
-            last = fit
-            fit = chosen.fit(histogram_of((blocks**2).sum(axis=1)), blocks.shape[1], previous=last)
+            last, fit = fit, _learn(chosen, blocks, len(x), fit)
             loss = TableLoss(fit.weights)
             steady = fit.settled and last is not None and np.allclose(fit.weights, last.weights)
         if stalled and steady:
@@ -78,6 +77,14 @@ def solve_irls(
         else:  # no step helps under this loss; the kernel may yet choose another
             damping, stalled = _FIRST_DAMPING, True
     return Solution(x, blocks, fit, max_iterations, converged=False)
+
+
+def _learn(kernel: Kernel, blocks: Array, unknowns: int, previous: KernelFit | None) -> KernelFit:
+    squared, dimension = (blocks**2).sum(axis=1), blocks.shape[1]
+    # Enough unknowns can bring this many blocks to zero, and a learned scale would follow them.
+    zeroable = min(unknowns // dimension, len(blocks) // 2)
+    floor = float(np.sqrt(np.partition(squared, zeroable)[zeroable]))
+    return kernel.fit(histogram_of(squared), dimension, floor, previous)
 
 
 def _as_blocks(values: Array) -> Array:
@@ -109,12 +116,15 @@ def _linearize(loss: Loss, blocks: Array, jacobian: Any, unknowns: int) -> Calla
     hessian, gradient = (jacobian.T @ jacobian).tocsc(), jacobian.T @ corrected.ravel()
     # Damping by the diagonal makes the steps independent of each unknown's unit.
     diagonal = hessian.diagonal()
-    diagonal[diagonal == 0] = 1.0
+    diagonal[diagonal < 1e-200] = 1.0  # an unknown that nothing holds stays where it is
 
     def step_for(damping: float) -> Array:
         damped = hessian + sparse.diags(damping * diagonal, format="csc")
         # Positive definite, so no pivoting is needed to spoil the sparse ordering.
-        factor = splu(damped, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        try:
+            factor = splu(damped, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        except RuntimeError:  # singular after rounding
+            return step_for(damping * 1000)
         step: Array = -factor.solve(gradient)
         return step
 

@@ -8,10 +8,13 @@ import importlib.util
 import os
 import sys
 import time
+from dataclasses import replace
 
 # NumPy's own threads would compete with those being measured. Workers inherit this.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from adaptive_odom import Odometry
+from adaptive_odom.compute import DeviceError
 from benchmarks import report
 from benchmarks.plan import Plan
 from benchmarks.processes import confine_to_cores
@@ -38,15 +41,16 @@ def parse_arguments() -> tuple[list[str], Plan, bool]:
     parser.add_argument("--write", action="store_true", help="put the tables in docs/benchmarks.md")
     parser.add_argument("--scenes", nargs="+", choices=SIMULATED, default=SIMULATED, metavar="NAME")
     parser.add_argument("--quick", action="store_true", help="one seed; a tenth of each long run")
+    parser.add_argument("--device", choices=("cpu", "cuda", "auto"), default="cpu", help="for ours")
     args = parser.parse_args()
 
-    plan = Plan(tuple(args.scenes), (0,), 0.1) if args.quick else Plan(tuple(args.scenes))
+    plan = Plan(tuple(args.scenes), device=args.device)
+    if args.quick:
+        plan = replace(plan, seeds=(0,), share=0.1)
     if unknown := [part for part in args.parts if part not in PARTS]:
         parser.error(f"there is no part '{unknown[0]}'; choose from {', '.join(PARTS)}")
     if args.write and (plan != Plan() or not has_real_data()):
-        parser.error(
-            "--write takes whole runs only: set ADAPTIVE_ODOM_DATA, drop --quick, --scenes"
-        )
+        parser.error("--write needs ADAPTIVE_ODOM_DATA, and a whole run on the CPU")
     for module in ("scipy", "kiss_icp", "genz_icp", "small_gicp"):
         if not importlib.util.find_spec(module):
             parser.error(f"{module} is not installed: run `pip install -e '.[bench]'`")
@@ -56,7 +60,7 @@ def parse_arguments() -> tuple[list[str], Plan, bool]:
 def main() -> None:
     parts, plan, write = parse_arguments()
     confine_to_cores()
-    print(report.machine())
+    print(f"{report.machine()}Ours: {Odometry(plan.config).device_note}\n")
     missed = []
     for part in parts:
         print(f"## {part}\n", flush=True)
@@ -78,5 +82,7 @@ def main() -> None:
 if __name__ == "__main__":
     try:
         main()
+    except DeviceError as error:
+        sys.exit(f"error: {error}")
     except KeyboardInterrupt:
         sys.exit("Interrupted. The simulated scans and the peers' finished runs are kept.")

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from adaptive_odom.evaluation.metrics import segment_error
-from benchmarks.ours import CONFIG, SEGMENT, poses_of, track
+from benchmarks.ours import SEGMENT, poses_of, track
 from benchmarks.plan import Plan
 from benchmarks.processes import THREADS, fresh_processes
 from benchmarks.report import table, verdict
 from benchmarks.sequences import load
 
 WIDTHS = (0.003, 0.01, 0.03, 0.1, 0.3)  # metres
-ONE_THREAD = replace(CONFIG, threads=1)  # runs share the cores instead
-KERNELS = {
-    "adaptive": ONE_THREAD,
-    "l2": replace(ONE_THREAD, kernel="l2"),
+KERNELS: dict[str, dict[str, Any]] = {
+    "adaptive": {},
+    "l2": {"kernel": "l2"},
     **{
-        f"{kernel} {width:g}": replace(ONE_THREAD, kernel=kernel, kernel_scale=width)
+        f"{kernel} {width:g}": {"kernel": kernel, "kernel_scale": width}
         for kernel, width in product(("huber", "cauchy", "geman_mcclure"), WIDTHS)
     },
 }
@@ -28,7 +29,7 @@ KERNELS = {
 
 def ablation(plan: Plan) -> str:
     with fresh_processes(THREADS) as pool:
-        runs = list(pool.map(_errors, product(plan.scenes, plan.seeds)))
+        runs = list(pool.map(partial(_errors, plan), product(plan.scenes, plan.seeds)))
     errors = np.reshape(runs, (len(plan.scenes), len(plan.seeds), -1)).mean(axis=1)
     labels = list(KERNELS)
 
@@ -47,10 +48,12 @@ def ablation(plan: Plan) -> str:
     return table(per_scene, by_scene) + "\n" + table(overall, by_kernel)
 
 
-def _errors(run: tuple[str, int]) -> list[float]:
+def _errors(plan: Plan, run: tuple[str, int]) -> list[float]:
     sequence = load(*run)
     assert sequence.reference is not None
+    # The runs share the cores, so each has one thread.
+    configs = [replace(plan.config, threads=1, **kernel) for kernel in KERNELS.values()]
     return [
         segment_error(poses_of(track(sequence.scans, config)), sequence.reference, SEGMENT)
-        for config in KERNELS.values()
+        for config in configs
     ]

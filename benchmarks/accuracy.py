@@ -16,7 +16,7 @@ from benchmarks.sequences import load
 def simulated(plan: Plan) -> str:
     rows = []
     for name in plan.scenes:
-        errors = np.array([_errors(name, seed, SEGMENT) for seed in plan.seeds])
+        errors = np.array([_errors(plan, name, seed) for seed in plan.seeds])
         ours, *peers = errors.mean(axis=0)
         worst, ratio = errors[:, 0].max(), ours / min(peers)
         met = "exempt" if name == "tunnel" else verdict(ratio <= 0.5 and worst <= 2)
@@ -29,25 +29,27 @@ def real(plan: Plan) -> str:
     kiss = 1 + PEERS.index(Peer("KISS-ICP"))
     rows = []
     for length in (SEGMENT, 20.0):
-        errors = _errors("kitti-01", 0, length)
+        errors = _errors(plan, "kitti-01", length=length)
         limit = 1.05 * errors[kiss]
         rows.append(_row("kitti-01", f"% over {length:g} m", errors, limit, "1.05 × KISS-ICP"))
-    errors = _errors("roundabout", 0, SEGMENT)
+    errors = _errors(plan, "roundabout")
     rows.append(["roundabout", "% over 10 m", *errors, "none: coarse reference", ""])
 
     queue = load("queue")
-    paths = [poses_of(estimates_on("queue")), *(peer_poses(peer, queue) for peer in PEERS)]
+    ours = poses_of(estimates_on("queue", 0, plan.config))
+    paths = [ours, *(peer_poses(peer, queue) for peer in PEERS)]
     jitters = [1000 * jitter(path) for path in paths]
     rows.append(_row("queue", "jitter, mm", jitters, jitters[kiss] / 2, "KISS-ICP / 2"))
-    rows.append(_row("hall", "% over 10 m", _errors("hall", 0, SEGMENT), TRACK_KEPT, "keeps track"))
+    rows.append(_row("hall", "% over 10 m", _errors(plan, "hall"), TRACK_KEPT, "keeps track"))
     return table(["Sequence", "Measure", OURS, *PEERS, "Target", ""], rows)
 
 
-def _errors(name: str, seed: int, length: float) -> list[float]:
+def _errors(plan: Plan, name: str, seed: int = 0, length: float = SEGMENT) -> list[float]:
     """Ours, then each peer's."""
     sequence = load(name, seed)
     assert sequence.reference is not None
-    ours = segment_error(poses_of(estimates_on(name, seed)), sequence.reference, length)
+    poses = poses_of(estimates_on(name, seed, plan.config))
+    ours = segment_error(poses, sequence.reference, length)
     return [ours, *(peer_error(peer, sequence, seed, length) for peer in PEERS)]
 
 

@@ -12,14 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from adaptive_odom import Odometry
+from adaptive_odom import Config, Odometry
 from adaptive_odom.evaluation.metrics import distances_along, segment_error
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
 from adaptive_odom.simulation import simulate
 from adaptive_odom.simulation.scenes import build_scene
 from adaptive_odom.simulation.sensors import BEAMS_64
-from benchmarks.ours import CONFIG, SEGMENT, TRACK_KEPT
+from benchmarks.ours import SEGMENT, TRACK_KEPT
 from benchmarks.plan import Plan
 from benchmarks.report import table, verdict
 from benchmarks.timing import time_ours
@@ -29,13 +29,13 @@ SENSORS = [(64, 1280), (64, 2560), (128, 2560), (128, 5120), (128, 10240)]  # be
 
 
 def growth(plan: Plan) -> str:
-    sizes = [_time_per_scan(*sensor, plan.shortened(30)) for sensor in SENSORS]
+    sizes = [_time_per_scan(plan.config, *sensor, plan.shortened(30)) for sensor in SENSORS]
     each = [1e6 * milliseconds / points for points, milliseconds in sizes]
     # Linear growth keeps the time per point level; a tenth is allowed for noise.
     linear = ["", *(verdict(each[k] <= 1.1 * min(each[:k])) for k in range(1, len(each)))]
     rows = [[f"{n:,}", ms, *rest] for (n, ms), *rest in zip(sizes, each, linear, strict=True)]
     header = ["Points a scan", "Median ms", "ns a point", "Target: ns a point does not rise"]
-    return table(header, rows) + "\n" + _refusal()
+    return table(header, rows) + "\n" + _refusal(plan.config)
 
 
 def memory(plan: Plan) -> str:
@@ -45,7 +45,7 @@ def memory(plan: Plan) -> str:
         reference, pending = [], []
         for scan, pose in simulate("street", scans=count):
             reference.append(pose)
-            pending.append(process.submit(_register, scan))
+            pending.append(process.submit(_register, plan.config, scan))
             pending[max(len(pending) - 4, 0)].result()  # bounds the scans in flight
         poses, resident, peak = map(np.array, zip(*(job.result() for job in pending), strict=True))
 
@@ -62,18 +62,18 @@ def memory(plan: Plan) -> str:
     return table([f"{count:,} scans, {kilometres:.1f} km", "Measured", "Target", ""], rows)
 
 
-def _time_per_scan(beams: int, firings: int, count: int) -> tuple[int, float]:
+def _time_per_scan(config: Config, beams: int, firings: int, count: int) -> tuple[int, float]:
     scene = replace(build_scene("street"), sensor=replace(BEAMS_64, beams=beams, firings=firings))
     scans = [scene.scan(40 + number)[0] for number in range(count)]  # once it is up to speed
-    odometry = Odometry(CONFIG)
+    odometry = Odometry(config)
     seconds = [time_ours(odometry, scan).seconds for scan in scans]
     points = np.median([len(scan.points) for scan in scans])
     return int(points), 1000 * float(np.median(seconds[5:]))
 
 
-def _refusal() -> str:
+def _refusal(config: Config) -> str:
     # Float64, so that converting before checking would show in the time.
-    odometry, points = Odometry(CONFIG), np.ones((POINT_LIMIT + 1, 3))
+    odometry, points = Odometry(config), np.ones((POINT_LIMIT + 1, 3))
     message, start = "", time.perf_counter()
     try:
         odometry.register(points, 0.0)
@@ -86,12 +86,12 @@ def _refusal() -> str:
 
 
 @cache
-def _odometry() -> Odometry:
-    return Odometry(CONFIG)
+def _odometry(config: Config) -> Odometry:
+    return Odometry(config)
 
 
-def _register(scan: Scan) -> tuple[Array, float, float]:
+def _register(config: Config, scan: Scan) -> tuple[Array, float, float]:
     """The pose, and this process's resident and peak megabytes."""
-    pose = _odometry().register(scan.points, scan.stamp, scan.point_times).pose
+    pose = _odometry(config).register(scan.points, scan.stamp, scan.point_times).pose
     sizes = dict(re.findall(r"(Vm\w+):\s*(\d+) kB", Path("/proc/self/status").read_text()))
     return pose, int(sizes["VmRSS"]) * 1024 / 1e6, int(sizes["VmHWM"]) * 1024 / 1e6

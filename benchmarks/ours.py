@@ -10,23 +10,21 @@ import numpy as np
 from adaptive_odom import Config, Estimate, Odometry
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
-from benchmarks.processes import THREADS
 from benchmarks.sequences import load
 
 OURS = "adaptive_odom"
-CONFIG = Config(threads=THREADS, device="cpu")  # the peers have no GPU path
 SEGMENT = 10.0  # metres
 TRACK_KEPT = 3.0  # percent: a larger error counts as losing track
 
 
-def track(scans: Iterable[Scan], config: Config = CONFIG) -> list[Estimate]:
+def track(scans: Iterable[Scan], config: Config) -> list[Estimate]:
     odometry = Odometry(config)
     return [odometry.register(scan.points, scan.stamp, scan.point_times) for scan in scans]
 
 
 @cache
-def estimates_on(name: str, seed: int = 0) -> list[Estimate]:
-    return track(load(name, seed).scans)
+def estimates_on(name: str, seed: int, config: Config) -> list[Estimate]:
+    return track(load(name, seed).scans, config)
 
 
 def poses_of(estimates: Iterable[Estimate]) -> Array:

@@ -6,9 +6,9 @@ import time
 
 import numpy as np
 
-from adaptive_odom import Odometry
+from adaptive_odom import Config, Odometry
 from adaptive_odom.geometry import Array
-from benchmarks.ours import CONFIG, OURS
+from benchmarks.ours import OURS
 from benchmarks.peers import PEERS, Peer
 from benchmarks.plan import Plan
 from benchmarks.processes import fresh_processes
@@ -23,17 +23,17 @@ REPEATS = 3  # of our run, since a 99th percentile needs more than one run's sca
 def speed(plan: Plan) -> str:
     names = ["kitti-01", "roundabout", "queue"] * has_real_data() + ["beams_64"]
     scans = plan.shortened(SCANS)
-    runs = {name: _measure(name, scans) for name in names}
+    runs = {name: _measure(plan.config, name, scans) for name in names}
     with fresh_processes() as process:
-        paced = process.submit(_at_ten_hertz, names[0], scans).result()
+        paced = process.submit(_at_ten_hertz, plan.config, names[0], scans).result()
     ours = {name: run[0] for name, run in runs.items()}
     return "\n".join([_beside_peers(runs), _stages(ours), paced])
 
 
-def _measure(name: str, scans: int) -> tuple[list[Timed], list[list[Timed]]]:
+def _measure(config: Config, name: str, scans: int) -> tuple[list[Timed], list[list[Timed]]]:
     """Our times, and each peer's."""
     peers: list[Peer] = list(dict.fromkeys(peer.distinct_on(name) for peer in PEERS))
-    times = time_in_turns([*peers, *[CONFIG] * REPEATS], name, scans)
+    times = time_in_turns([*peers, *[config] * REPEATS], name, scans)
     ours = [timed for run in times[len(peers) :] for timed in run]
     return ours, [times[peers.index(peer.distinct_on(name))] for peer in PEERS]
 
@@ -75,9 +75,9 @@ def _stages(runs: dict[str, list[Timed]]) -> str:
     return table([OURS, *runs, "Target", ""], rows)
 
 
-def _at_ten_hertz(name: str, count: int) -> str:
+def _at_ten_hertz(config: Config, name: str, count: int) -> str:
     """Caches cool and threads fall asleep between the scans of a real sensor."""
-    scans, odometry, times = load(name).scans[:count], Odometry(CONFIG), []
+    scans, odometry, times = load(name).scans[:count], Odometry(config), []
     start, used = time.perf_counter(), time.process_time()
     for number, scan in enumerate(scans, 1):
         times.append(time_ours(odometry, scan))

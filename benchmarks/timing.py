@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from adaptive_odom import Config, Estimate, Odometry
+from adaptive_odom import Config, Odometry
 from adaptive_odom.scan import Scan
 from benchmarks.peers import Peer
 from benchmarks.processes import THREADS, fresh_processes
@@ -29,7 +29,6 @@ class Timed:
 
 
 def time_ours(odometry: Odometry, scan: Scan) -> Timed:
-    estimate: Estimate
     seconds, estimate = _clock(odometry.register, scan.points, scan.stamp, scan.point_times)
     return Timed(seconds, estimate.timings, estimate.retries > 0)
 

@@ -33,7 +33,7 @@ def nees(errors: Array, covariances: Array) -> Array:
 def covariance(plan: Plan) -> str:
     rows = []
     for name in plan.scenes:
-        steps = [_steps(name, seed) for seed in plan.seeds]
+        steps = [_steps(plan, name, seed) for seed in plan.seeds]
         errors, claims = (np.concatenate(part) for part in zip(*steps, strict=True))
         whole = nees(errors, claims)
         position = nees(errors[:, :3], claims[:, :3, :3]).mean()
@@ -46,7 +46,7 @@ def covariance(plan: Plan) -> str:
 
 def tunnel(plan: Plan) -> str:
     flagged, false, angle, seeing, first, last, across, coasting, after = np.transpose(
-        [_in_tunnel(seed) for seed in plan.seeds]
+        [_in_tunnel(plan, seed) for seed in plan.seeds]
     )
     checks = [
         ("Blind scans reported `degenerate`, %", flagged, "≥ 90", flagged >= 90),
@@ -71,15 +71,15 @@ def tunnel(plan: Plan) -> str:
     return table(["Measure", *(f"Seed {seed}" for seed in plan.seeds), "Target", ""], rows)
 
 
-def _steps(name: str, seed: int) -> tuple[Array, Array]:
-    estimates, reference = estimates_on(name, seed), load(name, seed).reference
+def _steps(plan: Plan, name: str, seed: int) -> tuple[Array, Array]:
+    estimates, reference = estimates_on(name, seed, plan.config), load(name, seed).reference
     assert reference is not None
     claims = np.array([estimate.covariance for estimate in estimates[1:]])
     return step_errors(poses_of(estimates), reference), claims
 
 
-def _in_tunnel(seed: int) -> list[float]:
-    estimates, reference = estimates_on("tunnel", seed), load("tunnel", seed).reference
+def _in_tunnel(plan: Plan, seed: int) -> list[float]:
+    estimates, reference = estimates_on("tunnel", seed, plan.config), load("tunnel", seed).reference
     assert reference is not None
     poses, x = poses_of(estimates), reference[:, 0, 3]
     reach = build_scene("tunnel", seed).sensor.max_range + 2  # and the travel within a sweep

@@ -59,7 +59,8 @@ def solve_irls(
         else:
             last, fit = fit, _learn(chosen, blocks, len(x), fit)
             loss = TableLoss(fit.weights)
-            steady = fit.settled and last is not None and np.allclose(fit.weights, last.weights)
+            steady = last is not None and np.allclose(fit.weights, last.weights, rtol=0.01, atol=0)
+            steady = steady and fit.settled
         if stalled and steady:
             return Solution(x, blocks, fit, iteration, converged=True)
 
@@ -81,9 +82,10 @@ def solve_irls(
 
 def _learn(kernel: Kernel, blocks: Array, unknowns: int, previous: KernelFit | None) -> KernelFit:
     squared, dimension = (blocks**2).sum(axis=1), blocks.shape[1]
-    # Enough unknowns can bring this many blocks to zero, and a learned scale would follow them.
-    zeroable = min(unknowns // dimension, len(blocks) // 2)
-    floor = float(np.sqrt(np.partition(squared, zeroable)[zeroable]))
+    # The unknowns can bring unknowns / d blocks to zero, and a learned scale would follow those
+    # down. So it has to span twice as many.
+    rank = min(2 * unknowns // dimension, len(blocks) // 2)
+    floor = float(np.sqrt(np.partition(squared, rank)[rank]))
     return kernel.fit(histogram_of(squared), dimension, floor, previous)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +40,7 @@ class BagRecording(Recording):
         config: Config,
         warn: Callable[[str], None] | None,
         topic: str | None,
+        rate: float | None,
     ) -> None:
         super().__init__(path, warn)
         self._config, self._storage = config, BagStorage(files, self._report_cut)
@@ -46,11 +48,23 @@ class BagRecording(Recording):
         self.topic = self._cloud_topic(topic)
         self.scan_count = self._counts[self.topic]
         self._frames: StaticFrames | None = None
+        self._rate = rate
         if path.is_dir() and not self._storage.ros1:
             self._check_metadata(files)
 
     def _read(self) -> Iterator[Scan]:
-        return self._scans(self.warn)
+        for index, scan in enumerate(self._scans(self.warn)):
+            yield replace(scan, stamp_ns=round(index * 1e9 / self._rate)) if self._rate else scan
+
+    def static_frames(self) -> StaticFrames:
+        if self._frames is None:
+            self._frames = StaticFrames()
+            for topic, kind in self._types.items():
+                if kind == TF_MESSAGE and topic.endswith("tf_static"):
+                    for message in self._deserialized(topic):
+                        for refusal in self._frames.add(message.transforms):
+                            self.warn(refusal)
+        return self._frames
 
     def mount_on(self, base_frame: str) -> None:
         T_base_sensor = self._mount(base_frame)
@@ -131,18 +145,12 @@ class BagRecording(Recording):
         sensor = next((scan.frame_id for scan in scans), frame)
         if sensor == frame:
             return np.eye(4)
-        if self._frames is None:
-            self._frames = StaticFrames()
-            for topic, kind in self._types.items():
-                if kind == TF_MESSAGE and topic.endswith("tf_static"):
-                    for message in self._deserialized(topic):
-                        for refusal in self._frames.add(message.transforms):
-                            self.warn(refusal)
-        T_frame_sensor = self._frames.lookup(frame, sensor)
+        frames = self.static_frames()
+        T_frame_sensor = frames.lookup(frame, sensor)
         if T_frame_sensor is None:
             self.warn(
                 f"No static transform joins '{frame}' to the sensor's '{sensor}', which is used in "
-                f"its place (static frames: {', '.join(self._frames.names()) or 'none'})"
+                f"its place (static frames: {', '.join(frames.names()) or 'none'})"
             )
         return T_frame_sensor
 

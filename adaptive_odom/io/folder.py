@@ -15,7 +15,7 @@ from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io import kitti
 from adaptive_odom.io.pointcloud import CloudDecoder, CloudError
 from adaptive_odom.io.scan_files import read_scan_file
-from adaptive_odom.io.source import Recording, empty_scan, visible_files
+from adaptive_odom.io.source import Recording, absolute, empty_scan, visible_files
 from adaptive_odom.io.trajectory_file import in_time_order, nanoseconds, read_times
 from adaptive_odom.scan import Scan, Trajectory
 
@@ -25,10 +25,11 @@ KITTI_SAMPLES = 5  # an open road may show too few jumps in range to tell from o
 
 
 def scan_files(folder: Path) -> list[Path]:
-    """The folder's scans. Of several formats the commonest counts, so a stray map is no scan."""
+    """The folder's scans. Of several formats the commonest counts, and a saved map is no scan."""
     is_raw_drive = folder.parent.name.lower() == "velodyne_points"
     suffixes = (*SCAN_SUFFIXES, ".txt") if is_raw_drive else SCAN_SUFFIXES
     files = [file for file in visible_files(folder) if file.suffix.lower() in suffixes]
+    files = [file for file in files if file.name != "map.pcd"]
     counts = Counter(file.suffix.lower() for file in files)
     commonest = max(suffixes, key=lambda suffix: counts[suffix])
     return [file for file in files if file.suffix.lower() == commonest]
@@ -45,9 +46,9 @@ class FolderRecording(Recording):
     ) -> None:
         super().__init__(path, warn)
         self._files, self._config, self.scan_count = files, config, len(files)
-        folder = files[0].parent.resolve()
+        folder = absolute(files[0].parent)
         # Above a folder of any other name, a poses.txt may well be another recording's.
-        in_layout = folder.name.lower() in ("velodyne", "data") or folder != path.resolve()
+        in_layout = folder.name.lower() in ("velodyne", "data") or folder != absolute(path)
         self._homes = [] if path.is_file() else [folder, folder.parent] if in_layout else [folder]
         self._in_kitti_format = files[0].suffix.lower() in (".bin", ".txt")
         self._stamps_ns = self._stamps(rate)
@@ -81,7 +82,11 @@ class FolderRecording(Recording):
     def _adapted(self, read: Trajectory) -> Trajectory:
         poses, calibration = read.poses, self._nearby("calib.txt")
         T_camera_lidar = kitti.read_calibration(calibration) if calibration else None
-        if T_camera_lidar is not None and kitti.moves_like_a_camera(poses):
+        if (T_camera_lidar is not None or self.kitti_correction) and kitti.moves_like_a_camera(
+            poses
+        ):
+            if T_camera_lidar is None:
+                raise ValueError("the poses are a camera's, and no calib.txt has the LiDAR's Tr")
             poses = invert(T_camera_lidar) @ poses @ T_camera_lidar
             self.notes.append("The reference is the camera's, and calib.txt moves it to the LiDAR")
         if read.stamps_ns is None and (rows := self._rows_by_name(len(poses))) is not None:

@@ -32,7 +32,7 @@ def open_recording(
 ) -> Recording:
     """Open a bag, a folder of scans or one scan. Raises ValueError or OSError with the cause.
 
-    `reference` is a file, a topic or "none". `rate`, in Hz, overrides the times of scan files.
+    `reference` is a file, a topic or "none". `rate`, in Hz, overrides the scans' own times.
     Whatever is left at None is decided from the data, and told in the recording's `notes`.
     """
     path, config = Path(path), config or Config()
@@ -43,10 +43,8 @@ def open_recording(
     files = _files_of(path)
     recording: Recording
     if BAG_NAME.fullmatch(files[0].name):
-        if rate is not None:
-            raise ValueError(f"--rate is for scan files, and {path} is a bag with its own times")
         home = path if path.is_file() else files[0].parent
-        recording = BagRecording(home, files, config, warn, topic)
+        recording = BagRecording(home, files, config, warn, topic, rate)
     else:
         recording = FolderRecording(path, files, config, warn, rate)
     recording.choose_correction(kitti_correction)
@@ -85,7 +83,8 @@ def _search(folder: Path, depth: int) -> list[list[Path]]:
     files = bag_files(folder) or scan_files(folder)
     if depth == 0 or len(files) > 1 or (files and BAG_NAME.fullmatch(files[0].name)):
         return [files] if files else []
-    children = natural_order(c for c in folder.iterdir() if c.is_dir() and c.name[0] != ".")
+    readable = (c for c in folder.iterdir() if os.access(c, os.R_OK) and c.name[0] != ".")
+    children = natural_order(child for child in readable if child.is_dir())
     below = [found for child in children for found in _search(child, depth - 1)]
     # A lone cloud beside a sequence is a map, more likely than a recording.
     long = [found for found in below if len(found) > 1 or BAG_NAME.fullmatch(found[0].name)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -28,8 +29,10 @@ def read_settings(
         name, place = str(key.value), f"{path}, line {key.start_mark.line + 1}"
         if name in TAKEN_BY_ROS:
             continue
-        if name not in known and not nearest_name_hint(name.lower(), known):
-            warn(f"{place}: '{name}' is not a setting, and is ignored")  # another node's, perhaps
+        if name not in known and not difflib.get_close_matches(name.lower(), known, cutoff=0.8):
+            # No slip of the finger, so perhaps another node's in a file that they share.
+            hint = nearest_name_hint(name, known)
+            warn(f"{place}: '{name}' is ignored, as it is not a setting{hint}")
             continue
         try:
             if name in known and not isinstance(value, yaml.ScalarNode):
@@ -37,6 +40,8 @@ def read_settings(
             values[name] = parse_setting(name, value.value, known)
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
+    if not values:
+        warn(f"{path} holds no settings for {NODE_NAME}")
     return values
 
 

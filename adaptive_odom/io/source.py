@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.io import kitti
+from adaptive_odom.io.pointcloud_frames import StaticFrames
 from adaptive_odom.io.trajectory_file import read_trajectory
 from adaptive_odom.scan import Scan, Trajectory
 
@@ -64,6 +66,9 @@ class Recording(abc.ABC):
     def find_reference(self) -> None:
         """Take the reference that comes with the recording, if there is one."""
 
+    def static_frames(self) -> StaticFrames:
+        return StaticFrames()
+
     def mount_on(self, base_frame: str) -> None:
         """Set `base_frame` and `T_base_sensor`, or warn that the recording does not tell."""
         self.warn(f"Scan files do not say where '{base_frame}' is: the poses are the sensor's")
@@ -101,6 +106,11 @@ class Recording(abc.ABC):
 
 def empty_scan(stamp_ns: int) -> Scan:
     return Scan(np.empty((0, 3), np.float32), stamp_ns)
+
+
+def absolute(path: Path) -> Path:
+    """Links are not followed: a linked scan folder belongs to the layout that holds the link."""
+    return Path(os.path.abspath(path))
 
 
 def visible_files(folder: Path) -> list[Path]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import codecs
+import csv
 import re
 import unicodedata
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +16,9 @@ MARKS = (  # UTF-32 comes first, as its mark begins with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+LONGEST_LINE = 100_000
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|(VALUE|REF|NUM|NULL|DIV/0)!|NAME\?)")
 
 
 def read_lines(path: Path) -> list[str]:
@@ -25,58 +29,73 @@ def read_lines(path: Path) -> list[str]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     text = unicodedata.normalize("NFKC", raw.decode(encoding, "replace"))  # no-break spaces
     text = text.translate({0xFEFF: None, 0x200B: None, 0x1A: None, 0x2212: "-"})
-    if "\0" in text:
-        raise ValueError(f"{path} is not a text file")
-    return re.split(r"\r*\n|\r", text)
+    lines = re.split(r"\r*\n|\r", text)
+    if "\0" in text or max(map(len, lines)) > LONGEST_LINE:
+        raise ValueError(f"{path} is not a text file: it has a NUL byte or an endless line")
+    return lines
 
 
 @dataclass(frozen=True)
 class Table:
+    path: Path
     names: list[str]  # of the columns, in lower case; empty without a header row
-    rows: list[list[str]]  # numbers as written, since a float would round nanoseconds away
-    line_numbers: list[int]
+    rows: dict[int, list[str]]  # by line number
+
+    def width(self) -> int:
+        """The number of cells in a row; ValueError if the rows differ."""
+        width = Counter(map(len, self.rows.values())).most_common(1)[0][0]
+        for number, row in self.rows.items():
+            if len(row) != width:
+                raise ValueError(f"{self.path}, line {number}: {len(row)} values, not {width}")
+        return width
+
+    def column(self, index: int) -> list[str]:
+        """Numbers as written, since a float would round nanoseconds away."""
+        for number, row in self.rows.items():
+            if index >= len(row) or not row[index]:
+                raise ValueError(f"{self.path}, line {number}: value {index + 1} is missing")
+            if not NUMBER.fullmatch(row[index]):
+                raise ValueError(
+                    f"{self.path}, line {number}: {row[index]!r} is not a plain number"
+                )
+        return [row[index] for row in self.rows.values()]
 
 
 def read_table(path: Path) -> Table:
-    """Rows of equally many numbers, under any titles, comments and header row."""
+    """The rows of numbers under any titles, comments and header row."""
     lines = read_lines(path)
     headers: list[list[str]] = []
-    rows: list[list[str]] = []
-    line_numbers: list[int] = []
+    rows: dict[int, list[str]] = {}
+    # Where decimal points are in use, a comma within a number is not a decimal one.
     has_points = any(re.match(r"[^#a-df-zA-DF-Z]*\d\.\d", line) for line in lines)
     for number, line in enumerate(lines, 1):
-        written = _cells(line.partition("#")[0])
-        cells = written if has_points else [cell.replace(",", ".") for cell in written]
-        bad = [cell for cell in cells if not NUMBER.fullmatch(cell)]
-        if not rows and 2 * len(bad) >= len(cells) and not (cells and NUMBER.match(cells[0])):
+        cells = _cells(line if SPREADSHEET_ERROR.match(line) else line.partition("#")[0])
+        if not has_points:
+            cells = [cell.replace(",", ".") for cell in cells]
+        numbers = sum(bool(NUMBER.match(cell)) for cell in cells)
+        if cells and (rows or 2 * numbers > len(list(filter(None, cells)))):
+            rows[number] = cells
+        elif not rows:
             headers.append(_cells(re.sub(r" *(\[.*?\]|\(.*?\))|[#%]", "", line.lower())))
-        elif bad:
-            raise ValueError(f"{path}, line {number}: {bad[0]!r} is not a plain number")
-        elif cells:
-            if rows and len(cells) != len(rows[0]):
-                raise ValueError(
-                    f"{path}, line {number}: {len(cells)} numbers, "
-                    f"where line {line_numbers[0]} has {len(rows[0])}"
-                )
-            rows.append(cells)
-            line_numbers.append(number)
     if not rows:
         raise ValueError(f"{path} holds no rows of numbers")
-    names = next((names for names in reversed(headers) if len(names) == len(rows[0])), [])
-    return Table(names, rows, line_numbers)
+    widest = max(map(len, rows.values()))
+    names = next((names for names in reversed(headers) if len(names) >= widest), [])
+    margin = min(row.index(next(filter(None, row))) for row in rows.values())  # empty columns
+    return Table(path, names[margin:], {number: row[margin:] for number, row in rows.items()})
 
 
 def _cells(line: str) -> list[str]:
     """Split at the line's separator. A comma between digits is one only if nothing else is."""
-    line = line.strip(" \t,;")
+    line = line.strip().rstrip(" \t,;")
     if re.fullmatch(r'"[^"]*"', line):  # a spreadsheet took the whole line for one cell
         line = line[1:-1]
-    for separator in (r"[;|]", r'(?<="),|,(?=")', r"\s*,\s+|\s+,", r"\s+", ","):
-        if re.search(separator, line):
-            cells = [cell.strip(" \t\"'") for cell in re.split(separator, line)]
-            if separator == r"\s+" and max(cell.count(",") for cell in cells) > 1:
-                continue
-            if "," in separator and '"' not in separator:
-                cells = [cell.strip(" \t\"'") for cell in line.split(",")]
-            return cells if any(cells) else []
-    return [line] if line else []
+    words = line.split()
+    if re.search("[;|]", line):
+        cells = re.split("[;|]", line)
+    elif len(words) > 1 and all(re.fullmatch("[^,]+(,[^,]+)?", word) for word in words):
+        cells = words
+    else:
+        cells = next(csv.reader([line], skipinitialspace=True))
+    cells = [cell.strip(" \t\"'") for cell in cells]
+    return cells if any(cells) else []

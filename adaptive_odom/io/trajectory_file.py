@@ -19,30 +19,30 @@ ROTATION_TOLERANCE = 0.02  # passes a rotation rounded to two decimals
 def read_trajectory(path: Path) -> Trajectory:
     """TUM rows (time, position, quaternion) or KITTI rows (a 3x4 or 4x4 matrix)."""
     table = read_table(path)
-    values = np.array(table.rows, dtype=float)
-    _require(path, table, np.isfinite(values).all(axis=1), "a number is too large")
-    columns = _tum_columns(path, table)
-    if columns is None:
+    columns = [table.column(index) for index in _pose_columns(table)]
+    values = np.array(columns, dtype=float).T
+    _require(table, abs(values).max(axis=1) < 1e19, "a number is too large")
+    if len(columns) == 12:
         poses = np.tile(np.eye(4), (len(values), 1, 1))
-        poses[:, :3] = values[:, :12].reshape(-1, 3, 4)
+        poses[:, :3] = values.reshape(-1, 3, 4)
         left, sizes, right = np.linalg.svd(poses[:, :3, :3])
         rigid = (abs(sizes - 1) < ROTATION_TOLERANCE).all(axis=1) & (np.linalg.det(poses) > 0)
-        _require(path, table, rigid, "not a row-major 3x4 pose, as KITTI writes them")
+        _require(table, rigid, "not a row-major 3x4 pose, as KITTI writes them")
         poses[:, :3, :3] = left @ right
         return Trajectory(poses)
-    positions, quaternions = values[:, columns[1:4]], values[:, columns[4:]]
+    positions, quaternions = values[:, 1:4], values[:, 4:]
     unit = abs(np.linalg.norm(quaternions, axis=1) - 1) < ROTATION_TOLERANCE
-    _require(path, table, unit, "not 'time x y z qx qy qz qw' with a unit quaternion")
+    _require(table, unit, "not 'time x y z qx qy qz qw' with a unit quaternion")
     poses = np.array([transform_from(*row) for row in zip(positions, quaternions, strict=True)])
-    return in_time_order(poses, nanoseconds([row[columns[0]] for row in table.rows]))
+    return in_time_order(poses, nanoseconds(columns[0]))
 
 
 def read_times(path: Path) -> Array:
     """One time per line, as int64 nanoseconds."""
     table = read_table(path)
-    if len(table.rows[0]) != 1:
+    if table.width() != 1:
         raise ValueError(f"{path} must hold one time per line, written with a decimal point")
-    return nanoseconds([row[0] for row in table.rows])
+    return nanoseconds(table.column(0))
 
 
 def nanoseconds(numbers: Sequence[str]) -> Array:
@@ -73,8 +73,8 @@ def kitti_line(pose: Array) -> str:
     return " ".join(f"{number:.9f}" for number in pose[:3].ravel()) + "\n"
 
 
-def _tum_columns(path: Path, table: Table) -> list[int] | None:
-    """Where time, x, y, z, qx, qy, qz and qw stand; None for rows that are matrices."""
+def _pose_columns(table: Table) -> list[int]:
+    """Where time, x, y, z, qx, qy, qz and qw stand, or the 12 entries of a matrix."""
     patterns = [r".*(time|stamp|sec).*|ts?"]
     patterns += [rf"([tp]|p_.*|.*pos(ition)?)?[._ ]?{axis}" for axis in "xyz"]
     patterns += [rf"(q|q_.*|.*(quat(ernion)?|ori(entation)?|rot(ation)?))[._ ]?{a}" for a in "xyzw"]
@@ -82,19 +82,19 @@ def _tum_columns(path: Path, table: Table) -> list[int] | None:
         next((i for i, name in enumerate(table.names) if re.fullmatch(pattern, name)), -1)
         for pattern in patterns
     ]
-    width = len(table.rows[0])
     if min(found[1:]) >= 0:
-        return [max(found[0], 0), *found[1:]]
-    if width == 8:
-        return list(range(8))
-    if width in (12, 16):
-        return None
+        # `rostopic echo -p` puts the time of arrival before the message's own stamp.
+        stamps = (i for i, name in enumerate(table.names) if name.endswith("header.stamp"))
+        return [next(stamps, max(found[0], 0)), *found[1:]]
+    if (width := table.width()) in (8, 12, 16):
+        return list(range(min(width, 12)))
     raise ValueError(
-        f"{path} has {width} numbers per line; a TUM file has 8 (time x y z qx qy qz qw) "
+        f"{table.path} has {width} numbers per line; a TUM file has 8 (time x y z qx qy qz qw) "
         "and a KITTI file has 12"
     )
 
 
-def _require(path: Path, table: Table, good_rows: Array, problem: str) -> None:
+def _require(table: Table, good_rows: Array, problem: str) -> None:
     if not good_rows.all():
-        raise ValueError(f"{path}, line {table.line_numbers[int(good_rows.argmin())]}: {problem}")
+        number = list(table.rows)[int(good_rows.argmin())]
+        raise ValueError(f"{table.path}, line {number}: {problem}")

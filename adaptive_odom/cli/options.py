@@ -17,7 +17,7 @@ from adaptive_odom.node_config import NodeConfig
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--topic", help="the bag's cloud topic, if it has several")
     parser.add_argument(
-        "--rate", type=float, metavar="HZ", help="rate of scan files, in place of their times"
+        "--rate", type=float, metavar="HZ", help="the scans' rate, in place of their own times"
     )
     parser.add_argument(
         "--kitti-correction",
@@ -31,14 +31,7 @@ def recording_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"topic": args.topic, "rate": args.rate, "kitti_correction": args.kitti_correction}
 
 
-def add_job_arguments(parser: argparse.ArgumentParser) -> None:
-    add_recording_arguments(parser)
-    parser.add_argument(
-        "--reference",
-        metavar="FILE|TOPIC|none",
-        help="a TUM or KITTI file or a pose topic; by default the recording's own",
-    )
-    parser.add_argument("--device", help="auto, cpu or cuda")
+def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, metavar="YAML", help="settings, as for the node")
     parser.add_argument(
         "--set",
@@ -47,13 +40,24 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="one of the settings below; beats --config, and may be repeated",
     )
-    parser.add_argument("--save-map", action="store_true", help="also write map.pcd")
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
     parser.formatter_class = argparse.RawDescriptionHelpFormatter
     parser.epilog = _settings_help()
 
 
-def job_from(args: argparse.Namespace, data: Path) -> Job:
+def add_job_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+    parser.add_argument(
+        "--reference",
+        metavar="FILE|TOPIC|none",
+        help="a TUM or KITTI file or a pose topic; by default the recording's own",
+    )
+    parser.add_argument("--device", help="auto, cpu or cuda")
+    add_settings_arguments(parser)
+    parser.add_argument("--save-map", action="store_true", help="also write map.pcd")
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+
+
+def config_from(args: argparse.Namespace) -> NodeConfig:
     """An option of its own beats --set, which beats the file."""
     values = read_settings(args.config, NodeConfig, warn) if args.config else {}
     for assignment in args.set:
@@ -65,12 +69,14 @@ def job_from(args: argparse.Namespace, data: Path) -> Job:
     for name in ("topic", "kernel", "device"):
         if getattr(args, name, None) is not None:
             values[name] = getattr(args, name)
+    return NodeConfig(**values)
+
+
+def job_from(args: argparse.Namespace, data: Path) -> Job:
     reference = args.reference
     if reference and Path(reference).is_file():
         reference = str(Path(reference).resolve())  # a cluster's workers start elsewhere
-    return Job(
-        data, NodeConfig(**values), reference, args.rate, args.kitti_correction, args.save_map
-    )
+    return Job(data, config_from(args), reference, args.rate, args.kitti_correction, args.save_map)
 
 
 def warn(message: str) -> None:

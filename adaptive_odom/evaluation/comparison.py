@@ -13,6 +13,7 @@ from adaptive_odom.evaluation import results
 from adaptive_odom.evaluation.run import Job
 from adaptive_odom.evaluation.workers import Outcomes
 from adaptive_odom.io.atomic import write_atomically
+from adaptive_odom.io.source import absolute
 from adaptive_odom.io.text import NUMBER
 
 
@@ -89,7 +90,7 @@ def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
 
 def _names(data: Sequence[Path]) -> dict[str, Path]:
     """Each recording under the shortest end of its path that tells it from the others."""
-    paths = list(dict.fromkeys(path.resolve() for path in data))
+    paths = list(dict.fromkeys(absolute(path) for path in data))
     names = {}
     for path in paths:
         depth = 1

@@ -88,10 +88,12 @@ def plot_kernel(
     """α and c over time, for each class of residuals. What is not finite is left out."""
     for order, (name, (alpha, c)) in enumerate(classes.items()):
         style = {"color": (BLUE, ORANGE)[order], "label": name, "lw": 1.2, "zorder": 3 - order}
+        if np.isnan(c[1:]).any():
+            style.update(marker=".", ms=4)  # values between gaps would draw no line
         alpha_axes.plot(seconds, np.where(np.isfinite(alpha), alpha, np.nan), **style)
         c_axes.plot(seconds, 100 * np.asarray(c), **style)
     if len(classes) > 1:
-        alpha_axes.legend(loc="lower right", ncol=len(classes))
+        alpha_axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=2, frameon=False)
     alpha_axes.set(ylabel="shape α")
     c_axes.set(xlabel="time (s)", ylabel="scale c (cm)", ylim=(0, None))
     alpha_axes.sharex(c_axes)

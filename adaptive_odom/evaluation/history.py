@@ -19,7 +19,7 @@ ROW = np.dtype(
         ("seconds", "f8"),
         ("alpha", "f8", len(CLASSES)),
         ("c", "f8", len(CLASSES)),
-        ("count", "i8", len(CLASSES)),
+        ("count", "f8", len(CLASSES)),  # the histogram's sum, which may be a fraction
     ]
 )
 
@@ -33,7 +33,7 @@ class History:
     def add(self, step: Step) -> None:
         estimate = step.estimate
         classes = (estimate.planes, estimate.edges)
-        learned = ([getattr(c, name) for c in classes] for name in ("alpha", "c", "count"))
+        learned = zip(*((c.alpha, c.c, c.histogram.sum()) for c in classes), strict=True)
         row = (step.stamp_ns, step.pose, STATUSES.index(estimate.status), step.seconds, *learned)
         self._rows += np.array(row, ROW).tobytes()
         self.histograms += [residuals.histogram for residuals in classes]

@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Iterable
 from contextlib import ExitStack
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -95,7 +96,7 @@ def encoded(text: str) -> bytes:
 
 
 def write_metrics(path: Path, metrics: dict[str, Any]) -> None:
-    document = {"format_version": FORMAT_VERSION, **metrics}
+    document = {"format_version": FORMAT_VERSION, "adaptive_odom": _release(), **metrics}
     write_atomically(path, encoded(json.dumps(document, indent=2, allow_nan=False) + "\n"))
 
 
@@ -110,6 +111,13 @@ def read_metrics(path: Path) -> dict[str, Any]:
             f"{path} has format version {version}; this release reads {FORMAT_VERSION}"
         )
     return metrics
+
+
+def _release() -> str | None:
+    try:
+        return metadata.version("adaptive_odom")
+    except metadata.PackageNotFoundError:  # run from a source tree
+        return None
 
 
 def finite_or_none(value: float) -> float | None:

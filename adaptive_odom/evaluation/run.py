@@ -23,6 +23,7 @@ from adaptive_odom.io.atomic import write_atomically
 from adaptive_odom.io.pcd import write_pcd
 from adaptive_odom.io.recording import open_recording, recording_bytes
 from adaptive_odom.io.settings_file import format_settings
+from adaptive_odom.io.source import absolute
 from adaptive_odom.io.trajectory_file import tum_line
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.odometry import Odometry
@@ -45,7 +46,7 @@ class Job:
 
     def described(self) -> dict[str, Any]:
         members = asdict(self)
-        members.update(data=str(self.data.resolve()), settings=members.pop("config"))
+        members.update(data=str(absolute(self.data)), settings=members.pop("config"))
         return {**members, "data_bytes": recording_bytes(self.data)}
 
 

@@ -1,0 +1,55 @@
+"""format_1/ was written by the first release. Never regenerate it: users have such folders."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from adaptive_odom.evaluation import comparison, comparison_report, results
+from adaptive_odom.evaluation.run import Job, Run
+from adaptive_odom.evaluation.summary import describe, verdict
+from adaptive_odom.io.bag_writer import write_bag
+from adaptive_odom.io.settings_file import read_settings
+from adaptive_odom.node_config import NodeConfig
+from adaptive_odom.simulation import simulate
+
+STORED = Path(__file__).with_name("format_1")
+
+
+def stored_config():
+    return NodeConfig(**read_settings(STORED / "config.yaml", NodeConfig, pytest.fail))
+
+
+def keys(document, prefix=""):
+    if not isinstance(document, dict) or prefix.endswith("stage_means"):  # stages may change
+        return {prefix}
+    return {key for name, value in document.items() for key in keys(value, f"{prefix}.{name}")}
+
+
+def test_a_stored_result_is_taken_up_and_reported(tmp_path):
+    data = Path("/recordings/drive")
+    (entry,) = entries = comparison.plan(Job(data, stored_config()), [data], ["adaptive"], tmp_path)
+    shutil.copytree(STORED, entry.folder)
+    comparison.resume(entries)
+    assert verdict(entry.metrics) == "Kept track over 3 scans."
+    ate = dict(describe(entry.metrics))["ATE"].removesuffix(" m")
+    assert f"<td>{ate}</td>" in comparison_report.as_page(entries)
+
+
+def test_a_new_result_has_every_stored_key_and_column(tmp_path):
+    write_bag(tmp_path / "drive", simulate("street", scans=3))
+    Run(Job(tmp_path / "drive", stored_config())).execute(tmp_path)
+    old, new = (json.loads((folder / "metrics.json").read_text()) for folder in (STORED, tmp_path))
+    assert keys(old) <= keys(new)
+    old, new = ((folder / "scans.csv").read_text().splitlines()[0] for folder in (STORED, tmp_path))
+    assert new.startswith(old)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [('{"format_version": 2}', "format version 2"), ("[]", "not a metrics file")]
+)
+def test_another_format_is_refused(tmp_path, text, cause):
+    (tmp_path / "metrics.json").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        results.read_metrics(tmp_path / "metrics.json")

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from recorded import START_NS
+
+from adaptive_odom.evaluation.matching import match
+from adaptive_odom.geometry import se3_exp
+from adaptive_odom.scan import Trajectory
+
+
+def sampled(seconds):
+    poses = [se3_exp(t * np.array([10, 0, 1, 0.1, 0, 0.5])) for t in seconds]
+    return Trajectory(np.array(poses), START_NS + np.round(1e9 * np.array(seconds)).astype(int))
+
+
+OURS = sampled(np.arange(50) / 10)
+
+
+def matched(reference, usable=True):
+    return match(OURS.stamps_ns, OURS.poses, np.full(50, usable), reference)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "count"),
+    [
+        (np.arange(50) / 10, 50),
+        (np.arange(-1, 6, 0.013), 50),
+        (np.arange(50) / 10 + 0.04, 49),
+        (np.arange(5) + 0.33, 5),  # sparser than ours, so ours is interpolated
+        (np.concatenate([np.arange(0, 1.005, 0.01), np.arange(3, 5, 0.01)]), 31),  # an outage
+    ],
+)
+def test_pairs_describe_the_same_instant(seconds, count):
+    pairs = matched(sampled(seconds))
+    assert len(pairs.poses) == count
+    np.testing.assert_allclose(pairs.poses, pairs.reference_poses, atol=1e-7)
+
+
+def test_rows_without_times_keep_their_scans_when_one_is_unusable():
+    pairs = matched(Trajectory(OURS.poses[:30]), usable=np.arange(50) != 3)
+    assert len(pairs.poses) == 29
+    np.testing.assert_array_equal(pairs.poses, pairs.reference_poses)
+
+
+def test_another_clock_is_explained():
+    with pytest.raises(ValueError, match=r"\(0.000000000 to 4.900000000 s\) do not meet"):
+        matched(Trajectory(OURS.poses, OURS.stamps_ns - START_NS))

@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -83,8 +84,9 @@ def adjust(
     width: float = 1.0,
     calibrated: bool = False,
     max_iterations: int = 100,
+    **settings: Any,
 ) -> tuple[Bundle, Solution]:
-    """Refine the points and cameras. `width` is `kernel_scale` in pixels."""
+    """Refine the points and cameras. `width` is `kernel_scale` in pixels; see `Config`."""
     free, first_camera = 6 if calibrated else 9, bundle.points.size
     point_columns = 3 * bundle.point_of[:, None] + np.arange(3)
     camera_columns = first_camera + free * bundle.camera_of[:, None] + np.arange(free)
@@ -105,7 +107,7 @@ def adjust(
         lambda x: PIXEL * bundle_at(x).errors(),
         jacobian,
         np.concatenate([bundle.points.ravel(), bundle.cameras[:, :free].ravel()]),
-        make_kernel(Config(kernel=kernel, kernel_scale=width * PIXEL)),
+        make_kernel(Config(kernel=kernel, kernel_scale=width * PIXEL, **settings)),
         max_iterations=max_iterations,
     )
     return bundle_at(solution.x), solution

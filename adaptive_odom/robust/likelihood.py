@@ -25,9 +25,10 @@ def tau_for(dimension: int) -> float:
     """Where the tail starts, in units of c: the papers' 10 for the scalars they derive it for.
 
     With more dimensions the level part of the density holds nearly all of its mass by 10 c, and
-    a tiny c with a very low alpha would pass the inliers off as that level part.
+    a tiny c with a very low alpha would pass the inliers off as that level part. So there the
+    tail starts as early as it can without touching the Gaussian at alpha = 2.
     """
-    return 10.0 if dimension == 1 else 2.0
+    return 10.0 if dimension == 1 else math.sqrt(dimension + TAIL_INDEX)
 
 
 def cost(squared: Array, alpha: float, dimension: int) -> Array:

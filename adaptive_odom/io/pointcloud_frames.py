@@ -23,7 +23,7 @@ def transform_of(position: Any, orientation: Any) -> Array:
 
 class StaticFrames:
     def __init__(self) -> None:
-        self._links: dict[str, tuple[str, Array]] = {}  # child: (parent, T_parent_child)
+        self.links: dict[str, tuple[str, Array]] = {}  # child: (parent, T_parent_child)
 
     def add(self, transforms: Iterable[Any]) -> list[str]:
         """Take in the `transforms` of a TFMessage. Returns a line on each that was refused."""
@@ -35,7 +35,7 @@ class StaticFrames:
             except ValueError as error:
                 refused.append(f"Ignoring the static transform {parent} -> {child}: {error}")
             else:
-                self._links[child] = (parent, T_parent_child)
+                self.links[child] = (parent, T_parent_child)
         return refused
 
     def lookup(self, target: str, source: str) -> Array | None:
@@ -47,18 +47,15 @@ class StaticFrames:
                 return T_target_source
         return None
 
-    def parent(self, frame: str) -> str | None:
-        return self._links[frame][0] if frame in self._links else None
-
     def names(self) -> list[str]:
-        return sorted({*self._links, *(parent for parent, _ in self._links.values())})
+        return sorted({*self.links, *(parent for parent, _ in self.links.values())})
 
     def _ancestors(self, frame: str) -> dict[str, Array]:
         """T_ancestor_frame for the frame itself and all above it, nearest first."""
         frame = frame.lstrip("/")
         found = {frame: np.eye(4)}
-        while frame in self._links and self._links[frame][0] not in found:  # a loop ends here
-            parent, T_parent_frame = self._links[frame]
+        while frame in self.links and self.links[frame][0] not in found:  # a loop ends here
+            parent, T_parent_frame = self.links[frame]
             found[parent] = T_parent_frame @ found[frame]
             frame = parent
         return found

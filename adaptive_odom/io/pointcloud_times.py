@@ -19,6 +19,7 @@ UNITS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # Less than a factor of 1000 apart, so at most one unit makes a sweep of the values.
 SHORTEST_SWEEP, LONGEST_SWEEP = 0.005, 0.6  # s
 LARGEST_GAP = 0.5  # s between the header stamp and the sweep
+FARTHEST = 10.0  # s between the header stamp and any point, whatever the settings say
 
 
 class _NoTimes(Exception):
@@ -49,8 +50,13 @@ class PointTimes:
                 values[~returned] = values[returned].min()
                 low, high = values.min().item(), values.max().item()
             unit = self._unit(name, high - low)
-            wide = records.dtype[name].itemsize == 8
-            start = self._start(name, Fraction(low) / unit, (high - low) / unit, stamp, wide)
+            span, wide = (high - low) / unit, records.dtype[name].itemsize == 8
+            start = self._start(name, Fraction(low) / unit, span, stamp, wide)
+            if max(-start, start + span) > FARTHEST:
+                raise _NoTimes(
+                    f"field '{name}' runs from {start:g} to {start + span:g} s after the header "
+                    "stamp. Check time_unit and time_origin"
+                )
         except _NoTimes as reason:
             if not self._warned:
                 self._warn(f"Deskew is off: {reason}")
@@ -73,7 +79,7 @@ class PointTimes:
 
     def _unit(self, name: str, span: float) -> int:
         """Units per second."""
-        if not span < 1e30:
+        if not math.isfinite(span):
             raise _NoTimes(f"field '{name}' holds times that are not finite")
         if span == 0:
             raise _NoTimes(f"field '{name}' holds the same time for every point")

@@ -1,0 +1,1 @@
+"""The ROS 2 front end. `adaptive_odom.ros.node.OdometryNode` is its public part."""

@@ -1,0 +1,86 @@
+"""Arrays as standard messages."""
+
+from __future__ import annotations
+
+import array
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamped, Vector3
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.validate_topic_name import validate_topic_name
+from sensor_msgs.msg import PointCloud2, PointField
+from std_msgs.msg import Header
+
+from adaptive_odom.geometry import Array, quaternion_of
+from adaptive_odom.scan import Scan
+
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:
+    TFMessage = None
+
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as tf2's own
+
+
+def check_topic_name(name: str) -> None:
+    try:
+        validate_topic_name(name)
+    except InvalidTopicNameException as error:
+        raise ValueError(str(error)) from None
+
+
+def header_of(stamp_ns: int, frame_id: str) -> Header:
+    seconds, nanoseconds = divmod(stamp_ns, 1_000_000_000)
+    return Header(stamp=Time(sec=seconds, nanosec=nanoseconds), frame_id=frame_id)
+
+
+def vector_message(vector: Array) -> Vector3:
+    x, y, z = vector.tolist()
+    return Vector3(x=x, y=y, z=z)
+
+
+def pose_message(pose: Array) -> Pose:
+    x, y, z = pose[:3, 3].tolist()
+    return Pose(position=Point(x=x, y=y, z=z), orientation=_rotation_message(pose))
+
+
+def transform_message(header: Header, child: str, T_parent_child: Array) -> TransformStamped:
+    transform = Transform(
+        translation=vector_message(T_parent_child[:3, 3]),
+        rotation=_rotation_message(T_parent_child),
+    )
+    return TransformStamped(header=header, child_frame_id=child, transform=transform)
+
+
+def cloud_message(header: Header, points: Array, **extra_fields: Array) -> PointCloud2:
+    """A packed float32 cloud of x, y, z and the extra fields."""
+    names = ["x", "y", "z", *extra_fields]
+    table = np.empty((len(points), len(names)), "<f4")
+    table[:, :3] = points[:, :3]
+    for index, column in enumerate(extra_fields.values(), start=3):
+        table[:, index] = column
+    message = PointCloud2(
+        header=header,
+        height=1,
+        width=len(table),
+        fields=[
+            PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
+            for index, name in enumerate(names)
+        ],
+        point_step=4 * len(names),
+        row_step=table.nbytes,
+    )
+    message.data = array.array("B", table.tobytes())  # any other type is checked byte by byte
+    return message
+
+
+def scan_message(scan: Scan) -> PointCloud2:
+    times = {} if scan.point_times is None else {"time": scan.point_times}
+    return cloud_message(header_of(scan.stamp_ns, scan.frame_id), scan.points, **times)
+
+
+def _rotation_message(transform: Array) -> Quaternion:
+    x, y, z, w = quaternion_of(transform).tolist()
+    return Quaternion(x=x, y=y, z=z, w=w)

@@ -1,0 +1,89 @@
+"""The real node in another process, kept apart from any robot: for the demo and the benchmark."""
+
+from __future__ import annotations
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from rclpy.executors import SingleThreadedExecutor
+
+from adaptive_odom.ros.player import Player, ros_node
+
+PATIENCE = 120.0  # s
+
+
+def keep_to_this_machine() -> None:
+    """Confine this process and its children to localhost, in a domain other than the user's."""
+    taken = os.environ.get("ROS_DOMAIN_ID")
+    domains = [str(domain) for domain in range(30, 100) if str(domain) != taken]
+    os.environ["ROS_DOMAIN_ID"] = domains[os.getpid() % len(domains)]
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":  # later ones warn of this variable
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(variable, None)
+
+
+class NodeProcess:
+    """Made by `running_node`."""
+
+    def __init__(self, process: subprocess.Popen[bytes], peer: Any) -> None:
+        self.process, self._peer = process, peer
+        self.player = Player(peer, "points")
+
+    def listen(self, message_type: Any, topic: str, callback: Callable[[Any], None]) -> None:
+        """Subscribe, and wait until the node publishes that topic."""
+        name = self._peer.create_subscription(message_type, topic, callback, 1000).topic_name
+        self.wait_for(lambda: self._peer.count_publishers(name), f"the node to offer {name}")
+
+    def wait_for(self, condition: Callable[[], Any], what: str, patience: float = PATIENCE) -> None:
+        deadline = time.monotonic() + patience
+        while not condition():
+            if self.process.poll() is not None:
+                raise ChildProcessError(f"the node ended with status {self.process.returncode}")
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"waited {patience:g} s for {what}")
+            time.sleep(0.02)
+
+
+@contextmanager
+def running_node(**settings: Any) -> Iterator[NodeProcess]:
+    keep_to_this_machine()
+    namespace = f"/run_{os.getpid()}"
+    command = [sys.executable, "-m", "adaptive_odom.ros", "--ros-args", "-r", f"__ns:={namespace}"]
+    for name, value in {"topic": "points", "silence_timeout": PATIENCE, **settings}.items():
+        command += ["-p", f"{name}:={value}"]
+    with ExitStack() as stack:
+        peer = stack.enter_context(ros_node("peer", namespace))
+        stack.enter_context(_spinning(peer))
+        process = stack.enter_context(subprocess.Popen(command))
+        stack.callback(process.send_signal, signal.SIGINT)
+        node = NodeProcess(process, peer)
+        node.wait_for(node.player.publisher.get_subscription_count, "the node to subscribe")
+        yield node
+
+
+@contextmanager
+def _spinning(node: Any) -> Iterator[None]:
+    executor, stop = SingleThreadedExecutor(context=node.context), threading.Event()
+    executor.add_node(node)
+
+    def spin() -> None:
+        while not stop.is_set():
+            executor.spin_once(timeout_sec=0.1)
+
+    thread = threading.Thread(target=spin, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+        executor.shutdown()

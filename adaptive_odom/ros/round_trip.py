@@ -1,0 +1,37 @@
+"""Plays scans into the real node, and gathers what it publishes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from std_msgs.msg import Float64
+from tqdm import tqdm
+
+from adaptive_odom.geometry import Array
+from adaptive_odom.io.pointcloud_frames import transform_of
+from adaptive_odom.ros.node_process import running_node
+from adaptive_odom.scan import Scan
+
+
+def through_the_node(scans: Sequence[Scan]) -> tuple[Array, Array, Array]:
+    """The poses, alpha and c, one for each scan."""
+    odometry: list[Any] = []
+    alpha: list[Any] = []
+    c: list[Any] = []
+    reports: list[Any] = []
+    with running_node(queue_size=len(scans)) as node:
+        node.listen(Odometry, "adaptive_odom/odom", odometry.append)
+        node.listen(Float64, "adaptive_odom/alpha", alpha.append)
+        node.listen(Float64, "adaptive_odom/c", c.append)
+        # Once the last subscription gets a message, the node has found the others too.
+        node.listen(DiagnosticArray, "/diagnostics", reports.append)
+        node.wait_for(lambda: reports, "the node's diagnostics")
+        for _ in tqdm(node.player.play(scans), "Playing", len(scans), unit="scan", disable=None):
+            pass
+        node.wait_for(lambda: min(map(len, (odometry, alpha, c))) == len(scans), "the last pose")
+    poses = [transform_of(m.pose.pose.position, m.pose.pose.orientation) for m in odometry]
+    return np.array(poses), np.array([m.data for m in alpha]), np.array([m.data for m in c])

@@ -1,0 +1,147 @@
+"""Keeps a subscription that suits whoever publishes the scans, and speaks up when none come."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from adaptive_odom.node_config import NodeConfig
+from adaptive_odom.ros.health import Health
+from adaptive_odom.ros.messages import check_topic_name
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+POINTCLOUD2 = "sensor_msgs/msg/PointCloud2"
+CLOUD_TYPES = (POINTCLOUD2, "livox_ros_driver2/msg/CustomMsg", "livox_interfaces/msg/CustomMsg")
+OWN_CLOUDS = ("/aligned_points", "/local_map")
+SETTLING_TIME = 1.0  # s that a topic must be the only one, as discovery finds them one by one
+DEPTH = 50  # deep, so that scans are dropped by the worker, which counts them, and not by DDS
+DEFAULT_SEGMENT = 512 * 1024  # bytes of shared memory that Fast DDS sends through
+PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
+
+
+@dataclass(frozen=True)
+class Link:
+    topic: str
+    type_name: str
+    reliable: bool
+
+
+class ScanSource:
+    def __init__(
+        self, node: Any, config: NodeConfig, health: Health, on_scan: Callable[[Any], None]
+    ) -> None:
+        self._node, self._health, self._on_scan = node, health, on_scan
+        name = config.topic or "points"
+        check_topic_name(name)
+        self._given = node.resolve_topic_name(name)
+        remapped = self._given != node.resolve_topic_name(name, only_expand=True)
+        self._free_to_choose = not config.topic and not remapped
+        self._candidates: tuple[list[str], float] = ([], 0.0)  # and since when
+        self._last_scan, self._received = time.monotonic(), False
+        self._subscription: Any = None
+        # Reliable until a publisher says otherwise, so that a bag's first scans are not missed.
+        self._subscribe(Link(self._given, POINTCLOUD2, config.reliability != "best_effort"))
+        self.poll(config)
+
+    def poll(self, config: NodeConfig) -> None:
+        topic = self._choose_topic()
+        if publishers := self._publishers(topic):
+            policies = [publisher.qos_profile.reliability for publisher in publishers]
+            offered = ReliabilityPolicy.BEST_EFFORT not in policies
+            reliable = offered if config.reliability == "auto" else self._link.reliable
+            types = {publisher.topic_type for publisher in publishers}
+            link = Link(topic, min(types, key=CLOUD_TYPES.index), reliable)
+            if link != self._link:
+                self._subscribe(link)
+        silence = time.monotonic() - self._last_scan
+        if silence > config.silence_timeout:
+            self._health.error(
+                "silence",
+                f"No scans on {self._link.topic} for {silence:.0f} s: {self._cause_of_silence()}. "
+                f"Cloud topics in sight: {', '.join(self._cloud_topics()) or 'none'}",
+            )
+
+    def _choose_topic(self) -> str:
+        if not self._free_to_choose or self._publishers(self._given):
+            return self._given
+        if self._received:  # when a LiDAR fails, a depth camera must not take its place
+            return self._link.topic
+        topics = self._cloud_topics()
+        if topics != self._candidates[0]:
+            self._candidates = (topics, time.monotonic())
+        settled = time.monotonic() - self._candidates[1] >= SETTLING_TIME
+        return topics[0] if settled and len(topics) == 1 else self._link.topic
+
+    def _publishers(self, topic: str) -> list[Any]:
+        publishers = self._node.get_publishers_info_by_topic(topic)
+        return [publisher for publisher in publishers if publisher.topic_type in CLOUD_TYPES]
+
+    def _cloud_topics(self) -> list[str]:
+        return sorted(
+            topic
+            for topic, types in self._node.get_topic_names_and_types()
+            if set(types) & set(CLOUD_TYPES)
+            and not topic.endswith(OWN_CLOUDS)
+            and self._publishers(topic)
+        )
+
+    def _subscribe(self, link: Link) -> None:
+        if self._subscription:
+            self._node.destroy_subscription(self._subscription)
+        self._link, self._subscription, self._checked_size = link, None, False
+        package, _, name = link.type_name.split("/")
+        try:
+            message_type = getattr(importlib.import_module(f"{package}.msg"), name)
+        except ImportError:
+            return  # reported as the cause of the silence
+        policy = ReliabilityPolicy.RELIABLE if link.reliable else ReliabilityPolicy.BEST_EFFORT
+        self._subscription = self._node.create_subscription(
+            message_type,
+            link.topic,
+            self._receive,
+            QoSProfile(depth=DEPTH, reliability=policy),
+            # The default callback would warn of a mismatch that the next poll mends.
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            raw=link.type_name != POINTCLOUD2,
+        )
+        self._health.logger.info(f"Reading {link.topic} ({name}, {policy.name.lower()})")
+
+    def _receive(self, message: Any) -> None:
+        self._on_scan(message)
+        self._last_scan, self._received = time.monotonic(), True
+        self._health.clear("silence")
+        if not self._checked_size:
+            self._checked_size = True
+            self._check_size(len(message if isinstance(message, bytes) else message.data))
+
+    def _check_size(self, size: int) -> None:
+        fast_dds = "fastrtps" in os.environ.get("RMW_IMPLEMENTATION", "fastrtps")
+        tuned = any(os.environ.get(variable) for variable in PROFILE_VARIABLES)
+        if size > DEFAULT_SEGMENT and fast_dds and not tuned and not self._link.reliable:
+            self._health.logger.warning(
+                f"Fast DDS loses best-effort clouds of {size / 1e6:.1f} MB. For both the driver "
+                f"and this node, set {PROFILE_VARIABLES[0]} to config/fastdds_large_clouds.xml"
+            )
+
+    def _cause_of_silence(self) -> str:
+        publishers = self._node.get_publishers_info_by_topic(self._link.topic)
+        if not publishers:
+            return "nothing publishes it"
+        if not self._publishers(self._link.topic):
+            return f"it carries {publishers[0].topic_type}, which is no point cloud"
+        if self._subscription is None:
+            return f"it carries {self._link.type_name}; source the workspace with that package"
+        policies = {publisher.qos_profile.reliability for publisher in publishers}
+        if self._link.reliable and policies == {ReliabilityPolicy.BEST_EFFORT}:
+            return "its publisher is best effort, and the reliability parameter says reliable"
+        return "it has a publisher, but nothing arrives"

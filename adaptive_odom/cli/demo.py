@@ -1,0 +1,67 @@
+"""`adaptive-odom demo`: a simulated drive in traffic, through the real node if ROS 2 is here."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from adaptive_odom.evaluation.figures import draw_overview
+from adaptive_odom.evaluation.metrics import distances_along, offsets_from_start, segment_error
+from adaptive_odom.geometry import Array
+from adaptive_odom.odometry import Odometry
+from adaptive_odom.scan import Scan
+from adaptive_odom.simulation import simulate
+
+SEGMENT = 10.0  # m
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, default=Path("results"), help="folder for demo.png (default: results)"
+    )
+    parser.add_argument("--scans", type=int, default=150, help="length of the drive (default: 150)")
+    parser.add_argument("--offline", action="store_true", help="leave ROS 2 out even if it is here")
+
+
+def main(args: argparse.Namespace) -> int:
+    drive = simulate("traffic", scans=args.scans)
+    args.out.mkdir(parents=True, exist_ok=True)
+    scans, truth = zip(
+        *tqdm(drive, "Simulating", args.scans, unit="scan", disable=None), strict=True
+    )
+    if args.offline or find_spec("rclpy") is None:
+        print("Running offline, without ROS 2", flush=True)
+        poses, alpha, c = _offline(scans)
+    else:
+        from adaptive_odom.ros.round_trip import through_the_node
+
+        print("Playing over DDS into the node, which runs in another process", flush=True)
+        poses, alpha, c = through_the_node(scans)
+
+    reference, picture = np.array(truth), args.out.absolute() / "demo.png"
+    replaced = " (replaces the last one)" if picture.exists() else ""
+    draw_overview(picture, poses, np.array([scan.stamp for scan in scans]), alpha, c, reference)
+    print(f"Poses:   {len(poses)} for {len(scans)} scans")
+    print(f"Drift:   {_drift(poses, reference)}")
+    print(f"Picture: {picture}{replaced}")
+    return 0
+
+
+def _offline(scans: Sequence[Scan]) -> tuple[Array, Array, Array]:
+    odometry = Odometry()
+    estimates = [odometry.register(scan.points, scan.stamp, scan.point_times) for scan in scans]
+    poses = np.array([estimate.pose for estimate in estimates])
+    return poses, np.array([e.alpha for e in estimates]), np.array([e.c for e in estimates])
+
+
+def _drift(poses: Array, reference: Array) -> str:
+    offset = np.linalg.norm(offsets_from_start(poses, reference)[-1])
+    at_the_end = f"{offset:.3f} m after {distances_along(reference)[-1]:.1f} m"
+    error = segment_error(poses, reference, SEGMENT)
+    return at_the_end if math.isnan(error) else f"{at_the_end}, {error:.2f} % per {SEGMENT:g} m"

@@ -1,0 +1,69 @@
+"""`adaptive-odom play`: any readable recording, as PointCloud2 on a topic."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from importlib.util import find_spec
+from pathlib import Path
+
+from tqdm import tqdm
+
+from adaptive_odom.cli.options import (
+    add_recording_arguments,
+    add_settings_arguments,
+    config_from,
+    recording_options,
+    warn,
+)
+from adaptive_odom.io.recording import Recording, open_recording
+
+SETTLING_TIME = 0.5  # s after the first subscriber, for its /tf_static and for the others
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", type=Path, help="a bag or a folder of scans")
+    parser.add_argument(
+        "--to", metavar="TOPIC", help="where to publish (default: --topic, the bag's, or points)"
+    )
+    parser.add_argument("--speed", type=float, default=1.0, help="2 plays twice as fast")
+    parser.add_argument("--loop", action="store_true", help="start again at the end")
+    parser.add_argument("--clock", action="store_true", help="publish each stamp on /clock")
+    add_recording_arguments(parser)
+    add_settings_arguments(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    if not args.speed >= 1e-3:
+        raise ValueError(f"--speed must be at least 0.001, not {args.speed:g}")
+    if find_spec("rclpy") is None:
+        raise ValueError("this needs ROS 2: source its setup.bash, or use `run`, which does not")
+    config = config_from(args)
+    options = {**recording_options(args), "topic": config.topic or None}
+    recording = open_recording(args.data, config=config, reference="none", warn=warn, **options)
+    for note in recording.notes:
+        print(note)
+    try:
+        _play(recording, args.to or recording.topic or config.topic or "points", args)
+    except KeyboardInterrupt:  # the usual way to end a replay
+        print("Stopped")
+    return 0
+
+
+def _play(recording: Recording, topic: str, args: argparse.Namespace) -> None:
+    from adaptive_odom.ros.player import Player, ros_node
+
+    with ros_node("adaptive_odom_play") as node:
+        player = Player(node, topic, args.clock)
+        player.publish_static(recording.static_frames())
+        print(f"Waiting for a subscriber to {player.publisher.topic_name}", flush=True)
+        while not player.publisher.get_subscription_count():
+            time.sleep(0.05)
+        time.sleep(SETTLING_TIME)
+        while True:
+            played = player.play((scan for scan in recording if len(scan.points)), args.speed)
+            bar = tqdm(played, "Playing", recording.scan_count, unit="scan", disable=None)
+            count = sum(1 for _ in bar)
+            print(f"Played {count} scans", flush=True)
+            if not (args.loop and count):
+                return

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+import yaml
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Path as PathMessage
+from pypcd4 import PointCloud
+from ros_rig import assert_same_poses, stamp_of
+from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Float64
+
+from adaptive_odom.io.pointcloud_layout import pointcloud2_records
+from adaptive_odom.odometry import Odometry
+
+
+def table_of(cloud):
+    records = pointcloud2_records(cloud)
+    return np.column_stack([records[name] for name in records.dtype.names])
+
+
+def odometry_after(scans):
+    odometry = Odometry()
+    for scan in scans:
+        odometry.register(scan.points, scan.stamp, scan.point_times)
+    return odometry
+
+
+def test_alpha_and_c_of_both_classes_and_the_diagnostics(rig, scans, offline):
+    node = rig.start()
+    names = {"alpha": "plane alpha", "c": "plane c (m)"}
+    names |= {"edge/alpha": "edge alpha", "edge/c": "edge c (m)"}
+    heard = [node.listen(Float64, f"~/{name}") for name in names]
+    node.track(*scans[:6])
+    last = offline(scans[:6])[-1]
+    learned = [last.planes.alpha, last.planes.c, last.edges.alpha, last.edges.c]
+    rig.wait(lambda: all(len(messages) == 6 for messages in heard))
+    assert [messages[-1].data for messages in heard] == pytest.approx(learned)
+
+    report = node.report(lambda values: values["scans tracked"] == "6")
+    keys = [*names.values(), "inlier share", "iterations", "degenerate axes", "scans dropped"]
+    expected = [*learned, last.inlier_share, last.iterations, 0, 0]
+    assert [float(report[key]) for key in keys] == pytest.approx(expected, rel=1e-3)
+    assert (report["state"], report["device"]) == ("ok", last.device)
+    assert float(report["time per scan (ms)"]) > 0 < float(report["time added by node (ms)"])
+    assert report["level"] == DiagnosticStatus.OK, report["message"]
+
+
+def test_viewer_topics(rig, scans):
+    node = rig.start(path_length=3)
+    clouds, maps = (node.listen(PointCloud2, f"~/{n}") for n in ("aligned_points", "local_map"))
+    paths = node.listen(PathMessage, "~/path")
+    *_, last = node.track(*scans[:5])
+    rig.wait(lambda: all(m and stamp_of(m[-1]) == stamp_of(last) for m in (clouds, maps, paths)))
+    own = odometry_after(scans[:5])
+    assert [field.name for field in clouds[-1].fields] == ["x", "y", "z", "weight"]
+    np.testing.assert_allclose(table_of(clouds[-1]), own.aligned_points(), atol=1e-4)
+    np.testing.assert_allclose(
+        np.sort(table_of(maps[-1]), axis=0), np.sort(own.local_map(), axis=0), atol=1e-4
+    )
+    assert [entry.pose for entry in paths[-1].poses] == [m.pose.pose for m in node.odometry[2:]]
+
+
+def test_viewer_topics_cost_nothing_without_a_subscriber(rig, scans, monkeypatch):
+    for name in ("aligned_points", "local_map"):
+        monkeypatch.delattr(Odometry, name)
+    node = rig.start()
+    node.track(*scans[:2])
+    assert node.report(lambda values: values["scans tracked"] == "2")["message"] == "Tracking"
+
+
+def test_the_rviz_layout_names_topics_that_the_node_has(rig, pytestconfig):
+    node = rig.start().node
+    layout = yaml.safe_load((pytestconfig.rootpath / "config/odom.rviz").read_text())
+    parts = layout["Visualization Manager"]["Displays"] + layout["Visualization Manager"]["Tools"]
+    types = {end.topic_name: end.msg_type for end in [*node.publishers, *node.subscriptions]}
+    shown = {
+        part["Class"].split("/")[1]: types[node.resolve_topic_name(part["Topic"]["Value"])]
+        for part in parts
+        if "Topic" in part
+    }
+    assert shown.pop("SetInitialPose") is PoseWithCovarianceStamped
+    assert list(shown) == [kind.__name__ for kind in shown.values()] and len(shown) == 3
+
+
+def test_reset_starts_anew(rig, scans, offline):
+    node = rig.start()
+    node.track(*scans[:3])
+    assert node.trigger("reset").success
+    assert_same_poses(node.track(*scans[3:6]), offline(scans[3:6]))
+
+
+def test_save_map(rig, scans, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    node = rig.start()
+    assert "no map yet" in node.trigger("save_map").message
+    node.track(*scans[:3])
+    assert node.trigger("save_map").success and node.trigger("save_map").success
+    _, file = sorted(tmp_path.iterdir())
+    saved, own = PointCloud.from_path(file).numpy(), odometry_after(scans[:3]).local_map()
+    np.testing.assert_allclose(np.sort(saved, axis=0), np.sort(own, axis=0), atol=1e-4)
+
+    node.set("map_file", "site.pcd")
+    assert node.trigger("save_map").message.endswith(str(tmp_path / "site.pcd"))
+    node.set("map_file", "site.pcd/below_a_file.pcd")
+    answer = node.trigger("save_map")
+    assert not answer.success and "Could not write" in answer.message
+    assert len(list(tmp_path.iterdir())) == 3
+    node.track(scans[3])
+
+
+def test_two_nodes_share_an_executor(rig, scans, offline):
+    front, rear = rig.start(robot="front"), rig.start(robot="rear")
+    for index in range(3):
+        front.track(scans[index])
+        rear.track(scans[10 + 2 * index])
+    assert_same_poses(front.odometry, offline(scans[:3]))
+    assert_same_poses(rear.odometry, offline(scans[10:16:2]))

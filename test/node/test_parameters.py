@@ -1,0 +1,84 @@
+import math
+import re
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+import yaml
+from rcl_interfaces.srv import DescribeParameters
+from std_msgs.msg import Float64
+
+from adaptive_odom.config import settings_of
+from adaptive_odom.node_config import NodeConfig
+
+ROOT = Path(__file__).parents[2]
+SETTINGS = settings_of(NodeConfig)
+
+
+def test_every_parameter_is_described_for_rqt_reconfigure(rig):
+    described = rig.start().call(DescribeParameters, "describe_parameters", names=list(SETTINGS))
+    for setting, descriptor in zip(SETTINGS.values(), described.descriptors, strict=True):
+        assert descriptor.description and descriptor.read_only != setting.live
+        if type(setting.default) in (int, float):
+            (span,) = [*descriptor.floating_point_range, *descriptor.integer_range]
+            assert -math.inf < span.from_value <= setting.default <= span.to_value < math.inf
+            assert span.step == (type(setting.default) is int)
+
+
+def test_the_kernel_changes_live(rig, scans):
+    node = rig.start()
+    alpha, c = node.listen(Float64, "~/alpha"), node.listen(Float64, "~/c")
+    node.track(*scans[:3])
+    for name, value in {"kernel": "barron", "kernel_alpha": -3, "kernel_scale": 0.25}.items():
+        assert node.set(name, value).successful
+    node.track(scans[3])
+    rig.wait(lambda: len(alpha) == len(c) == 4)
+    assert (alpha[-1].data, c[-1].data) == (-3.0, 0.25) != (alpha[-2].data, c[-2].data)
+    assert node.get("kernel_alpha").double_value == -3.0
+
+
+def test_a_bad_value_is_refused_with_its_reason_and_changes_nothing(rig):
+    node = rig.start()
+    for name, value, reason in [
+        ("kernel", "hubber", "did you mean 'huber'"),
+        ("kernel_scale", -1.0, "range"),
+        ("kernel_scale", math.nan, "between|range"),
+        ("kernel_scale", "wide", "type"),
+        ("kernel_scale", None, "undeclare|number|type"),
+        ("max_range", 50.0, "read-only"),
+    ]:
+        before, result = node.get(name), node.set(name, value)
+        assert not result.successful and re.search(reason, result.reason), result.reason
+        assert node.get(name) == before
+
+
+def test_a_file_with_whole_numbers_and_a_misspelt_key(rig, tmp_path):
+    file = tmp_path / "robot.yaml"
+    file.write_text(
+        "/**:\n  ros__parameters:\n    max_range: 60\n    kernel_scale: 1e-2\n    min_rnage: 2.0\n"
+    )
+    node = rig.start("--params-file", str(file))
+    values = [node.get(name).double_value for name in ("max_range", "kernel_scale", "min_range")]
+    assert values == [60.0, 0.01, NodeConfig.min_range]
+    assert "unknown parameter 'min_rnage'; did you mean 'min_range'?" in rig.log
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"max_range": -5}, "max_range must lie between"),
+        ({"kernel": "hubber"}, "huber"),
+        ({"base_frame": "odom"}, "odom_frame must be a name other than base_frame"),
+        ({"topic": "two words"}, "Invalid topic name"),
+    ],
+)
+def test_a_bad_value_stops_the_start(settings, reason, rig):
+    with pytest.raises(ValueError, match=reason):
+        rig.start(**settings)
+
+
+def test_the_shipped_file_holds_the_defaults_and_loads(rig):
+    file = ROOT / "config/odom.yaml"
+    assert yaml.safe_load(file.read_text())["/**"]["ros__parameters"] == asdict(NodeConfig())
+    rig.start("--params-file", str(file))
+    assert "unknown parameter" not in rig.log

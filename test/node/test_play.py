@@ -1,0 +1,60 @@
+import re
+
+import numpy as np
+import pytest
+from nav_msgs.msg import Odometry
+from ros_rig import assert_same_poses, pose_of, stamp_of
+from rosgraph_msgs.msg import Clock
+
+from adaptive_odom.cli.main import main
+from adaptive_odom.evaluation.metrics import segment_error
+from adaptive_odom.io.bag_writer import write_bag
+from adaptive_odom.io.recording import open_recording
+from adaptive_odom.io.trajectory_file import read_trajectory
+
+PLAY = ("-m", "adaptive_odom", "play")
+
+
+def test_kitti_01_at_10_hz_gives_every_pose_and_the_same_as_run(rig, sequence, tmp_path):
+    folder = sequence("kitti-01")
+    rig.spawn_node("-p", "queue_size:=100")
+    odometry = rig.hear(Odometry, "adaptive_odom/odom")
+    player = rig.spawn(*PLAY, folder, "--to", f"{rig.namespace}/points")
+    rig.wait(lambda: player.poll() is not None and len(odometry) >= 77)
+    assert (player.returncode, len(odometry)) == (0, 77)
+
+    poses = np.array([pose_of(message) for message in odometry])
+    assert segment_error(poses, open_recording(folder).reference.poses, 20.0) <= 0.8
+    assert main(["run", str(folder), "--out", str(tmp_path)]) == 0
+    replayed = read_trajectory(tmp_path / "poses_tum.txt")
+    np.testing.assert_allclose(poses, replayed.poses, atol=1e-5)
+    assert [stamp_of(message) for message in odometry] == replayed.stamps_ns.tolist()
+
+
+def test_a_looped_bag_with_a_clock(rig, scans, offline, tmp_path):
+    write_bag(tmp_path / "bag", scans[:13])
+    node, ticks = rig.start(queue_size=1000, topic="/points"), []
+    rig.peer.create_subscription(Clock, "/clock", ticks.append, 10)
+    player = rig.spawn(*PLAY, tmp_path / "bag", "--loop", "--clock", "--speed", 3)
+    rig.wait(lambda: len(node.odometry) >= 15 and ticks)
+    assert rig.interrupt(player) == 0
+    expected = offline(open_recording(tmp_path / "bag"))
+    assert_same_poses(node.odometry[:15], [*expected, *expected[:2]])
+    assert ticks[0].clock.sec * 10**9 + ticks[0].clock.nanosec in [s.stamp_ns for s in scans]
+
+
+def test_a_real_bag_brings_its_mount(rig, data_dir):
+    pytest.importorskip("tf2_msgs")
+    bag = data_dir / "formats/ouster_ros1_profile.mcap"
+    base_frame = open_recording(bag).static_frames().links["os1_lidar"][0]
+    node = rig.start(base_frame=base_frame, queue_size=1000)
+    rig.spawn(*PLAY, bag, "--to", f"{rig.namespace}/points", "--loop")
+    assert rig.wait(lambda: node.odometry)[0].child_frame_id == base_frame
+
+
+def test_the_demo_goes_through_the_node(rig, tmp_path):
+    assert rig.spawn("-m", "adaptive_odom", "demo", "--scans", 20, cwd=tmp_path).wait(300) == 0
+    assert "over DDS" in rig.log and "Poses:   20 for 20 scans" in rig.log
+    assert float(re.search(r"Drift: +([\d.]+) m", rig.log)[1]) < 0.2
+    assert f"Picture: {tmp_path / 'results/demo.png'}" in rig.log
+    assert (tmp_path / "results/demo.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,102 @@
+"""The node as users start it: in a process of its own."""
+
+import os
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from nav_msgs.msg import Odometry
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import PointCloud2
+
+from adaptive_odom.ros.messages import scan_message
+
+
+def without(package):
+    hidden = f"import sys; sys.modules['{package}'] = None"
+    return "-c", f"{hidden}; from adaptive_odom.ros.__main__ import main; sys.exit(main())"
+
+
+def feed(rig, scans):
+    odometry = rig.hear(Odometry, "adaptive_odom/odom")
+    publisher = rig.peer.create_publisher(PointCloud2, "points", 100)
+    rig.wait(publisher.get_subscription_count)
+    for scan in scans:
+        publisher.publish(scan_message(scan))
+    rig.wait(lambda: odometry)
+    return odometry
+
+
+def test_ctrl_c_however_often_ends_a_busy_node_cleanly(rig, scans):
+    process = rig.spawn_node("-p", "queue_size:=100")
+    feed(rig, scans)
+    rig.wait(lambda: process.send_signal(signal.SIGINT) or process.poll() is not None)
+    assert process.returncode == 0
+
+
+def test_without_tf2_msgs_only_tf_is_off(rig, scans):
+    rig.spawn_node(program=without("tf2_msgs"))
+    assert feed(rig, scans[:1])[0].child_frame_id == "lidar"
+    assert rig.log.count("tf2_msgs is missing") == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        (["-p", "max_range:=far"], {}, "max_range must be a number, not 'far'"),
+        (["-p", "device:=cuda"], {"env": {**os.environ, "CUDA_VISIBLE_DEVICES": ""}}, "cpu"),
+        (["--params-file", "absent.yaml"], {}, "absent.yaml"),
+        ([], {"program": without("rclpy")}, "ROS 2 is not available"),
+    ],
+)
+def test_a_failed_start_gives_the_cause_and_no_traceback(arguments, options, message, rig):
+    assert rig.spawn_node(*arguments, **options).wait(90) == 1
+    assert message in rig.log.partition("odom_node: ")[2]
+
+
+DRIVER = """
+import sys, time
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import PointCloud2
+from adaptive_odom.ros.player import ros_node
+
+message = deserialize_message(open(sys.argv[1], "rb").read(), PointCloud2)
+with ros_node("driver", sys.argv[2]) as node:
+    publisher = node.create_publisher(PointCloud2, "points", qos_profile_sensor_data)
+    try:
+        while True:
+            message.header.stamp.sec += 1
+            publisher.publish(message)
+            time.sleep(0.1)
+    except KeyboardInterrupt:
+        pass
+"""
+
+
+def test_large_best_effort_clouds_arrive_with_the_profile(rig, scans, tmp_path, pytestconfig):
+    profile = pytestconfig.rootpath / "config/fastdds_large_clouds.xml"
+    env = {**os.environ, "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}
+    (tmp_path / "cloud").write_bytes(serialize_message(scan_message(enlarged(scans[0]))))
+    rig.spawn("-c", DRIVER, tmp_path / "cloud", rig.namespace, env=env)
+    rig.spawn_node("-p", "queue_size:=100", env=env)
+    odometry = rig.hear(Odometry, "adaptive_odom/odom")
+    rig.wait(lambda: len(odometry) >= 10)
+    assert set(np.diff([message.header.stamp.sec for message in odometry])) == {1}
+    assert "XMLPARSER" not in rig.log and "Fast DDS loses" not in rig.log
+
+
+def test_large_best_effort_clouds_without_the_profile_get_advice(rig, scans, monkeypatch):
+    monkeypatch.delenv("FASTRTPS_DEFAULT_PROFILES_FILE", raising=False)
+    publisher = rig.start().connect(qos=qos_profile_sensor_data)
+    message = scan_message(enlarged(scans[0]))
+    rig.peer.create_timer(0.1, lambda: publisher.publish(message))
+    rig.wait_for_log("fastdds_large_clouds.xml")
+
+
+def enlarged(scan):
+    """The scan repeated up to 2 MB."""
+    points, times = np.resize(scan.points, (125_000, 3)), np.resize(scan.point_times, 125_000)
+    return replace(scan, points=points, point_times=times)

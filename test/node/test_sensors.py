@@ -1,0 +1,86 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import sensor_msgs.msg
+from cloud_layouts import LAYOUTS, pack
+from ros_rig import assert_same_poses, end_of, stamp_of
+
+from adaptive_odom.config import Config
+from adaptive_odom.io.pointcloud import CloudDecoder
+from adaptive_odom.ros.messages import scan_message
+
+ROUNDING = 0.02  # m: a point time that rounds differently can change which points are matched
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_every_layout_gives_the_same_trajectory(name, rig, scans, offline):
+    scans, layout = scans[:5], LAYOUTS[name]
+    odometry = rig.start().track(*(pack(scan, layout, sensor_msgs.msg) for scan in scans))
+    lateness = [stamp_of(m) - end_of(scan) for m, scan in zip(odometry, scans, strict=True)]
+    assert np.abs(lateness).max() < 2000
+    if not layout.unit:
+        scans = [replace(scan, stamp_ns=end_of(scan), point_times=None) for scan in scans]
+    assert_same_poses(odometry, offline(scans), ROUNDING)
+    assert rig.log.count("Deskew is off") == (0 if layout.unit else 1)
+
+
+def test_livox_custom_messages(rig, scans, offline):
+    livox = pytest.importorskip("livox_ros_driver2.msg")
+    scans = [replace(s, points=s.points[::5], point_times=s.point_times[::5]) for s in scans[:3]]
+    node = rig.start()
+    node.scans = node.connect(livox.CustomMsg)
+    rig.wait_for_log("(CustomMsg, reliable)")
+    for scan in scans:
+        start = float(scan.point_times.min())
+        points = [
+            livox.CustomPoint(offset_time=round((time - start) * 1e9), x=x, y=y, z=z)
+            for time, (x, y, z) in zip(scan.point_times.tolist(), scan.points.tolist(), strict=True)
+        ]
+        timebase = scan.stamp_ns + round(start * 1e9)
+        node.track(
+            livox.CustomMsg(header=scan_message(scan).header, timebase=timebase, points=points)
+        )
+    assert_same_poses(node.odometry, offline(scans), ROUNDING)
+
+
+def test_bad_clouds_get_throttled_warnings_and_change_nothing(rig, scans, offline):
+    node = rig.start(queue_size=100)
+    node.track(*scans[:3])
+    empty = scan_message(replace(scans[3], points=np.empty((0, 3)), point_times=None))
+    all_nan = replace(scans[3], points=np.full_like(scans[3].points, np.nan))
+    blank = replace(all_nan, stamp_ns=0)
+    fieldless, cut_short = scan_message(scans[3]), scan_message(scans[3])
+    fieldless.fields, cut_short.height = [], 2
+    node.send(*[empty, all_nan, blank, fieldless, cut_short] * 6)
+    node.track(*scans[3:5])
+    assert_same_poses(node.odometry, offline(scans[:5]))
+    for cause in ("is empty", "valid points", "has no fields", "cut short"):
+        assert 1 <= rig.log.count(cause) < 6, rig.log
+
+
+def test_damaged_messages_never_stop_the_node(rig, scans):
+    node, random = rig.start(queue_size=100), np.random.default_rng(0)
+    few = replace(scans[0], points=scans[0].points[::20], point_times=scans[0].point_times[::20])
+    for index, layout in enumerate([*LAYOUTS.values()] * 2):
+        message = pack(replace(few, stamp_ns=few.stamp_ns + index * 10**8), layout, sensor_msgs.msg)
+        field = message.fields[random.integers(len(message.fields))]
+        owner, member = [
+            *((message, name) for name in ("height", "width", "point_step", "row_step")),
+            *((field, name) for name in ("offset", "count")),
+        ][index % 6]
+        setattr(owner, member, int(random.choice([0, 1, 7, 13, 2**32 - 1])))
+        data = np.frombuffer(message.data, np.uint8)
+        data[random.integers(len(data), size=2000)] = random.integers(256, size=2000)
+        node.send(message)
+    last = replace(scans[1], stamp_ns=scans[1].stamp_ns + 10**10)
+    node.send(last)
+    rig.wait(lambda: node.odometry and abs(stamp_of(node.odometry[-1]) - end_of(last)) < 2000)
+
+
+def test_sensor_msgs_py_reads_clouds_as_we_do(scans):
+    theirs = pytest.importorskip("sensor_msgs_py.point_cloud2")
+    for message in (scan_message(scans[0]), pack(scans[0], LAYOUTS["hesai"], sensor_msgs.msg)):
+        records = theirs.read_points(message, ["x", "y", "z"])
+        ours = CloudDecoder(Config(), pytest.fail).decode(message).points
+        np.testing.assert_array_equal(ours, np.column_stack([records[axis] for axis in "xyz"]))

@@ -1,0 +1,201 @@
+"""Real nodes on real DDS, and a peer that talks to them. Waits are for conditions, not times."""
+
+import itertools
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import PointCloud2
+from std_srvs.srv import Trigger
+
+from adaptive_odom.io.pointcloud_frames import transform_of
+from adaptive_odom.ros.messages import scan_message
+from adaptive_odom.ros.node import OdometryNode
+
+PATIENCE = 90
+_numbers = itertools.count()
+
+
+def pose_of(odometry):
+    return transform_of(odometry.pose.pose.position, odometry.pose.pose.orientation)
+
+
+def stamp_of(message):
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+
+
+def end_of(scan):
+    return scan.stamp_ns + round(float(scan.point_times.max()) * 1e9)
+
+
+def assert_same_poses(odometry, estimates, tolerance=1e-6):
+    expected = [estimate.pose for estimate in estimates]
+    np.testing.assert_allclose([pose_of(message) for message in odometry], expected, atol=tolerance)
+
+
+class Rig:
+    """The nodes share an executor on a thread. The peer spins whenever the test waits."""
+
+    def __init__(self, node_context, peer_context, read_log):
+        self.namespace = f"/test_{os.getpid()}_{next(_numbers)}"
+        self.peer = rclpy.create_node("peer", namespace=self.namespace, context=peer_context)
+        self._peer_executor = SingleThreadedExecutor(context=peer_context)
+        self._peer_executor.add_node(self.peer)
+        self.executor = SingleThreadedExecutor(context=node_context)
+        self._read_log, self._log, self._closing = read_log, "", False
+        self._processes = []
+        self._thread = threading.Thread(target=self._spin, daemon=True)
+        self._thread.start()
+
+    def _spin(self):
+        while not self._closing:
+            self.executor.spin_once()
+
+    def close(self):
+        for process in self._processes:
+            self.interrupt(process)
+        alive, self._closing = self._thread.is_alive(), True
+        self.executor.create_task(lambda: None)
+        self._thread.join()
+        for node in [*self.executor.get_nodes(), self.peer]:
+            node.destroy_node()
+        self.executor.shutdown()
+        self._peer_executor.shutdown()
+        assert alive and "Traceback" not in self.log, self.log
+
+    @property
+    def log(self):
+        self._log += self._read_log()
+        return self._log
+
+    def wait(self, condition):
+        deadline = time.monotonic() + PATIENCE
+        while not (result := condition()):
+            assert time.monotonic() < deadline and self._thread.is_alive(), self.log
+            assert "Traceback" not in self.log, self.log
+            self._peer_executor.spin_once(timeout_sec=0.01)
+        return result
+
+    def wait_for_log(self, text):
+        self.wait(lambda: text in self.log)
+
+    def spawn(self, *arguments, **options):
+        """Run Python in another process, which writes to the rig's log."""
+        self._processes.append(subprocess.Popen([sys.executable, *map(str, arguments)], **options))
+        return self._processes[-1]
+
+    def spawn_node(self, *arguments, program=("-m", "adaptive_odom.ros"), **options):
+        namespace = f"__ns:={self.namespace}"
+        return self.spawn(*program, "--ros-args", "-r", namespace, *arguments, **options)
+
+    def interrupt(self, process):
+        """Press Ctrl-C, and return the exit status."""
+        process.send_signal(signal.SIGINT)
+        try:
+            return process.wait(PATIENCE)
+        finally:
+            process.kill()
+
+    def hear(self, message_type, topic):
+        """A list that fills with the messages of a topic in another process."""
+        messages, reports = [], []
+        name = self.peer.create_subscription(message_type, topic, messages.append, 100).topic_name
+        self.wait(lambda: self.peer.count_publishers(name))
+        # Once a later subscription gets a message, the node has found this one too.
+        self.peer.create_subscription(DiagnosticArray, "/diagnostics", reports.append, 1)
+        self.wait(lambda: reports)
+        return messages
+
+    def start(self, *arguments, robot="", **settings):
+        """A node in this process."""
+        settings.setdefault("silence_timeout", 3600.0)  # a busy machine is no silent sensor
+        node = OdometryNode(
+            namespace=f"{self.namespace}/{robot}".rstrip("/"),
+            context=self.executor.context,
+            cli_args=["--ros-args", *arguments],
+            parameter_overrides=[Parameter(name, value=value) for name, value in settings.items()],
+        )
+        self.executor.add_node(node)
+        return Handle(self, node)
+
+
+class Handle:
+    """One node, as the peer sees it."""
+
+    def __init__(self, rig, node):
+        self.rig, self.node, self.name = rig, node, node.get_fully_qualified_name()
+        self.odometry = self.listen(Odometry, "~/odom")
+        self._reports = self.listen(DiagnosticArray, "/diagnostics")
+        self.scans = None
+
+    def listen(self, message_type, topic):
+        """A list that fills with the topic's messages."""
+        topic, messages, peer = self.node.resolve_topic_name(topic), [], self.rig.peer
+        (publisher,) = [p for p in self.node.publishers if p.topic_name == topic]
+        known = publisher.get_subscription_count()
+        peer.create_subscription(message_type, topic, messages.append, 100)
+        self.rig.wait(lambda: publisher.get_subscription_count() > known)
+        self.rig.wait(lambda: peer.count_publishers(topic))
+        return messages
+
+    def connect(self, message_type=PointCloud2, topic="points", qos=100):
+        """A publisher that the node has matched."""
+        topic = self.node.resolve_topic_name(topic)
+        publisher = self.rig.peer.create_publisher(message_type, topic, qos)
+        self.rig.wait(publisher.get_subscription_count)
+        self.rig.wait(lambda: self.node.count_publishers(topic))
+        return publisher
+
+    def send(self, *scans):
+        """Publish scans or ready messages, and wait for nothing."""
+        self.scans = self.scans or self.connect()
+        for scan in scans:
+            self.scans.publish(scan if hasattr(scan, "header") else scan_message(scan))
+
+    def track(self, *scans):
+        """Publish each scan once the last has its pose. Returns their odometry."""
+        for scan in scans:
+            count = len(self.odometry)
+            self.send(scan)
+            self.rig.wait(lambda count=count: len(self.odometry) > count)
+        return self.odometry[-len(scans) :]
+
+    def call(self, service_type, name, **request):
+        client = self.rig.peer.create_client(service_type, f"{self.name}/{name}")
+        self.rig.wait(client.service_is_ready)
+        answer = client.call_async(service_type.Request(**request))
+        self.rig.wait(answer.done)
+        return answer.result()
+
+    def trigger(self, name):
+        return self.call(Trigger, name)
+
+    def set(self, name, value):
+        parameter = Parameter(name, value=value).to_parameter_msg()
+        return self.call(SetParameters, "set_parameters", parameters=[parameter]).results[0]
+
+    def get(self, name):
+        return self.call(GetParameters, "get_parameters", names=[name]).values[0]
+
+    def report(self, condition):
+        """The first diagnostics from now on that meet the condition, as a dictionary."""
+
+        def match():
+            while self._reports:
+                (status,) = self._reports.pop(0).status
+                values = {"level": status.level, "message": status.message}
+                values |= {entry.key: entry.value for entry in status.values}
+                if status.name == f"{self.name[1:]}: odometry" and condition(values):
+                    return values
+
+        return self.rig.wait(match)

@@ -1,0 +1,94 @@
+# Each target sets up what it needs, in environments beside this file:
+#   .venv                     the package without ROS
+#   .venv-ros                 the package on a sourced ROS 2, if there is one
+#   .venv-jazzy, .venv-kilted the package on ROS 2 wheels, if there is none
+# ARGS goes to the command behind the target, as in `make test-core ARGS="-k bag"`.
+
+PYTHON ?= python3
+SOURCED := $(shell test -n "$$ROS_DISTRO" && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo yes)
+ROS_ENVS := $(if $(SOURCED),.venv-ros,.venv-jazzy .venv-kilted)
+ROS_ENV := $(firstword $(ROS_ENVS))
+# NVRTC compiles the CUDA source in the tests, and needs no GPU for it.
+TEST_EXTRAS := test
+ifeq ($(shell uname),Linux)
+TEST_EXTRAS := test,cuda12
+endif
+
+PLAIN := env -u PYTHONPATH .venv/bin/python
+INSTALL := -m pip install --quiet --disable-pip-version-check
+# Does nothing unless the C++ has changed.
+COMPILE := setup.py --quiet build_ext --inplace
+# A sourced ROS brings pytest plugins that today's pytest cannot load.
+export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
+
+.PHONY: demo test test-core test-node lint bench bench-node clean
+.NOTPARALLEL:
+.SECONDARY:
+
+demo:
+	@if $(MAKE) --no-print-directory $(ROS_ENV)/has-ros; then python=$(ROS_ENV)/bin/python; else \
+	  echo "ROS 2 could not be set up here, so the demo runs without it."; \
+	  $(MAKE) --no-print-directory .venv/has-package || exit; python="$(PLAIN)"; fi; \
+	$$python $(COMPILE) && $$python -m adaptive_odom demo $(ARGS)
+
+test: test-core test-node
+
+test-core: .venv/has-tests
+	$(PLAIN) $(COMPILE)
+	$(PLAIN) -m pytest -ra --ignore=test/node $(ARGS)
+
+test-node: $(ROS_ENVS:=/has-node-tests)
+	$(ROS_ENV)/bin/python $(COMPILE)
+	for env in $(ROS_ENVS); do \
+	  $$env/bin/python -c 'import rclpy' && $$env/bin/python -m pytest -ra test/node $(ARGS) || exit; \
+	done
+
+lint: .venv/has-tests
+	$(PLAIN) -m ruff check .
+	$(PLAIN) -m ruff format --check .
+	$(PLAIN) -m mypy
+
+bench: .venv/has-bench
+	$(PLAIN) $(COMPILE)
+	$(PLAIN) -m benchmarks $(ARGS)
+
+bench-node: $(ROS_ENV)/has-ros
+	$(ROS_ENV)/bin/python $(COMPILE)
+	$(ROS_ENV)/bin/python -m benchmarks.node_latency $(ARGS)
+
+clean:
+	rm -rf .venv .venv-* build *.egg-info adaptive_odom/compute/*.so
+
+.venv/has-package: setup.py
+	$(PYTHON) -m venv .venv
+	$(PLAIN) $(INSTALL) setuptools --editable .
+	@touch $@
+
+.venv/has-tests: .venv/has-package
+	$(PLAIN) $(INSTALL) --editable '.[$(TEST_EXTRAS)]'
+	@touch $@
+
+.venv/has-bench: .venv/has-package
+	$(PLAIN) $(INSTALL) --editable '.[bench]'
+	@touch $@
+
+# ROS's compiled messages need the NumPy that they were built with.
+.venv-ros/has-ros: setup.py
+	$(PYTHON) -m venv --system-site-packages $(@D)
+	$(@D)/bin/python $(INSTALL) --editable . \
+	  "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__)')"
+	@touch $@
+
+.venv-ros/has-node-tests: .venv-ros/has-ros
+	$(@D)/bin/python $(INSTALL) 'pytest>=7' hypothesis
+	@touch $@
+
+.venv-%/has-ros: scripts/ros_wheels_%.txt setup.py
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python $(INSTALL) --requirement $< setuptools --editable .
+	@touch $@
+
+.venv-%/has-node-tests: scripts/ros_wheels_%_tests.txt scripts/build_interfaces.py .venv-%/has-ros
+	$(@D)/bin/python $(INSTALL) --requirement $< 'pytest>=7' hypothesis
+	$(@D)/bin/python scripts/build_interfaces.py
+	@touch $@

@@ -3,12 +3,15 @@ old to read it from pyproject.toml."""
 
 from glob import glob
 from pathlib import Path
+from xml.etree import ElementTree
 
 from setuptools import Extension, find_packages, setup
 
 NAME = "adaptive_odom"
 NATIVE = f"{NAME}/compute/native"
-README = Path(__file__).with_name("README.md")
+HERE = Path(__file__).parent
+README = HERE / "README.md"
+VIEW, CLUSTER = ["rerun-sdk>=0.23"], ["distributed>=2024.1"]
 
 # Loaded with ctypes. Without contraction, x86-64, aarch64 and the GPU all round alike.
 ROUTINES = Extension(
@@ -30,7 +33,7 @@ ROUTINES = Extension(
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version=ElementTree.parse(HERE / "package.xml").findtext("version"),
     description="LiDAR odometry for ROS 2 that learns its robust kernel from every scan",
     long_description=README.read_text(encoding="utf-8") if README.exists() else "",
     long_description_content_type="text/markdown",
@@ -57,24 +60,33 @@ setup(
         "matplotlib>=3.5",
         "mcap>=1.2",
         "pypcd4>=1.2",
-        "rosbags>=0.10.11",
+        "rosbags>=0.11",
         "tqdm>=4.60",
         "trimesh>=4.0",
         "lz4>=4.0",
         "zstandard>=0.20",
     ],
     extras_require={
-        "cuda12": ["cupy-cuda12x>=13", "nvidia-cuda-nvrtc-cu12"],
-        "cuda13": ["cupy-cuda13x>=13.6", "nvidia-cuda-nvrtc>=13,<14"],
-        "view": ["rerun-sdk>=0.23"],
-        "cluster": ["distributed>=2024.1"],
-        "test": ["hypothesis", "mypy", "pytest>=7", "ruff", "scipy", "types-PyYAML"],
+        "cuda12": ["cupy-cuda12x>=13,<15", "nvidia-cuda-nvrtc-cu12"],
+        "cuda13": ["cupy-cuda13x>=13.6,<15", "nvidia-cuda-nvrtc>=13,<14"],
+        "view": VIEW,
+        "cluster": CLUSTER,
+        "test": [
+            "hypothesis",
+            "mypy",
+            "pytest>=7",
+            "ruff",
+            "scipy",
+            "types-PyYAML",
+            *VIEW,
+            *CLUSTER,
+        ],
         "bench": ["genz-icp", "kiss-icp", "scipy", "small-gicp"],
     },
     entry_points={
         "console_scripts": [
             f"adaptive-odom = {NAME}.cli.main:main",
-            f"odom_node = {NAME}.ros.main:main",
+            f"odom_node = {NAME}.ros.__main__:main",
         ]
     },
     zip_safe=False,

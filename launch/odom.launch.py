@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
+from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
@@ -20,7 +21,6 @@ from launch_ros.substitutions import ExecutableInPackage
 from adaptive_odom.config import Setting, settings_of
 from adaptive_odom.io.settings_file import parse_setting
 from adaptive_odom.node_config import NodeConfig
-from launch import LaunchDescription
 
 NAME = "adaptive_odom"
 SETTINGS = {

@@ -13,6 +13,7 @@ from adaptive_odom.io.atomic import write_atomically
 
 BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d52b1e", "#444444"  # safe for the colour-blind
 MOST_MAP_POINTS = 100_000
+LEGEND_ABOVE = {"loc": "lower right", "bbox_to_anchor": (1, 1), "frameon": False}
 
 
 def draw_overview(
@@ -58,13 +59,8 @@ def rendered(figure: Any, file_format: str) -> bytes:
 def plot_paths(
     axes: Any, paths: dict[str, Array], reference_poses: Array | None, map_points: Array | None
 ) -> None:
-    if map_points is not None and len(map_points):
-        map_points = map_points[:: 1 + len(map_points) // MOST_MAP_POINTS]
-        # From low to high, so that walls and poles are drawn dark over the pale ground.
-        x, y, z = map_points[np.argsort(map_points[:, 2])].T
-        low, high = np.percentile(z, [5, 95])
-        shades = {"cmap": "Greys", "vmin": low - 0.3 * (high - low), "vmax": 1.3 * high - 0.3 * low}
-        axes.scatter(x, y, 0.6, z, linewidths=0, marker="s", rasterized=True, **shades)
+    if map_points is not None and len(map_points) > 100:
+        _plot_map(axes, map_points)
     lines = []
     for number, poses in enumerate(paths.values()):
         colour = BLUE if len(paths) == 1 else f"C{number}"
@@ -77,7 +73,7 @@ def plot_paths(
             *reference_poses[:, :2, 3].T, "--", color=ORANGE if len(paths) == 1 else "black", lw=1.5
         )
         labels.append("reference")
-    axes.legend(lines, labels, loc="upper left")
+    axes.legend(lines, labels, ncol=5, **LEGEND_ABOVE)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", "datalim")
 
@@ -93,7 +89,20 @@ def plot_kernel(
         alpha_axes.plot(seconds, np.where(np.isfinite(alpha), alpha, np.nan), **style)
         c_axes.plot(seconds, 100 * np.asarray(c), **style)
     if len(classes) > 1:
-        alpha_axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=2, frameon=False)
+        alpha_axes.legend(ncol=2, **LEGEND_ABOVE)
     alpha_axes.set(ylabel="shape α")
     c_axes.set(xlabel="time (s)", ylabel="scale c (cm)", ylim=(0, None))
     alpha_axes.sharex(c_axes)
+
+
+def _plot_map(axes: Any, points: Array) -> None:
+    points = points[:: 1 + len(points) // MOST_MAP_POINTS]
+    # A few far returns would shrink all the rest.
+    low, high = np.percentile(points[:, :2], [1, 99], axis=0)
+    points = points[(abs(points[:, :2] - (low + high) / 2) <= 0.6 * (high - low)).all(axis=1)]
+    # From low to high, so that walls and poles are drawn dark over the pale ground.
+    x, y, z = points[np.argsort(points[:, 2])].T
+    ground, top = np.percentile(z, [5, 95])
+    margin = 0.3 * (top - ground)
+    shades = {"cmap": "Greys", "vmin": ground - margin, "vmax": top + margin}
+    axes.scatter(x, y, 0.6, z, linewidths=0, marker="s", rasterized=True, **shades)

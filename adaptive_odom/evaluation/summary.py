@@ -78,11 +78,8 @@ def describe(run: dict[str, Any]) -> list[tuple[str, str]]:
             "{:.1f} ms median, {:.1f} ms 99th percentile, on {}",
             *(timing["median"], timing["p99"], run["device"]),
         ),
-        (
-            "Kernel",
-            "{}: median alpha {:.3g}, c {:.3g} m",
-            *(run["job"]["settings"]["kernel"], planes["median_alpha"], planes["median_c"]),
-        ),
+        ("Kernel", "{}", run["job"]["settings"]["kernel"]),
+        ("Median alpha, c", "{:.3g}, {:.3g} m", planes["median_alpha"], planes["median_c"]),
         ("Jitter", "{:.4f} m", run["jitter_m"]),
         ("Reference", "{}, {} poses matched", run["reference"], errors.get("matched_poses")),
         ("ATE", "{:.4f} m", errors.get("ate_m")),

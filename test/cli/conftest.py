@@ -7,7 +7,7 @@ from adaptive_odom.simulation import simulate
 @pytest.fixture(scope="session")
 def drive():
     """(scan, exact pose) pairs of a short simulated drive."""
-    return list(simulate("traffic", scans=12))
+    return list(simulate("street", scans=30))[18:]  # under way by then
 
 
 @pytest.fixture(scope="session")

@@ -52,7 +52,7 @@ def test_errors_are_measured_against_the_bags_own_poses(result):
     metrics = metrics_in(result)
     assert (metrics["format_version"], metrics["ending"]) == (1, "complete")
     assert (metrics["reference"], metrics["errors"]["matched_poses"]) == ("/ground_truth", 12)
-    assert metrics["distance_m"] > 5
+    assert metrics["distance_m"] > 2
     assert 0 < metrics["errors"]["ate_m"] < 0.05
     assert metrics["errors"]["kitti_percent"] is None
 

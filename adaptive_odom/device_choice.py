@@ -1,0 +1,52 @@
+"""Picks the back end that the settings ask for."""
+
+from __future__ import annotations
+
+import functools
+import logging
+
+from adaptive_odom.compute.backend import Backend, DeviceError
+from adaptive_odom.compute.cpu import CpuBackend
+from adaptive_odom.compute.cuda import CudaBackend
+from adaptive_odom.registration.self_check import check_against
+
+_log = logging.getLogger("adaptive_odom")
+
+
+def choose_backend(device: str, threads: int) -> tuple[Backend, str]:
+    """The back end, and one line on why it was taken."""
+    backend: Backend
+    try:
+        backend, note = _cpu(threads) if device == "cpu" else _gpu()
+    except DeviceError as error:
+        if device == "cuda":
+            gpu_problem.cache_clear()  # the caller may free memory, say, and try again
+            raise DeviceError(f"{error}; or set device to cpu") from error
+        backend, note = _cpu(threads)
+        note += f", because {error}"
+    _log.info(note)
+    return backend, note
+
+
+def _cpu(threads: int) -> tuple[Backend, str]:
+    backend = CpuBackend(threads)
+    plural = "s" if backend.threads > 1 else ""
+    return backend, f"computing on the CPU with {backend.threads} thread{plural}"
+
+
+def _gpu() -> tuple[Backend, str]:
+    if problem := gpu_problem():
+        raise DeviceError(problem)
+    backend = CudaBackend()
+    return backend, f"computing on the GPU, {backend.gpu.name}, which passed the self-check"
+
+
+@functools.cache
+def gpu_problem() -> str:
+    """Why the GPU is unusable, if it is. Finding out also compiles and warms up every routine."""
+    try:
+        gpu = CudaBackend()
+        check_against(CpuBackend(1), gpu)
+    except DeviceError as error:
+        return str(error)
+    return ""

@@ -1,0 +1,79 @@
+"""A small job that uses every routine, by which one back end is held to another."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from adaptive_odom.compute.backend import Backend, DeviceError
+from adaptive_odom.config import Config
+from adaptive_odom.geometry import Array, invert, se3_exp, transform_points
+from adaptive_odom.registration.feature_map import FeatureMap
+from adaptive_odom.registration.motion import Motion, MotionModel
+from adaptive_odom.registration.pair_problem import PairProblem
+from adaptive_odom.registration.scan_problem import ScanProblem
+from adaptive_odom.registration.solver import Solver
+from adaptive_odom.registration.sweep import Sweep
+from adaptive_odom.registration.thinning import Thinner
+from adaptive_odom.robust import RESIDUALS, make_kernel
+
+TOLERANCE = 1e-4  # both absolute and relative; only the order of sums in double may differ
+STEP = np.array([0.1, -0.05, 0.02, 0.004, -0.003, 0.01])
+FAR_AWAY = np.array([100_000.0, -100_000.0, 0.0])
+ROOM = np.array([3.1, 2.3, 1.3])  # half its size
+POINTS, POST_POINTS, PAIRS = 6000, 200, 300
+
+
+def check_against(reference: Backend, backend: Backend) -> None:
+    """Raises DeviceError unless the two agree."""
+    expected = results_on(reference)
+    try:
+        found = results_on(backend)
+    except (ArithmeticError, ValueError, LookupError) as error:  # the host's reaction to nonsense
+        raise _mismatch(f"results ({error})") from error
+    for name, values in expected.items():
+        alike = found[name].shape == values.shape and np.allclose(
+            found[name], values, rtol=TOLERANCE, atol=TOLERANCE
+        )
+        if not alike:
+            raise _mismatch(name)
+
+
+def _mismatch(what: str) -> DeviceError:
+    return DeviceError(
+        f"the GPU and the CPU disagree on the self-check's {what}: "
+        "report it, with the output of `adaptive-odom doctor`"
+    )
+
+
+def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]:
+    """Maps a room at this position, and registers a second scan of it."""
+    config, random = Config(voxel_size=0.4), np.random.default_rng(0)
+    thinner, feature_map = Thinner(backend, config), FeatureMap(backend, config.max_range)
+    problem, times = ScanProblem(backend, feature_map), np.linspace(-0.01, 0.0, POINTS)
+    first = thinner.thin(Sweep.of(_room(random), 0.0, None, True), None)
+    start = Motion.unknown(0.0, se3_exp(np.concatenate([position, np.zeros(3)])))
+    feature_map.insert(first, start)
+    moved = transform_points(se3_exp(-STEP), _room(random))
+    second = thinner.thin(Sweep.of(moved, 0.1, times, True), first)
+    problem.load(second)
+    prior = MotionModel().predict(start, 0.1)
+    fit = Solver(make_kernel(config)).align(problem, prior, max_iterations=4)
+    feature_map.insert(second, fit.motion)
+    pairs = PairProblem(backend, moved[:PAIRS], moved[:PAIRS] + random.normal(0, 0.1, (PAIRS, 3)))
+    return {
+        "patch counts": np.array([first.count, second.count]),
+        "histograms": fit.last.histograms,
+        "pose": invert(start.pose) @ fit.motion.pose,
+        "map": np.sort(feature_map.points() - position, axis=0),
+        "sums over pairs": np.concatenate(pairs.linearize(np.eye(4), 1 / (1 + RESIDUALS)), None),
+    }
+
+
+def _room(random: np.random.Generator) -> Array:
+    """Noisy points on the walls of a box and on a post, wall after wall."""
+    points = random.uniform(-1.0, 1.0, (POINTS, 3))
+    wall = np.arange(POINTS) * 6 // POINTS
+    points[np.arange(POINTS), wall // 2] = wall % 2 * 2 - 1
+    points[:POST_POINTS, :2] = (0.4, 0.1)
+    noisy: Array = points * ROOM + random.normal(0.0, 0.01, points.shape)
+    return noisy

@@ -84,8 +84,10 @@ def plot_kernel(
     """α and c over time, for each class of residuals. What is not finite is left out."""
     for order, (name, (alpha, c)) in enumerate(classes.items()):
         style = {"color": (BLUE, ORANGE)[order], "label": name, "lw": 1.2, "zorder": 3 - order}
-        if np.isnan(c[1:]).any():
-            style.update(marker=".", ms=4)  # values between gaps would draw no line
+        missing = np.pad(np.isnan(c), 1, constant_values=True)
+        alone = np.flatnonzero(~missing[1:-1] & missing[:-2] & missing[2:])  # these draw no line
+        if len(alone):
+            style.update(marker=".", ms=4, markevery=alone[:: 1 + len(alone) // 1000].tolist())
         alpha_axes.plot(seconds, np.where(np.isfinite(alpha), alpha, np.nan), **style)
         c_axes.plot(seconds, 100 * np.asarray(c), **style)
     if len(classes) > 1:

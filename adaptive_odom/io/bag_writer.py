@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sqlite3
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -26,13 +27,22 @@ def write_bag(
     The sensor's poses come from `reference`, or from (scan, pose) pairs. A pose with no stamp of
     its own is that of its scan's last point.
     """
+    if Path(path).exists():
+        raise ValueError(f"{path} exists already; remove it or choose another path")
+    try:
+        _write(Path(path), scans, reference)
+    except sqlite3.Error as error:  # which is how a full disk shows
+        raise OSError(f"{path} could not be written: {error}") from error
+
+
+def _write(
+    path: Path, scans: Iterable[Scan | tuple[Scan, Array]], reference: Trajectory | None
+) -> None:
     from rosbags.rosbag2 import Writer
     from rosbags.typesys import Stores, get_typestore
 
-    if Path(path).exists():
-        raise ValueError(f"{path} exists already; remove it or choose another path")
     store = get_typestore(Stores.ROS2_HUMBLE)
-    with Writer(Path(path), version=8) as writer:  # Humble cannot read version 9
+    with Writer(path, version=8) as writer:  # Humble cannot read version 9
         connections = {}
 
         def write(topic: str, stamp_ns: int, message: Any) -> None:

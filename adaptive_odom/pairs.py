@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from adaptive_odom.compute.choice import choose_backend
 from adaptive_odom.config import Config, nearest_name_hint, settings_of
+from adaptive_odom.device_choice import choose_backend
 from adaptive_odom.geometry import Array, invert, se3_exp
 from adaptive_odom.registration.pair_problem import PairProblem
 from adaptive_odom.robust import RESIDUALS, Kernel, make_kernel
+from adaptive_odom.robust.wary_start import with_wary_start
 
 _TOLERANCE = 1e-6  # of the clouds' size: about what single precision resolves
 _SETTLED_ITERATIONS, _ALL_ITERATIONS = 200, 2000
@@ -50,7 +51,7 @@ def register_pairs(
     else:
         start = invert(T_target_centred) @ _rigid(initial) @ T_source_centred
         start[:3, 3] /= size
-    chosen = make_kernel(config)
+    chosen = with_wary_start(make_kernel(config))
     backend, _ = choose_backend(config.device, config.threads)
     aligned = _align(PairProblem(backend, source, target), chosen, start)
     aligned[:3, 3] *= size

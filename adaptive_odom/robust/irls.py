@@ -16,6 +16,7 @@ from adaptive_odom.robust.losses import Loss
 from adaptive_odom.robust.registry import make_kernel
 from adaptive_odom.robust.table_loss import TableLoss
 from adaptive_odom.robust.triggs import triggs_correction
+from adaptive_odom.robust.wary_start import with_wary_start
 
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e-10, 1e10
 
@@ -45,6 +46,8 @@ def solve_irls(
     converged when the kernel stays as it is and a step gains less than `tolerance` of the cost.
     """
     chosen = make_kernel(Config(kernel=kernel)) if isinstance(kernel, str) else kernel
+    if isinstance(chosen, Kernel):
+        chosen = with_wary_start(chosen)
     x = np.array(x0, float)
     if x.ndim != 1:
         raise ValueError(f"x0 must be a vector, not of shape {x.shape}")

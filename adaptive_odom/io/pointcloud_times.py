@@ -62,8 +62,15 @@ class PointTimes:
                 self._warn(f"Deskew is off: {reason}")
             self._warned = True
             return None
+        if values.dtype == np.float32 and unit == 1 and start == low:
+            return values
+        # In place, as fresh arrays of this size cost more than the arithmetic.
         values -= values.dtype.type(low)  # before narrowing: float32 cannot hold a date
-        return values.astype(np.float32) * np.float32(1 / unit) + np.float32(start)
+        if values.dtype.kind == "i":  # a difference may not fit the signed type
+            values = values.view(f"u{values.itemsize}")
+        seconds: Array = np.multiply(values, 1 / unit, dtype=np.float32, casting="unsafe")
+        seconds += np.float32(start)
+        return seconds
 
     def _field_name(self, names: tuple[str, ...]) -> str:
         wanted = self._config.time_field
@@ -123,7 +130,7 @@ class PointTimes:
 
 
 def _column(records: Array, name: str) -> Array:
-    """A packed copy of the field, in a type that loses nothing."""
+    """A packed copy of the field, in this machine's byte order."""
     column = records[name]
     if column.shape[1:] == (2,) and column.dtype.kind in "iu" and column.itemsize == 4:
         # One 64-bit value in two halves, of which the low one changes faster.
@@ -131,10 +138,9 @@ def _column(records: Array, name: str) -> Array:
         high, low = sorted(halves, key=lambda half: int(np.ptp(half)))
         joined: Array = high << np.uint64(32) | low
         return joined
-    if column.ndim != 1:
-        raise _NoTimes(f"field '{name}' holds several numbers for each point")
-    exact = column.dtype.kind in "iu" and column.itemsize == 8
-    return column.astype(column.dtype.newbyteorder("=") if exact else np.float64)
+    if column.ndim != 1 or column.dtype.kind not in "iuf":
+        raise _NoTimes(f"field '{name}' does not hold one number for each point")
+    return column.astype(column.dtype.newbyteorder("="))
 
 
 def _sweep_unit(span: float) -> int | None:

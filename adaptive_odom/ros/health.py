@@ -39,6 +39,18 @@ class Health:
         if self._note(kind, Fault(text, True, time.monotonic())):
             self.logger.error(text)
 
+    def skip(self, kind: str, reason: str) -> None:
+        self.counts["skipped"] += 1
+        self.warn(kind, f"Skipping a scan: {reason}")
+
+    def drop(self) -> None:
+        self.counts["dropped"] += 1
+        self.warn(
+            "overload",
+            f"Scans come faster than they are registered: {self.counts['dropped']} dropped so "
+            "far. To keep them all in a replay, raise queue_size",
+        )
+
     def clear(self, kind: str) -> None:
         self._faults.pop(kind, None)
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import array
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamped, Vector3
+from geometry_msgs.msg import Pose, TransformStamped
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.validate_topic_name import validate_topic_name
@@ -36,22 +37,24 @@ def header_of(stamp_ns: int, frame_id: str) -> Header:
     return Header(stamp=Time(sec=seconds, nanosec=nanoseconds), frame_id=frame_id)
 
 
-def vector_message(vector: Array) -> Vector3:
-    x, y, z = vector.tolist()
-    return Vector3(x=x, y=y, z=z)
+def fill(message: Any, values: Array) -> None:
+    """Set the members of a point, a vector or a quaternion."""
+    for axis, value in zip("xyzw", values.tolist(), strict=False):
+        setattr(message, axis, value)
 
 
 def pose_message(pose: Array) -> Pose:
-    x, y, z = pose[:3, 3].tolist()
-    return Pose(position=Point(x=x, y=y, z=z), orientation=_rotation_message(pose))
+    message = Pose()
+    fill(message.position, pose[:3, 3])
+    fill(message.orientation, quaternion_of(pose))
+    return message
 
 
 def transform_message(header: Header, child: str, T_parent_child: Array) -> TransformStamped:
-    transform = Transform(
-        translation=vector_message(T_parent_child[:3, 3]),
-        rotation=_rotation_message(T_parent_child),
-    )
-    return TransformStamped(header=header, child_frame_id=child, transform=transform)
+    message = TransformStamped(header=header, child_frame_id=child)
+    fill(message.transform.translation, T_parent_child[:3, 3])
+    fill(message.transform.rotation, quaternion_of(T_parent_child))
+    return message
 
 
 def cloud_message(header: Header, points: Array, **extra_fields: Array) -> PointCloud2:
@@ -79,8 +82,3 @@ def cloud_message(header: Header, points: Array, **extra_fields: Array) -> Point
 def scan_message(scan: Scan) -> PointCloud2:
     times = {} if scan.point_times is None else {"time": scan.point_times}
     return cloud_message(header_of(scan.stamp_ns, scan.frame_id), scan.points, **times)
-
-
-def _rotation_message(transform: Array) -> Quaternion:
-    x, y, z, w = quaternion_of(transform).tolist()
-    return Quaternion(x=x, y=y, z=z, w=w)

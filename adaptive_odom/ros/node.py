@@ -14,6 +14,7 @@ from rclpy.clock import Clock, ClockType
 from std_srvs.srv import Trigger
 
 from adaptive_odom.io.pcd import write_pcd
+from adaptive_odom.io.pointcloud import CloudDecoder, CloudError
 from adaptive_odom.io.pointcloud_frames import transform_of
 from adaptive_odom.robust import make_kernel
 from adaptive_odom.ros.diagnostics import Diagnostics
@@ -25,6 +26,7 @@ from adaptive_odom.ros.scan_source import ScanSource
 from adaptive_odom.ros.tracker import Tracker
 from adaptive_odom.ros.viewers import Viewers
 from adaptive_odom.ros.worker import Worker
+from adaptive_odom.scan import Scan
 
 __all__ = ["OdometryNode"]
 
@@ -41,10 +43,11 @@ class OdometryNode(SettingsNode):
         try:
             self._config = self.declare_settings()
             self._tracker = Tracker(self._config, self._health)
-            self._source = ScanSource(self, self._config, self._health, self._on_scan)
+            self._source = ScanSource(self, self._config, self._health, self._on_cloud)
         except Exception:
             super().destroy_node()
             raise
+        self._decoder = CloudDecoder(self._config, lambda text: self.get_logger().warning(text))
         self._outputs = Outputs(self, self._config)
         self._viewers = Viewers(self, self._config, self._tracker)
         self._worker = Worker(self._config.queue_size, self._on_failure)
@@ -65,24 +68,26 @@ class OdometryNode(SettingsNode):
         self._worker.stop()
         super().destroy_node()
 
-    def _on_scan(self, message: Any) -> None:
+    def _on_cloud(self, message: Any) -> None:
+        """Decoded here, so that a broken message cannot push a good scan out of the queue."""
         arrival = time.perf_counter()
         self._health.counts["received"] += 1
-        if self._worker.offer(lambda: self._process(message, arrival)):
-            self._health.counts["dropped"] += 1
-            self._health.warn(
-                "overload",
-                f"Scans come faster than they are registered: {self._health.counts['dropped']} "
-                "dropped so far. To keep them all in a replay, raise queue_size",
-            )
+        decode = self._decoder.decode_livox if isinstance(message, bytes) else self._decoder.decode
+        try:
+            scan = decode(message)
+        except CloudError as error:
+            cause = "".join(filter(str.isalpha, str(error)))[:16]  # without its figures
+            self._health.skip(cause, str(error))
+            return
+        if self._worker.offer(lambda: self._process(scan, arrival)):
+            self._health.drop()
 
-    def _process(self, message: Any, arrival: float) -> None:
+    def _process(self, scan: Scan, arrival: float) -> None:
         with_tf = self._config.publish_tf
-        tracked = self._tracker.track(message)
-        if tracked:
-            self._outputs.publish_odometry(tracked)
+        if tracked := self._tracker.track(scan):
+            message = self._outputs.odometry_message(tracked)
             self._health.record(tracked.estimate, tracked.seconds, time.perf_counter() - arrival)
-            self._outputs.publish_rest(tracked, with_tf)
+            self._outputs.publish(message, tracked, with_tf)
             self._viewers.publish_aligned_points(tracked)
 
     def _on_failure(self, trace: str) -> None:

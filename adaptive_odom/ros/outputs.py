@@ -7,14 +7,13 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
-from adaptive_odom.geometry import invert
+from adaptive_odom.geometry import invert, quaternion_of
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.ros.messages import (
     TFMessage,
+    fill,
     header_of,
-    pose_message,
     transform_message,
-    vector_message,
 )
 from adaptive_odom.ros.tracker import Tracked
 
@@ -25,7 +24,8 @@ class Outputs:
     def __init__(self, node: Any, config: NodeConfig) -> None:
         self._odom_frame, self._invert_tf = config.odom_frame, config.invert_tf
         self._odometry = node.create_publisher(Odometry, "~/odom", DEPTH)
-        self._message = Odometry()  # refilled, as building its dozen parts takes a while
+        # Refilled for each scan, as building its dozen parts would delay the pose.
+        self._message = Odometry(header=header_of(0, config.odom_frame))
         self._kernels = [
             node.create_publisher(Float64, f"~/{name}", DEPTH)
             for name in ("alpha", "c", "edge/alpha", "edge/c")
@@ -34,18 +34,21 @@ class Outputs:
         if not TFMessage:
             node.get_logger().warning("tf2_msgs is missing, so /tf and /tf_static are off")
 
-    def publish_odometry(self, tracked: Tracked) -> None:
+    def odometry_message(self, tracked: Tracked) -> Odometry:
         message, estimate = self._message, tracked.estimate
-        message.header = header_of(tracked.stamp_ns, self._odom_frame)
+        stamp, pose, twist = message.header.stamp, message.pose.pose, message.twist.twist
+        stamp.sec, stamp.nanosec = divmod(tracked.stamp_ns, 1_000_000_000)
         message.child_frame_id = tracked.frame_id
-        message.pose.pose = pose_message(estimate.pose)
+        fill(pose.position, estimate.pose[:3, 3])
+        fill(pose.orientation, quaternion_of(estimate.pose))
+        fill(twist.linear, estimate.twist[:3])
+        fill(twist.angular, estimate.twist[3:])
         message.pose.covariance[:] = estimate.covariance.ravel()
-        message.twist.twist.linear = vector_message(estimate.twist[:3])
-        message.twist.twist.angular = vector_message(estimate.twist[3:])
         message.twist.covariance[:] = estimate.twist_covariance.ravel()
-        self._odometry.publish(message)
+        return message
 
-    def publish_rest(self, tracked: Tracked, with_tf: bool) -> None:
+    def publish(self, odometry: Odometry, tracked: Tracked, with_tf: bool) -> None:
+        self._odometry.publish(odometry)
         estimate = tracked.estimate
         if self._tf and with_tf and tracked.frame_id != self._odom_frame:
             parent, child, pose = self._odom_frame, tracked.frame_id, estimate.pose

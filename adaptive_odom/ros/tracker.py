@@ -1,17 +1,15 @@
-"""One scan's way from its message to the pose of the base. Runs on the worker's thread."""
+"""One scan's way through the estimator to the pose of the base. Runs on the worker's thread."""
 
 from __future__ import annotations
 
 import time
 from collections import deque
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from adaptive_odom.estimate import Estimate, Status
 from adaptive_odom.geometry import Array, transform_points
-from adaptive_odom.io.pointcloud import CloudDecoder, CloudError
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.odometry import Odometry
 from adaptive_odom.ros.base_frame import BaseFrame
@@ -32,27 +30,28 @@ class Tracker:
     def __init__(self, config: NodeConfig, health: Health) -> None:
         self._config, self._health = config, health
         self._odometry = Odometry(config)
-        self._decoder = CloudDecoder(config, lambda text: health.logger.warning(text))
         self.device: str = self._odometry.device
         self.base = BaseFrame(config, health)
         self.path: deque[tuple[int, Array]] = deque(maxlen=config.path_length)
         self.reset()
         health.logger.info(f"Kernel {config.kernel} on {self.device}: {self._odometry.device_note}")
 
-    def track(self, message: Any) -> Tracked | None:
-        """Register a PointCloud2, or a serialized Livox CustomMsg. None if it gave no pose."""
-        scan = self._decode(message)
-        if scan is None or not self._in_order(scan):
+    def track(self, scan: Scan) -> Tracked | None:
+        """None if the scan gave no pose, in which case the log says why."""
+        if not scan.frame_id:
+            self._health.warn("no frame", "The scans have no frame_id; calling it 'lidar'")
+            scan = replace(scan, frame_id="lidar")
+        if not self._in_order(scan):
             return None
         started = time.perf_counter()
         try:
             estimate = self._odometry.register(scan.points, scan.stamp, scan.point_times)
         except ValueError as error:  # too many points
-            self._skip("refused", str(error))
+            self._health.skip("refused", str(error))
             return None
         seconds = time.perf_counter() - started
         if estimate.status == Status.UNUSABLE:  # a filter would take the guess for a measurement
-            self._skip("unusable", estimate.message)
+            self._health.skip("unusable", estimate.message)
             return None
         if estimate.status not in (Status.OK, Status.STARTED):
             report = self._health.error if estimate.status == Status.LOST else self._health.warn
@@ -103,31 +102,14 @@ class Tracker:
         T_odom_start = self.base.odom_from_start(self._order.frame_id) if len(points) else None
         return points[:0] if T_odom_start is None else transform_points(T_odom_start, points)
 
-    def _decode(self, message: Any) -> Scan | None:
-        decode = self._decoder.decode_livox if isinstance(message, bytes) else self._decoder.decode
-        try:
-            scan = decode(message)
-        except CloudError as error:
-            kind = "".join(filter(str.isalpha, str(error)))[:16]  # the cause, without its figures
-            self._skip(kind, str(error))
-            return None
-        if not scan.frame_id:
-            self._health.warn("no frame", "The scans have no frame_id; calling it 'lidar'")
-            return replace(scan, frame_id="lidar")
-        return scan
-
     def _in_order(self, scan: Scan) -> bool:
         broken = self._order.check(scan)
         if broken is None:
             return True
         # A blank message with a blank stamp is no reason to give up the map.
         if not broken.restart or not np.nan_to_num(scan.points, posinf=0, neginf=0).any():
-            self._skip("order", broken.reason)
+            self._health.skip("order", broken.reason)
             return False
         self._health.warn("restart", f"Starting anew at the origin: {broken.reason}")
         self.reset()
         return True
-
-    def _skip(self, kind: str, reason: str) -> None:
-        self._health.counts["skipped"] += 1
-        self._health.warn(kind, f"Skipping a scan: {reason}")

@@ -67,13 +67,13 @@ def odom_node(files, given, namespace, essential):
     values = {name: ParameterValue(value, value_type=type(value)) for name, value in given.items()}
     # ROS merges sections in the order that their names first appear. The dictionary goes under
     # the node's name and each Parameter under /**, so they beat the file in either order.
-    parameters = [*files, values, *(Parameter(name, value) for name, value in values.items())]
+    rules = [Parameter(name, value, value_type=type(value)) for name, value in given.items()]
     return Node(
         package=NAME,
         executable="odom_node",
         name=NAME,
         namespace=namespace,
-        parameters=parameters,
+        parameters=[*files, values, *rules],
         output="screen",
         on_exit=Shutdown() if essential else None,
     )

@@ -1,15 +1,19 @@
 import math
 import re
+import runpy
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from rcl_interfaces.srv import DescribeParameters
+from ros_rig import pose_of
 from std_msgs.msg import Float64
 
 from adaptive_odom.config import settings_of
 from adaptive_odom.node_config import NodeConfig
+from adaptive_odom.robust import kernel_names
 
 ROOT = Path(__file__).parents[2]
 SETTINGS = settings_of(NodeConfig)
@@ -35,6 +39,13 @@ def test_the_kernel_changes_live(rig, scans):
     rig.wait(lambda: len(alpha) == len(c) == 4)
     assert (alpha[-1].data, c[-1].data) == (-3.0, 0.25) != (alpha[-2].data, c[-2].data)
     assert node.get("kernel_alpha").double_value == -3.0
+
+
+def test_every_kernel_can_take_over_in_mid_run(rig, scans):
+    node = rig.start()
+    for name, scan in zip(kernel_names(), scans, strict=False):
+        assert node.set("kernel", name).successful
+        assert np.isfinite(pose_of(*node.track(scan))).all()
 
 
 def test_a_bad_value_is_refused_with_its_reason_and_changes_nothing(rig):
@@ -79,6 +90,14 @@ def test_a_bad_value_stops_the_start(settings, reason, rig):
 
 def test_the_shipped_file_holds_the_defaults_and_loads(rig):
     file = ROOT / "config/odom.yaml"
-    assert yaml.safe_load(file.read_text())["/**"]["ros__parameters"] == asdict(NodeConfig())
+    values = yaml.safe_load(file.read_text())["/**"]["ros__parameters"]
+    assert values == asdict(NodeConfig()), "run scripts/write_settings.py"
     rig.start("--params-file", str(file))
     assert "unknown parameter" not in rig.log
+
+
+def test_the_manual_lists_the_settings_as_they_are():
+    expected = runpy.run_path(ROOT / "scripts/write_settings.py")["node_page"]()
+    page = (ROOT / "docs/node.md").read_text(encoding="utf-8")
+    assert page == expected, "run scripts/write_settings.py"
+    assert all(f"| `{name}` |" in page for name in SETTINGS)

@@ -86,5 +86,5 @@ def test_launch_plays_a_bag(installed, rig, scans, tmp_path):
     rig.peer.create_subscription(Odometry, "adaptive_odom/odom", odometry.append, 100)
     arguments = [f"bag:={tmp_path}/bag", f"namespace:={rig.namespace}", "use_sim_time:=true"]
     launch = rig.spawn(*LAUNCH, *arguments, **installed)
-    rig.wait(lambda: len(odometry) == 10)
+    rig.wait(lambda: len(odometry) == 10 and "finished cleanly" in rig.log)
     assert rig.interrupt(launch) == 0 and "has died" not in rig.log

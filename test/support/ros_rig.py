@@ -82,7 +82,7 @@ class Rig:
         deadline = time.monotonic() + PATIENCE
         while not (result := condition()):
             assert time.monotonic() < deadline and self._thread.is_alive(), self.log
-            assert "Traceback" not in self.log, self.log
+            assert not any(process.poll() for process in self._processes), self.log
             self._peer_executor.spin_once(timeout_sec=0.01)
         return result
 
@@ -136,7 +136,7 @@ class Handle:
         self.rig, self.node, self.name = rig, node, node.get_fully_qualified_name()
         self.odometry = self.listen(Odometry, "~/odom")
         self._reports = self.listen(DiagnosticArray, "/diagnostics")
-        self.scans = None
+        self.scans, self._clients = None, {}
 
     def listen(self, message_type, topic):
         """A list that fills with the topic's messages."""
@@ -171,11 +171,18 @@ class Handle:
         return self.odometry[-len(scans) :]
 
     def call(self, service_type, name, **request):
-        client = self.rig.peer.create_client(service_type, f"{self.name}/{name}")
-        self.rig.wait(client.service_is_ready)
-        answer = client.call_async(service_type.Request(**request))
-        self.rig.wait(answer.done)
-        return answer.result()
+        if name not in self._clients:
+            self._clients[name] = self.rig.peer.create_client(service_type, f"{self.name}/{name}")
+            self.rig.wait(self._clients[name].service_is_ready)
+            # An answer to a client that the node has not discovered is lost.
+            self.rig.wait(lambda: f"{self.name}/{name}" in self._discovered_clients())
+        answer = self._clients[name].call_async(service_type.Request(**request))
+        return self.rig.wait(answer.result)
+
+    def _discovered_clients(self):
+        peer = ("peer", self.rig.namespace)
+        known = peer in self.node.get_node_names_and_namespaces()
+        return dict(self.node.get_client_names_and_types_by_node(*peer)) if known else {}
 
     def trigger(self, name):
         return self.call(Trigger, name)

@@ -1,0 +1,14 @@
+import pytest
+
+from adaptive_odom.ros.worker import Worker
+
+
+def test_a_failing_job_is_reported_and_the_next_one_runs():
+    failures = []
+    worker = Worker(1, failures.append)
+    worker.interject(lambda: 1 / 0)
+    with pytest.raises(KeyError):
+        worker.ask(lambda: {}["absent"])
+    assert worker.ask(lambda: "answer") == "answer"
+    worker.stop()
+    assert len(failures) == 1 and "ZeroDivisionError" in failures[0]

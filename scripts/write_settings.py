@@ -1,0 +1,47 @@
+"""Rewrite config/odom.yaml and the parameter table of docs/node.md from `NodeConfig`."""
+
+from __future__ import annotations
+
+import json
+import re
+from pathlib import Path
+
+from adaptive_odom.config import Setting, settings_of
+from adaptive_odom.node_config import NodeConfig
+
+ROOT = Path(__file__).parents[1]
+SETTINGS = settings_of(NodeConfig).values()
+
+
+def accepted(setting: Setting) -> str:
+    if setting.bounds:
+        return f"{setting.bounds[0]:g} to {setting.bounds[1]:g} {setting.unit}".rstrip()
+    return ", ".join(setting.choices)
+
+
+def yaml_file() -> str:
+    lines = ["# The defaults. Copy this for config_file:= or --config, and keep what you change."]
+    lines += ["/**:", "  ros__parameters:"]
+    for setting in SETTINGS:
+        note = f" ({accepted(setting)})" if accepted(setting) else ""
+        lines += [
+            f"    # {setting.help}{note}",
+            f"    {setting.name}: {json.dumps(setting.default)}",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def node_page() -> str:
+    rows = ["| Name | Default | Values | Live | Meaning |", "|---|---|---|---|---|"]
+    for setting in SETTINGS:
+        default, live = json.dumps(setting.default), "yes" if setting.live else ""
+        rows.append(
+            f"| `{setting.name}` | `{default}` | {accepted(setting)} | {live} | {setting.help} |"
+        )
+    page = (ROOT / "docs/node.md").read_text(encoding="utf-8")
+    return re.sub(r"\| Name \| Default \|.*\n(\|.*\n)*", lambda _: "\n".join(rows) + "\n", page)
+
+
+if __name__ == "__main__":
+    (ROOT / "config/odom.yaml").write_text(yaml_file(), encoding="utf-8")
+    (ROOT / "docs/node.md").write_text(node_page(), encoding="utf-8")

@@ -22,7 +22,7 @@ _REMEDIES = {
     ("OutOfMemory", "OUT_OF_MEMORY", "MemoryAllocation"): "free some GPU memory",
     ("DevicesUnavailable",): "end the process that has the GPU to itself",
     ("InitializationError", "NOT_INITIALIZED"): "start worker processes with spawn, not fork",
-    ("PTX_VERSION",): "install an NVRTC that is no newer than the driver",
+    ("PTX_VERSION", "INVALID_IMAGE", "NO_BINARY"): "install an NVRTC no newer than the driver",
 }
 
 

@@ -1,0 +1,63 @@
+"""What crosses the bus for one scan. docs/gpu.md gives these counts."""
+
+import collections
+import ctypes
+from pathlib import Path
+
+import numpy as np
+
+from adaptive_odom import Config, Odometry
+from adaptive_odom.compute.cuda import CudaBackend
+from adaptive_odom.compute.layout import CONSTANTS
+
+SUMS_BYTES, LEVELS = 8 * CONSTANTS["TERMS"], CONSTANTS["MAP_LEVELS"]
+# Besides one of each per iteration.
+LAUNCHES, COPIES_BACK, WAITS = 5 + LEVELS, 2, 3
+
+
+def sizes_by_kind(calls):
+    sizes = collections.defaultdict(list)
+    for call in calls:
+        sizes[call.kind].append(call.size)
+    return sizes
+
+
+def test_a_scan_makes_one_upload_and_one_small_copy_back_per_iteration(gpu, drive):
+    odometry = Odometry(Config(device="cuda"))
+    counted = 0
+    for index, (points, stamp, times) in enumerate(drive("beams_16", 7)):
+        gpu.calls.clear()
+        estimate = odometry.register(points, stamp, times)
+        sizes, iterations = sizes_by_kind(gpu.calls), estimate.iterations
+        assert sizes["upload"] == [16 * len(points)]
+        assert not sizes["alloc"] and not sizes["pin"]
+        if index >= 2 and not estimate.retries:
+            counted += 1
+            assert len(sizes["launch"]) == LAUNCHES + iterations
+            assert (
+                sizes["download"] == sizes["clear"] == COPIES_BACK * [4] + iterations * [SUMS_BYTES]
+            )
+            assert len(sizes["wait"]) == WAITS + iterations
+            assert max(sizes["launch"]) < 1024
+    assert counted >= 3
+
+
+def test_the_docs_give_these_counts():
+    page = (Path(__file__).parents[2] / "docs" / "gpu.md").read_text(encoding="utf-8")
+    for row in (
+        f"| Launches | {LAUNCHES} + *n* |",
+        f"| Copies back | {COPIES_BACK} + *n* | 4 for a count, {SUMS_BYTES:,} for an iteration |",
+        f"| Waits for the GPU | {WAITS} + *n* |",
+    ):
+        assert row in page
+
+
+def test_a_scan_is_packed_and_leaves_the_pinned_buffer_before_the_next_enters(gpu):
+    backend = CudaBackend()
+    first = np.arange(40, dtype=np.float32).reshape(5, 8)[:, :3]
+    address, row_bytes, times = backend.stage_scan(first, None)
+    backend.stage_scan(-first, None)
+    on_device = np.frombuffer(ctypes.string_at(address, 5 * 12), np.float32)
+    assert (row_bytes, times, on_device.tolist()) == (12, 0, first.ravel().tolist())
+    (pinned,) = gpu.pinned.values()
+    assert pinned.view(np.float32)[:15].tolist() == (-first).ravel().tolist()

@@ -63,6 +63,7 @@ setup(
         "rosbags>=0.11",
         "tqdm>=4.60",
         "trimesh>=4.0",
+        "trimesh<5; python_version < '3.11'",  # 5 does not import on Ubuntu 22.04's NumPy 1.21
         "lz4>=4.0",
         "zstandard>=0.20",
     ],

@@ -78,6 +78,7 @@ setup(
             "pytest>=7",
             "ruff",
             "scipy",
+            "setuptools>=70.1",
             "types-PyYAML",
             *VIEW,
             *CLUSTER,

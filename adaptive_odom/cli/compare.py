@@ -74,9 +74,20 @@ def main(args: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         interrupted = True
         warn("Interrupted; the same command goes on from here")
+    _print_notes(entries)
     print("\n".join(comparison_report.as_lines(entries)))
     args.out.mkdir(parents=True, exist_ok=True)
     write_atomically(args.out / TABLE, results.encoded(comparison_report.as_csv(entries)))
     write_atomically(args.out / PAGE, results.encoded(comparison_report.as_page(entries)))
     print(f"Report: {args.out / PAGE}")
     return 130 if interrupted else int(any(entry.failure for entry in entries))
+
+
+def _print_notes(entries: list[comparison.Entry]) -> None:
+    """Each note once, with the recordings that it holds for."""
+    recordings: dict[str, dict[str, None]] = {}
+    for entry in entries:
+        for note in entry.metrics["notes"] if entry.metrics else ():
+            recordings.setdefault(note, {})[entry.recording] = None
+    for note, names in recordings.items():
+        print(f"note: {', '.join(names)}: {note}", file=sys.stderr)

@@ -66,6 +66,7 @@ class Run:
             warn=warn,
         )
         self._odometry, self._history = Odometry(job.config), History()
+        self.recording.notes.append(self._odometry.device_note)
         self._map = WorldMap(SAVED_MAP_POINTS if job.save_map else DRAWN_MAP_POINTS)
         self._described = job.described()
 
@@ -99,6 +100,8 @@ class Run:
             for step in replay(self.recording, self._odometry):
                 writer.write(step)
                 self._history.add(step)
+                if step.estimate.status == Status.DEVICE_FAULT:
+                    self.recording.warn(f"At scan {step.index}: {self._odometry.device_note}")
                 points = np.empty((0, 4))
                 if step.estimate.status == Status.UNUSABLE:
                     self.recording.warn(f"A scan is unusable: {step.estimate.message}")

@@ -37,7 +37,7 @@ def test_a_failure_sinks_no_other_run_and_a_second_call_resumes(bag, tmp_path, c
     assert "=&lt;b&gt;$x^$" in page and "<b>" not in page
     assert 'href="drive/huber_0.05/report.html"' in page
 
-    capsys.readouterr()
+    assert capsys.readouterr().err.count(f"drive, {late.name}: {stored['notes'][-1]}") == 1
     assert compare(out, *arguments, "--set", "max_range=50") == (1, rows)
     assert "another max_range" in capsys.readouterr().err
 

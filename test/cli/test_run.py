@@ -8,7 +8,7 @@ import pytest
 from pypcd4 import PointCloud
 from recorded import clouds, static_tf, write_mcap
 
-from adaptive_odom import Odometry
+from adaptive_odom import Config, Odometry
 from adaptive_odom.cli.main import main
 from adaptive_odom.geometry import invert, se3_exp
 from adaptive_odom.io.trajectory_file import read_trajectory, tum_line
@@ -84,7 +84,8 @@ def test_earlier_results_are_kept_unless_overwriting_is_asked_for(bag, tmp_path,
     assert run(bag, tmp_path, "--overwrite", "--reference", "none", "--kernel", "welsch") == 0
     assert not (tmp_path / "map.pcd").exists()
     assert (tmp_path / "notes.txt").read_text() == "earlier"
-    printed = capsys.readouterr().out
+    printed, remarks = capsys.readouterr()
+    assert Odometry(Config(device="cpu")).device_note in remarks
     assert all(word in printed for word in ("Kept track", "Time per scan", "Jitter"))
     assert "ATE" not in printed
 

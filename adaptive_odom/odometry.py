@@ -1,164 +1,170 @@
-"""The per-scan pipeline."""
+"""The estimator's public face, and the per-scan pipeline."""
 
 from __future__ import annotations
 
-import time
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from adaptive_odom.compute.backend import Backend, DeviceError
-from adaptive_odom.compute.choice import choose_backend
+from adaptive_odom.compute.backend import DeviceError
 from adaptive_odom.compute.cpu import CpuBackend
 from adaptive_odom.config import Config, settings_of
-from adaptive_odom.estimate import Estimate, ResidualClass, Status
-from adaptive_odom.geometry import Array, invert, se3_log, transform_points
-from adaptive_odom.registration.feature_map import FeatureMap
+from adaptive_odom.device_choice import choose_backend
+from adaptive_odom.estimate import Estimate, Status
+from adaptive_odom.geometry import Array
 from adaptive_odom.registration.motion import Motion, MotionModel
-from adaptive_odom.registration.scan_problem import ScanProblem
-from adaptive_odom.registration.search import search
-from adaptive_odom.registration.solver import NO_RESIDUALS, Alignment, Solver
+from adaptive_odom.registration.search import Search
+from adaptive_odom.registration.solver import NO_RESIDUALS, Solver
 from adaptive_odom.registration.sweep import Sweep
-from adaptive_odom.registration.thinning import ThinnedScan, Thinner
+from adaptive_odom.registration.thinning import ThinnedScan
+from adaptive_odom.registration.tracking import TrackRecord
+from adaptive_odom.registration.workspace import Workspace
+from adaptive_odom.reporting import Report
 from adaptive_odom.robust import make_kernel
 
 FEWEST_PATCHES = 30
+Result = TypeVar("Result")
 
 
 class Odometry:
+    """Estimates a LiDAR's motion from its scans. Use it from one thread at a time."""
+
     def __init__(self, config: Config | None = None) -> None:
         self.config = config or Config()
         self._solver = Solver(make_kernel(self.config))
+        self._fault_to_report = False
         backend, self.device_note = choose_backend(self.config.device, self.config.threads)
-        self._move_to(backend)
+        try:
+            self._work = Workspace(backend, self.config)
+        except DeviceError as fault:  # the GPU has filled up since its self-check
+            if self.config.device == "cuda":
+                raise DeviceError(f"{fault}; or set device to cpu") from fault
+            self._leave_gpu(fault)
         self.reset()
 
-    def _move_to(self, backend: Backend) -> None:
-        self.device = backend.name
-        self._thinner = Thinner(backend, self.config)
-        self._map = FeatureMap(backend, self.config.max_range)
-        self._problem = ScanProblem(backend, self._map)
-        self._previous: ThinnedScan | None = None
+    @property
+    def device(self) -> str:
+        """Where the work is done now: "cpu" or "cuda". `device_note` says why."""
+        return self._work.device
 
-    def reset(self, pose: Array | None = None) -> None:
-        self._map.clear()
-        self._previous = None
-        self._T_odom_map = np.eye(4) if pose is None else np.array(pose, float)
+    def register(self, points: Array, stamp: float, point_times: Array | None = None) -> Estimate:
+        """Take one scan: (N, 3) or wider, with `point_times` in seconds relative to `stamp`."""
+        sweep = Sweep.of(points, stamp, point_times, self.config.deskew)
+        estimate = self._on_device(lambda: self._register(sweep))
+        if not self._fault_to_report:
+            return estimate
+        self._fault_to_report = False
+        return replace(estimate, status=Status.DEVICE_FAULT, message=self.device_note)
+
+    def reset(self) -> None:
+        """Forget the map and the motion. The next scan defines a new frame."""
+        self._on_device(lambda: self._work.clear())
         self._motion: Motion | None = None
-        self._model = MotionModel()
-        self._usual_score = 0.0
+        self._model, self._record = MotionModel(), TrackRecord()
         self._solver.histograms = NO_RESIDUALS
-        self._problem.queries = 0
-
-    def set_pose(self, pose: Array) -> None:
-        self._T_odom_map = pose @ invert(self._motion.pose if self._motion else np.eye(4))
 
     def reconfigure(self, config: Config) -> None:
+        """Change the kernel and its settings. Any other change raises ValueError."""
         for name, described in settings_of(Config).items():
             if not described.live and getattr(config, name) != getattr(self.config, name):
                 raise ValueError(f"{name} cannot change while running")
         self._solver.kernel, self.config = make_kernel(config), config
 
     def local_map(self) -> Array:
-        return transform_points(self._T_odom_map, self._map.points())
+        """(M, 3) points, one per cell, in the frame of the poses."""
+        return self._on_device(lambda: self._work.map.points())
 
     def aligned_points(self) -> Array:
-        points = self._problem.weighted_points()
-        points[:, :3] = transform_points(self._T_odom_map, points[:, :3])
-        return points
-
-    def register(self, points: Array, stamp: float, point_times: Array | None = None) -> Estimate:
-        sweep = Sweep.of(points, stamp, point_times, self.config.deskew)
-        try:
-            return self._register(sweep)
-        except DeviceError as fault:
-            self._move_to(CpuBackend(self.config.threads))
-            self.device_note = f"computing on the CPU after a GPU fault: {fault}"
-            return replace(
-                self._register(sweep), status=Status.DEVICE_FAULT, message=self.device_note
-            )
+        """(K, 4): the last scan's matched sample, in the frame of the poses, and weights in 0..1."""
+        return self._on_device(lambda: self._work.problem.weighted_points())
 
     def _register(self, sweep: Sweep) -> Estimate:
-        t0 = time.perf_counter()
-        self._solver.learning_seconds = 0.0
-        last = self._motion
-        if last and sweep.end <= last.stamp:
-            return self._report(last, None, Status.UNUSABLE, "time did not advance")
-        prior = (
-            self._model.predict(last, sweep.end) if last else Motion.unknown(sweep.end, np.eye(4))
-        )
-        t1 = time.perf_counter()
-        scan = self._thinner.thin(sweep, self._previous)
-        t2 = time.perf_counter()
+        work, solver, model, record = self._work, self._solver, self._model, self._record
+        report = Report(solver, self.device)
+        last = self._motion or Motion.anchored(sweep.end, np.eye(4))
+        if self._motion and sweep.end <= last.stamp:
+            return report.predicted(last, Status.UNUSABLE, "the scan is no newer than the last")
+        prior = model.predict(last, sweep.end) if self._motion else last
+        report.lap("predict")
+
+        scan = work.thinner.thin(sweep, work.last_scan)
+        report.lap("thin")
         if scan.count < FEWEST_PATCHES:
-            return self._report(prior, None, Status.UNUSABLE, "too few valid points in range")
-        if not last or not self._previous:
-            self._map.insert(scan, prior)
-            self._motion, self._previous = prior, scan
-            return self._report(prior, None, Status.STARTED, "")
-        retries = 0
-        if not self._usual_score:
-            rigid = self._problem.rigid = True
-            self._problem.load(scan)
-            fit = self._solver.align(self._problem, prior)
-            fit, retries = search(self._solver, self._problem, scan, prior, fit)
-            twist = se3_log(invert(last.pose) @ fit.motion.pose) / (sweep.end - last.stamp)
-            last = replace(last, rates=np.concatenate([twist, np.zeros(6)]))
-            self._map.clear()
-            self._map.insert(self._previous, last)
-            self._problem.rigid = not rigid
-            prior = self._model.predict(last, sweep.end)
-        self._problem.load(scan)
-        fit = self._solver.align(self._problem, prior)
-        if fit.score < 0.7 * self._usual_score:
-            fit, retries = search(self._solver, self._problem, scan, prior, fit)
-        t3 = time.perf_counter()
-        self._usual_score = 0.7 * (self._usual_score or fit.score) + 0.3 * fit.score
-        self._problem.weak_axes[:] = fit.support_axes[:2] * (
-            fit.support[:2, None] < 0.05 * fit.support.sum()
-        )
-        self._solver.histograms = fit.last.histograms
-        self._model.learn(prior, fit.correction, fit.motion)
-        self._map.insert(scan, fit.motion)
-        self._motion, self._previous, self._fit = fit.motion, scan, fit
-        learn = self._solver.learning_seconds
-        timings = {
-            "predict": t1 - t0,
-            "thin": t2 - t1,
-            "align": t3 - t2 - learn,
-            "learn": learn,
-            "map": time.perf_counter() - t3,
-        }
-        return replace(
-            self._report(fit.motion, fit, Status.OK, ""), retries=retries, timings=timings
+            return report.predicted(prior, Status.UNUSABLE, self._why_unusable(sweep, scan))
+        if work.last_scan is None:
+            self._begin_map(scan, prior)
+            return report.predicted(prior, Status.STARTED)
+        if record.is_empty:
+            last = self._find_first_velocity(work.last_scan, last, scan, prior, report)
+            prior = model.predict(last, sweep.end)
+
+        work.problem.load(scan)
+        fit = solver.align(work.problem, prior)
+        if record.doubts(fit.support):
+            search = Search(solver, work.problem, scan, model.predict(last, sweep.end, wariness=3))
+            fit = search.retry(fit, model.straight_on(last, sweep.end), record.good_score)
+            report.retries = search.guesses
+        report.lap("align")
+        if record.rejects(fit.support):
+            return self._lose_track(scan, prior, report)
+
+        work.map.insert(scan, fit.motion)
+        report.lap("map")
+        work.problem.learn(fit.last, fit.support.weak_axes())
+        model.learn(last, fit.motion)
+        record.add(fit.support)
+        self._motion, work.last_scan, solver.histograms = fit.motion, scan, fit.last.histograms
+        return report.aligned(fit, scan.reach)
+
+    def _begin_map(self, scan: ThinnedScan, motion: Motion) -> None:
+        self._work.clear()
+        self._work.map.insert(scan, motion)
+        # Matching the scan with itself gives viewers its points.
+        self._work.problem.load(scan)
+        self._solver.align(self._work.problem, motion, max_iterations=1)
+        self._motion, self._work.last_scan = motion, scan
+
+    def _find_first_velocity(
+        self, first: ThinnedScan, start: Motion, scan: ThinnedScan, prior: Motion, report: Report
+    ) -> Motion:
+        """The motion at the map's first scan, which is put into the map again, deskewed."""
+        search = Search(self._solver, self._work.problem, scan, prior)
+        step = search.first_step()
+        report.retries = search.guesses
+        if self._record.rejects(step.support):
+            return start
+        start = start.heading_for(step.motion)
+        self._work.map.clear()
+        self._work.map.insert(first, start)
+        return start
+
+    def _lose_track(self, scan: ThinnedScan, prior: Motion, report: Report) -> Estimate:
+        """One scan that fits nothing may be a glitch. After two, the map is what is wrong."""
+        if not self._record.just_lost:
+            self._record.just_lost = True
+            return report.predicted(prior, Status.LOST, "the scan does not fit the map")
+        self._begin_map(scan, Motion.anchored(prior.stamp, prior.pose, prior.twist))
+        self._record = TrackRecord()
+        return report.predicted(prior, Status.LOST, "scans do not fit the map: beginning a new one")
+
+    def _why_unusable(self, sweep: Sweep, scan: ThinnedScan) -> str:
+        return (
+            f"of {len(sweep.points)} points, those that are finite and between min_range "
+            f"({self.config.min_range:g} m) and max_range ({self.config.max_range:g} m) "
+            f"fill {scan.count} voxels; at least {FEWEST_PATCHES} are needed"
         )
 
-    def _report(
-        self, motion: Motion, fit: Alignment | None, status: Status, message: str
-    ) -> Estimate:
-        pose = self._T_odom_map @ motion.pose
-        turn = np.zeros((6, 6))
-        turn[:3, :3] = turn[3:, 3:] = pose[:3, :3]
-        histograms = fit.last.histograms if fit else NO_RESIDUALS
-        fits = fit.fits if fit else self._solver.learn(self._solver.histograms, 0.0)
-        planes, edges = (
-            ResidualClass(f.alpha, f.c, round(float(h.sum())), h)
-            for f, h in zip(fits, histograms, strict=True)
-        )
-        return Estimate(
-            pose,
-            motion.stamp,
-            motion.twist.copy(),
-            turn @ motion.covariance[:6, :6] @ turn.T,
-            motion.covariance[6:12, 6:12].copy(),
-            status,
-            message,
-            planes,
-            edges,
-            float(fit.support.sum()) if fit else 0.0,
-            fit.iterations if fit else 0,
-            0,
-            np.zeros((0, 6)),
-            self.device,
-            {},
-        )
+    def _on_device(self, action: Callable[[], Result]) -> Result:
+        """If the GPU fails, the map is lost, the motion stays, and the CPU does the action."""
+        try:
+            return action()
+        except DeviceError as fault:
+            self._leave_gpu(fault)
+            self._fault_to_report = True
+            return action()
+
+    def _leave_gpu(self, fault: DeviceError) -> None:
+        self._work = Workspace(CpuBackend(self.config.threads), self.config)
+        self.device_note = f"computing on the CPU after a GPU fault: {fault}"

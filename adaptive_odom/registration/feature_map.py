@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -43,9 +42,8 @@ class FeatureMap:
         self._backend.clear(self._cells)
         self.scans = 0
 
-    def write_motion(self, member: Any, pose: Array, rates: Array) -> None:
-        """Fill a routine's `Motion`, relative to the map's origin."""
-        floats = floats_of(member)
+    def write_motion(self, floats: Array, pose: Array, rates: Array) -> None:
+        """Fill the floats of a routine's `Motion`, relative to the map's origin."""
         floats[:9] = pose[:3, :3].ravel()
         floats[9:12] = pose[:3, 3] - self.origin
         floats[12:] = rates
@@ -54,7 +52,7 @@ class FeatureMap:
         self._follow(motion.pose[:3, 3], scan.voxel_size)
         self.scans += 1
         self._backend.bind(self._place, patches=scan.patches)
-        self.write_motion(self._place.motion, motion.pose, motion.rates)
+        self.write_motion(floats_of(self._place.motion), motion.pose, motion.rates)
         self._backend.launch("place_patches", scan.count, self._place)
         self._merge.map = self._prune.map = self.view
         self._merge.scan = self._prune.scan = self.scans

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from adaptive_odom.geometry import Array, adjoint, se3_exp
+from adaptive_odom.geometry import Array, adjoint, invert, se3_exp, se3_log
 
 ACCELERATION_LIFETIME = 0.3  # seconds; a longer one would overshoot across gaps
+LONGEST_COAST = 5.0  # seconds; past that, the last velocity says nothing
+_IDENTITY = np.eye(6)
 
 
 def _per_axis(linear: float, angular: float) -> Array:
@@ -18,10 +20,11 @@ def _per_axis(linear: float, angular: float) -> Array:
 
 # Standard deviations before the first scan: anything from rest to a motorway or a swinging arm.
 UNKNOWN_VELOCITY = _per_axis(15.0, 1.0)
+UNSTEADY_VELOCITY = _per_axis(0.5, 0.2)  # how far it may be from its mean over the next step
 # The standard deviation of the acceleration, in m/s^2 and rad/s^2, which is learned per axis.
-FIRST_AGILITY = _per_axis(3.0, 3.0)
-LEAST_AGILITY = _per_axis(1.0, 0.1)
-MOST_AGILITY = _per_axis(30.0, 30.0)
+FIRST_AGILITY = _per_axis(3.0, 2.0)
+LEAST_AGILITY = _per_axis(1.0, 0.2)
+MOST_AGILITY = _per_axis(8.0, 30.0)
 
 
 @dataclass(frozen=True)
@@ -34,20 +37,32 @@ class Motion:
     covariance: Array  # 18x18, of a correction as `corrected` takes it
 
     @classmethod
-    def unknown(cls, stamp: float, pose: Array) -> Motion:
-        deviations = np.concatenate([np.zeros(6), UNKNOWN_VELOCITY, FIRST_AGILITY])
-        return cls(stamp, pose, np.zeros(12), np.diag(deviations**2))
+    def anchored(
+        cls,
+        stamp: float,
+        pose: Array,
+        twist: Array | None = None,
+        twist_deviations: Array = UNKNOWN_VELOCITY,
+    ) -> Motion:
+        """The motion at the scan that begins a map, whose pose is exact by definition."""
+        rates = np.concatenate([np.zeros(6) if twist is None else twist, np.zeros(6)])
+        deviations = np.concatenate([np.full(6, 1e-5), twist_deviations, FIRST_AGILITY])
+        return cls(stamp, pose, rates, np.diag(deviations**2))
 
     @property
     def twist(self) -> Array:
         return self.rates[:6]
 
+    def heading_for(self, later: Motion) -> Motion:
+        """This pose, with the steady twist that leads to the later one."""
+        elapsed = later.stamp - self.stamp
+        twist = se3_log(invert(self.pose) @ later.pose) / elapsed
+        deviations = np.sqrt(later.covariance.diagonal()[:6]) / elapsed + UNSTEADY_VELOCITY
+        return Motion.anchored(self.stamp, self.pose, twist, deviations)
+
     def corrected(self, correction: Array, covariance: Array) -> Motion:
         pose = self.pose @ se3_exp(correction[:6])
         return Motion(self.stamp, pose, self.rates + correction[6:], covariance)
-
-    def at_pose(self, pose: Array) -> Motion:
-        return replace(self, pose=pose)
 
 
 class MotionModel:
@@ -55,26 +70,41 @@ class MotionModel:
 
     def __init__(self) -> None:
         self._agility = FIRST_AGILITY
+        self._smooth_twist: Array | None = None
+        self._drift = np.zeros(3)  # the last step's velocity in the map's frame
 
-    def predict(self, motion: Motion, stamp: float) -> Motion:
-        elapsed = stamp - motion.stamp
+    def predict(self, motion: Motion, stamp: float, wariness: float = 1.0) -> Motion:
+        """`wariness` widens the noise, for when the usual prediction has failed."""
+        elapsed = min(stamp - motion.stamp, LONGEST_COAST)
         carry = _transition(elapsed)
         state = carry[:, 1:] @ motion.rates.reshape(2, 6)
         pose = motion.pose @ se3_exp(state[0])
         pose[:3, :3] = _orthonormal(pose[:3, :3])
-        transition = _spread_over_axes(carry, np.ones(6))
+        transition = _spread_over_axes(carry, _IDENTITY)
         transition[:6, :6] = adjoint(se3_exp(-state[0]))
-        noise = _spread_over_axes(_unit_noise(float(f"{elapsed:.2g}")), self._agility**2)
+        strength = _IDENTITY * (wariness * self._agility) ** 2
+        noise = _spread_over_axes(_unit_noise(float(f"{elapsed:.2g}")), strength)
         covariance = transition @ motion.covariance @ transition.T + noise
         return Motion(stamp, pose, state[1:].ravel(), covariance)
 
-    def learn(self, predicted: Motion, correction: Array, corrected: Motion) -> None:
-        """Make the model as wide as its errors turn out to be: quickly up, slowly down."""
-        surprise = (correction[:6] ** 2 + corrected.covariance.diagonal()[:6]) / (
-            predicted.covariance.diagonal()[:6]
-        )
-        factor = np.sqrt(0.85 + 0.15 * np.minimum(surprise, 100.0))
-        self._agility = np.minimum(np.maximum(self._agility * factor, LEAST_AGILITY), MOST_AGILITY)
+    def straight_on(self, motion: Motion, stamp: float) -> Array:
+        """The pose if the sensor stopped turning. A carried one often does, and goes its way."""
+        pose = motion.pose.copy()
+        pose[:3, 3] += self._drift * min(stamp - motion.stamp, LONGEST_COAST)
+        return pose
+
+    def learn(self, before: Motion, after: Motion) -> None:
+        """Follow the accelerations that occur: quickly up, slowly down."""
+        elapsed = after.stamp - before.stamp
+        self._drift = (after.pose[:3, 3] - before.pose[:3, 3]) / elapsed
+        # Against a smoothed twist. Noise in the poses would otherwise pass for agility, which
+        # loosens the prior and lets in more noise.
+        smooth = after.twist if self._smooth_twist is None else self._smooth_twist
+        acceleration = (after.twist - smooth) / max(elapsed, ACCELERATION_LIFETIME)
+        self._smooth_twist = smooth + acceleration * elapsed
+        change = acceleration**2 + LEAST_AGILITY**2 - self._agility**2
+        variance = self._agility**2 + np.maximum(0.3 * change, 0.15 * change)
+        self._agility = np.minimum(np.sqrt(variance), MOST_AGILITY)
 
 
 def _orthonormal(rotation: Array) -> Array:
@@ -83,9 +113,9 @@ def _orthonormal(rotation: Array) -> Array:
     return tidy
 
 
-def _spread_over_axes(blocks: Array, scales: Array) -> Array:
-    """The Kronecker product with a diagonal matrix; `np.kron` takes ten times as long."""
-    product: Array = (blocks[:, None, :, None] * np.diag(scales)[:, None, :]).reshape(18, 18)
+def _spread_over_axes(blocks: Array, axes: Array) -> Array:
+    """The Kronecker product; `np.kron` takes ten times as long."""
+    product: Array = (blocks[:, None, :, None] * axes[:, None, :]).reshape(18, 18)
     return product
 
 

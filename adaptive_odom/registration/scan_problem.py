@@ -11,55 +11,77 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.registration.feature_map import FeatureMap
 from adaptive_odom.registration.sums import BINS, TERMS, Linearisation, unpack
 from adaptive_odom.registration.thinning import MAX_PATCHES, ThinnedScan
-from adaptive_odom.robust import RESIDUALS, KernelFit
+from adaptive_odom.robust import KernelFit
 
 QUERIES = 2500
+MATURE_SCANS = 20  # a cell seen this often is fully trusted to stand still
+# The upper triangles of a 6x6 matrix's two diagonal blocks, as flat indices.
+DOUBT_ENTRIES = np.add.outer([0, 21], [0, 1, 2, 7, 8, 14]).ravel()
 
 
 class ScanProblem:
     def __init__(self, backend: Backend, feature_map: FeatureMap) -> None:
-        self._backend, self.map = backend, feature_map
+        self._backend, self._map = backend, feature_map
         self._queries = backend.zeros(MAX_PATCHES, "Query")
         self._count = backend.zeros(1, "int")
         self._sums = backend.zeros(TERMS, "double")
         self._select = backend.arguments(
             "select_queries", queries=self._queries, query_count=self._count
         )
-        self._args = backend.arguments("linearise", queries=self._queries, sums=self._sums)
-        self._weights = floats_of(self._args.weights).reshape(-1, BINS)
-        self.weak_axes = floats_of(self._args.weak_axes).reshape(2, 3)
-        self.queries = 0
-        self.reach = 1.0
-        self.rigid = False
+        args = self._args = backend.arguments("linearise", queries=self._queries, sums=self._sums)
+        self._motion, self._weak_axes = floats_of(args.motion), floats_of(args.weak_axes)
+        self._weights = floats_of(args.weights).reshape(-1, BINS)
+        self._doubt = np.frombuffer(args, np.float32, 12, type(args).position_doubt.offset)
+        self.reset()
 
-    def load(self, scan: ThinnedScan, queries: int = QUERIES) -> None:
-        """Draw about this many of the scan's patches, and forget earlier matches."""
-        self._backend.bind(self._select, patches=scan.patches)
-        self._select.time_scale = 0.0 if self.rigid else 1.0
-        self._select.share = queries / scan.count
+    def reset(self) -> None:
+        """Forget what earlier scans taught."""
+        self._args.typical_variance, self._args.typical_trust = 0.02**2, 0.6
+        self._weak_axes[:] = 0.0
+        self._thrift = 1.0  # corrects the chance of being drawn, so as to reach QUERIES
+        self._origin = self._map.origin
+        self.queries, self.reach, self.cell_size = 0, 1.0, 1.0
+
+    def load(
+        self, scan: ThinnedScan, effort: float = 1.0, coarser: int = 0, rigid: bool = False
+    ) -> None:
+        """Draw `effort` times the usual number of queries, and forget earlier matches.
+
+        They will be matched from this many levels above the finest.
+        """
+        select, args = self._select, self._args
+        self._backend.bind(select, patches=scan.patches)
+        select.chance = effort * self._thrift * QUERIES / scan.points
+        select.reach, select.time_scale = scan.reach, not rigid
         self._backend.clear(self._count)
-        self._backend.launch("select_queries", scan.count, self._select)
+        self._backend.launch("select_queries", scan.count, select)
         self.queries, self.reach = int(self._backend.download(self._count)[0]), scan.reach
-        self._args.map = self.map.view
-        self._args.support_radius = 0.25 * self.map.cell_size + 0.03
+        args.map, self._origin = self._map.view, self._map.origin
+        args.map.finest_level += coarser
+        self.cell_size = self._map.cell_size * 2**coarser
+        args.support_radius = 0.25 * self._map.cell_size + 0.03
+        args.mature_scans = min(self._map.scans, MATURE_SCANS)
 
-    def linearize(self, pose: Array, rates: Array, fits: Sequence[KernelFit]) -> Linearisation:
-        self.map.write_motion(self._args.motion, pose, rates)
+    def linearize(
+        self, pose: Array, rates: Array, fits: Sequence[KernelFit], doubt: Array
+    ) -> Linearisation:
+        """`doubt` is the covariance of the pose, by which the kernels are widened."""
+        self._map.write_motion(self._motion, pose, rates)
+        self._doubt[:] = doubt.take(DOUBT_ENTRIES)
         for row, fit in enumerate(fits):
-            self._weights[row] = fit.weights
+            self._weights[row], self._args.scales[row] = fit.weights, fit.c
         self._backend.clear(self._sums)
         self._backend.launch("linearise", self.queries, self._args)
         return unpack(self._backend.download(self._sums))
 
+    def learn(self, accepted: Linearisation, weak_axes: Array) -> None:
+        """Carry over to the next scan what this one showed of the scene."""
+        self._args.typical_variance, self._args.typical_trust = accepted.typical_match()
+        self._weak_axes[:] = weak_axes.ravel()
+        self._thrift = min(self._thrift * min(QUERIES / self.queries, 2.0), 1000.0)
+
     def weighted_points(self) -> Array:
-        """The queries in the map's frame, each with its weight as a share of the greatest."""
+        """The queries in the map's frame, each with its weight."""
         queries = self._backend.download(self._queries)[: self.queries]
-        result = np.zeros((len(queries), 4))
-        result[:, :3] = np.column_stack([queries["matched_at"][axis] for axis in "xyz"])
-        result[:, :3] += self.map.origin
-        for kind, weights in enumerate(self._weights):
-            rows = queries["kind"] == kind
-            result[rows, 3] = np.interp(
-                queries["squared_residual"][rows], RESIDUALS**2, weights / max(weights.max(), 1e-30)
-            )
-        return result
+        position = np.column_stack([queries["position"][axis] for axis in "xyz"])
+        return np.column_stack([position + self._origin, queries["weight"]])

@@ -1,50 +1,106 @@
-"""Retries a doubtful registration from other starting guesses."""
+"""Registration from many starting guesses, for when the prediction cannot be relied on."""
 
 from __future__ import annotations
 
-import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from adaptive_odom.geometry import Array
+from adaptive_odom.geometry import Array, invert, se3_exp, se3_log
 from adaptive_odom.registration.motion import Motion
 from adaptive_odom.registration.scan_problem import ScanProblem
-from adaptive_odom.registration.solver import Alignment, Solver
+from adaptive_odom.registration.solver import Alignment, Guess, Solver
+from adaptive_odom.registration.support import Support
 from adaptive_odom.registration.thinning import ThinnedScan
 
-MAX_GUESSES = 48
-SURVEY_QUERIES, SURVEY_ITERATIONS = 800, 8
-FINALISTS = 3
+TURN_STRIDE = 0.25  # radians between guesses
+MOST_STRIDES = 12
+FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step
+CLEARLY_BETTER = 1.1
 
 
-def search(
-    solver: Solver, problem: ScanProblem, scan: ThinnedScan, prior: Motion, first: Alignment
-) -> tuple[Alignment, int]:
-    """The best alignment found, which may be `first`, and the number of guesses tried."""
-    problem.load(scan, SURVEY_QUERIES)
-    guesses = itertools.islice(_guesses(prior, scan.reach, 2 * problem.map.cell_size), MAX_GUESSES)
-    surveyed = [solver.align(problem, prior, guess, SURVEY_ITERATIONS) for guess in guesses]
-    surveyed.sort(key=lambda alignment: -alignment.score)
-    problem.load(scan)
-    finalists = [solver.align(problem, prior, rough.correction) for rough in surveyed[:FINALISTS]]
-    best = max(finalists, key=lambda alignment: alignment.score, default=first)
-    return best if best.score > 1.05 * first.score else first, len(surveyed)
+class Search:
+    """One search, for one scan. `guesses` counts what it has tried."""
+
+    def __init__(
+        self, solver: Solver, problem: ScanProblem, scan: ThinnedScan, prior: Motion
+    ) -> None:
+        self._solver, self._problem, self._scan, self._prior = solver, problem, scan, prior
+        # Gives the rates that most likely go with an offset of the pose.
+        self._gain = np.linalg.solve(prior.covariance[:6, :6], prior.covariance[:6]).T
+        self.guesses = 0
+
+    def first_step(self) -> Alignment:
+        """The step from a map's first scan, at an unknown velocity.
+
+        Both sweeps are skewed much alike, so they are matched as they are.
+        """
+        self._problem.load(self._scan, effort=4.0, rigid=True)
+        first = self._solver.align(self._problem, self._prior)
+        shares = first.support.holds / max(first.support.inlier_share, 1e-9)
+        axes = _axes_of(first.support)[: (0, 1, 3, 3)[np.count_nonzero(shares < FIRM_SHARE)]]
+        rivals = [self._try(offset, 5, stay_near=True) for offset in self._around(0, axes)]
+        best = _best_of(first, rivals)
+        return best if best is first else self._refine(best, stay_near=True)
+
+    def retry(self, first: Alignment, straight_on: Array, enough: float) -> Alignment:
+        """Search coarsely until a score is `enough`, and refine the best, which may be `first`."""
+        self._problem.load(self._scan, effort=0.4, coarser=1)
+        tried = [self._try(se3_log(invert(self._prior.pose) @ first.motion.pose), 8)]
+        for offset in self._retry_offsets(tried, se3_log(invert(self._prior.pose) @ straight_on)):
+            if tried[-1].support.score > enough:
+                break
+            tried.append(self._try(offset, 8))
+        self._problem.load(self._scan)
+        rival = self._refine(max(tried, key=_merit))
+        # The last alignment to run leaves its matches behind for viewers.
+        return rival if _best_of(first, [rival]) is rival else self._refine(first, stay_near=True)
+
+    def _retry_offsets(self, tried: list[Alignment], straight_on: Array) -> Iterator[Array]:
+        axes = _axes_of(tried[0].support)
+        yield straight_on
+        yield from self._around(straight_on, axes)
+        yield from self._around(0, axes)
+        best = max(tried, key=_merit)  # often right but for one axis
+        yield from self._around(best.correction[:6], _axes_of(best.support))
+
+    def _around(self, centre: Array | float, axes: Array) -> Iterator[Array]:
+        """Offsets along each axis, out to three standard deviations, the nearest first."""
+        T_prior_centre = se3_exp(centre + np.zeros(6))
+        for multiple in range(1, MOST_STRIDES + 1):
+            for axis in axes:
+                distance = multiple * (
+                    TURN_STRIDE if axis[3:].any() else 2 * self._problem.cell_size
+                )
+                deviation = math.sqrt(axis @ self._prior.covariance[:6, :6] @ axis)
+                if multiple <= 2 or distance <= 3 * deviation:
+                    for sign in (1, -1):
+                        yield se3_log(T_prior_centre @ se3_exp(sign * distance * axis))
+
+    def _try(self, offset: Array, iterations: int, stay_near: bool = False) -> Alignment:
+        self.guesses += 1
+        guess = Guess(self._gain @ offset, 0.7 * self._problem.cell_size, stay_near)
+        return self._solver.align(self._problem, self._prior, guess, iterations)
+
+    def _refine(self, rough: Alignment, stay_near: bool = False) -> Alignment:
+        guess = Guess(rough.correction, 0.25 * self._problem.cell_size, stay_near)
+        return self._solver.align(self._problem, self._prior, guess)
 
 
-def _guesses(prior: Motion, reach: float, spacing: float) -> Iterator[Array]:
-    """Corrections along each axis out to three standard deviations, the nearest first."""
-    covariance = prior.covariance
-    deviations = np.sqrt(covariance.diagonal()[:6])
-    strides = np.repeat([spacing, min(2 * spacing / reach, 0.25)], 3)
-    for multiple in range(1, MAX_GUESSES):
-        for axis in (0, 5, 1, 2, 4, 3):
-            offset = multiple * strides[axis]
-            tilting = axis in (2, 3, 4)
-            if offset <= (1.0 if tilting else 3.0) * deviations[axis] or (
-                multiple <= 2 and not tilting
-            ):
-                # The rates that most likely go with this offset.
-                correction = covariance[:, axis] / covariance[axis, axis] * offset
-                yield correction
-                yield -correction
+def _merit(alignment: Alignment) -> float:
+    return alignment.support.merit
+
+
+def _best_of(first: Alignment, rivals: list[Alignment]) -> Alignment:
+    best = max(rivals, key=_merit, default=first)
+    return best if _merit(best) > CLEARLY_BETTER * _merit(first) else first
+
+
+def _axes_of(support: Support) -> Array:
+    """Unit twists: along the weakest direction, about the vertical, and sideways."""
+    vertical = int(np.abs(support.axes[:, 2]).argmax())
+    axes = np.zeros((3, 6))
+    axes[0, :3], axes[1, 3:] = support.axes[0], support.axes[vertical]
+    axes[2, :3] = support.axes[2 if vertical == 1 else 1]
+    return axes

@@ -51,7 +51,7 @@ def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]
     thinner, feature_map = Thinner(backend, config), FeatureMap(backend, config.max_range)
     problem, times = ScanProblem(backend, feature_map), np.linspace(-0.01, 0.0, POINTS)
     first = thinner.thin(Sweep.of(_room(random), 0.0, None, True), None)
-    start = Motion.unknown(0.0, se3_exp(np.concatenate([position, np.zeros(3)])))
+    start = Motion.anchored(0.0, se3_exp(np.concatenate([position, np.zeros(3)])))
     feature_map.insert(first, start)
     moved = transform_points(se3_exp(-STEP), _room(random))
     second = thinner.thin(Sweep.of(moved, 0.1, times, True), first)

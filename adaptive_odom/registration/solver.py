@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from dataclasses import dataclass
 
@@ -12,13 +11,25 @@ from adaptive_odom.geometry import Array, se3_exp
 from adaptive_odom.registration.motion import Motion
 from adaptive_odom.registration.scan_problem import ScanProblem
 from adaptive_odom.registration.sums import BINS, Linearisation
+from adaptive_odom.registration.support import Support
 from adaptive_odom.robust import Kernel, KernelFit
 
 DIMENSIONS = (1, 2)  # of a plane's residual and of an edge's
-MAX_ITERATIONS = 30
+NO_RESIDUALS = np.zeros((len(DIMENSIONS), BINS), np.float32)
+MAX_ITERATIONS = 20
 # Neighbouring residuals share the map's errors, so they tell less than their number suggests.
 INDEPENDENT_SHARE = 0.1
-NO_RESIDUALS = np.zeros((len(DIMENSIONS), BINS), np.float32)
+# A pose is never taken to be less certain than 10 m, or a long blind stretch would ruin the algebra.
+LEAST_INFORMATION = np.diag(np.repeat([1e-2, 0.0, 0.0], 6)) / INDEPENDENT_SHARE
+
+
+@dataclass(frozen=True)
+class Guess:
+    """Where to begin, other than at the prediction."""
+
+    correction: Array  # (18,), from the prediction
+    radius: float  # how far off it may be, in metres
+    stay_near: bool = False  # keep to the nearest optimum, though a better one may lie in sight
 
 
 @dataclass(frozen=True)
@@ -27,74 +38,71 @@ class Alignment:
     correction: Array  # from the prediction
     fits: list[KernelFit]
     last: Linearisation
-    support: Array  # the eigenvalues of the support matrix per query, ascending
-    support_axes: Array  # its eigenvectors, as rows
+    support: Support
     iterations: int
-
-    @property
-    def score(self) -> float:
-        """How well the scan fits in all three directions; the ground alone earns little."""
-        return math.prod(value + 2e-3 for value in self.support.tolist()) ** (1 / 3)
-
-
-def displacement(step: Array, reach: float) -> float:
-    """About how far a small twist moves the scan's points."""
-    x, y, z, roll, pitch, yaw = step[:6].tolist()
-    return math.hypot(x, y, z, reach * roll, reach * pitch, reach * yaw)
-
-
-def uncertainty(motion: Motion, reach: float) -> float:
-    return displacement(np.sqrt(motion.covariance.diagonal()[:6]), reach)
 
 
 class Solver:
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
         self.learning_seconds = 0.0
-        self.histograms = (
-            NO_RESIDUALS  # of the last accepted scan: the first weights come from them
-        )
+        self.histograms = NO_RESIDUALS  # of the last accepted scan; they give the first weights
 
     def align(
         self,
         problem: ScanProblem,
         prior: Motion,
-        start: Array | None = None,
+        guess: Guess | None = None,
         max_iterations: int = MAX_ITERATIONS,
     ) -> Alignment:
-        """Correct the prior motion, beginning at the correction `start`."""
-        information = np.linalg.inv(prior.covariance) / INDEPENDENT_SHARE
-        correction = np.zeros(18) if start is None else start
-        # The ground fits at any forward offset. A c learned from it at once would reject the few
-        # points that do show the offset, so c starts as wide as the prediction is uncertain.
-        floor = min(uncertainty(prior, problem.reach), problem.map.cell_size)
-        fits = self.learn(self.histograms, floor)
+        """The most likely motion, given the prior and the loaded scan."""
+        information = np.linalg.inv(prior.covariance) / INDEPENDENT_SHARE + LEAST_INFORMATION
+        correction = guess.correction if guess else np.zeros(18)
+        doubt, fading = _first_doubt(problem, prior, guess), 0.4 if guess else 0.1
+        fits = self.learn(self.histograms)
         iterations, converged = 0, False
         while not converged and iterations < max_iterations:
             iterations += 1
             pose = prior.pose @ se3_exp(correction[:6])
-            sums = problem.linearize(pose, prior.rates + correction[6:], fits)
-            hessian = sums.hessian + information
-            step = np.linalg.solve(hessian, sums.gradient + information @ correction)
+            sums = problem.linearize(pose, prior.rates + correction[6:], fits, doubt)
+            hessian, gradient = sums.hessian + information, sums.gradient + information @ correction
+            step = np.linalg.solve(hessian, gradient)
             correction = correction - step
-            moved = displacement(step, problem.reach)
-            floor = min(floor, max(0.25 * floor, moved))
-            used, fits = fits, self.learn(sums.histograms, floor, fits)
-            converged = moved < 0.2 * min(fits[0].c, 0.02) + 2e-4 and _alike(used[0], fits[0])
+            used, fits = fits, self.learn(sums.histograms, fits)
+            converged = (
+                INDEPENDENT_SHARE * (step @ gradient) < 1.0  # under one standard deviation
+                and np.vdot(doubt, sums.hessian[:6, :6]) <= 0.2 * problem.queries  # small beside c
+                and _alike(used[0], fits[0])
+            )
+            doubt = fading * doubt
+            if not (guess and guess.stay_near):
+                doubt += step[:6] * step[:6, None]
         motion = prior.corrected(correction, np.linalg.inv(hessian) / INDEPENDENT_SHARE)
-        support, axes = np.linalg.eigh(sums.support / max(problem.queries, 1))
-        return Alignment(motion, correction, fits, sums, support, axes.T, iterations)
+        support = Support.of(sums.support, problem.queries)
+        return Alignment(motion, correction, fits, sums, support, iterations)
 
-    def learn(
-        self, histograms: Array, floor: float, previous: list[KernelFit] | None = None
-    ) -> list[KernelFit]:
+    def learn(self, histograms: Array, previous: list[KernelFit] | None = None) -> list[KernelFit]:
         began = time.perf_counter()
         fits = [
-            self.kernel.fit(histograms[i], dimension, floor, previous[i] if previous else None)
-            for i, dimension in enumerate(DIMENSIONS)
+            self.kernel.fit(
+                histograms[row], dimension, previous=previous[row] if previous else None
+            )
+            for row, dimension in enumerate(DIMENSIONS)
         ]
         self.learning_seconds += time.perf_counter() - began
         return fits
+
+
+def _first_doubt(problem: ScanProblem, prior: Motion, guess: Guess | None) -> Array:
+    """The covariance that the kernels start widened by. Past two cells, matches mean little."""
+    turn = 1 / problem.reach
+    per_metre = np.array([1.0, 1.0, 1.0, turn, turn, turn])
+    if guess:
+        return np.diag((guess.radius * per_metre) ** 2)
+    doubt = 2 * prior.covariance[:6, :6]
+    shrink = np.minimum(2 * problem.cell_size * per_metre / np.sqrt(doubt.diagonal()), 1.0)
+    bounded: Array = doubt * shrink * shrink[:, None]
+    return bounded
 
 
 def _alike(used: KernelFit, learned: KernelFit) -> bool:

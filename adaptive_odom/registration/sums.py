@@ -15,8 +15,14 @@ TERMS, BINS = CONSTANTS["TERMS"], CONSTANTS["BINS"]
 class Linearisation(NamedTuple):
     hessian: Array  # 18x18: pose, twist, and the twist's derivative
     gradient: Array
-    support: Array  # 3x3: the sum of n n^T over the close fits, whatever the kernel
+    support: Array  # two 3x3 sums of n n^T over close fits, whatever the kernel: all, and poles
     histograms: Array  # one row per class of residual
+    totals: Array  # over the matches: the top 16 bits of their variance, and their trust
+
+    def typical_match(self) -> tuple[float, float]:
+        """The geometric mean of the matches' variance, and the mean of their trust."""
+        variance_bits, trust = (self.totals / float(self.histograms.sum())).tolist()
+        return 2.0 ** (variance_bits / 128 - 127), trust / CONSTANTS["TRUST_UNIT"]
 
 
 def _symmetric_indices(size: int) -> Array:
@@ -33,7 +39,7 @@ _PRODUCT, _STRIDE = _symmetric_indices(7), CONSTANTS["PRODUCTS"]
 _HESSIAN = (_POWER[:, None] + _POWER) * _STRIDE + _PRODUCT[np.ix_(_AXIS, _AXIS)]
 _HESSIAN_FACTOR = np.outer(_FACTOR, _FACTOR)
 _GRADIENT = _POWER * _STRIDE + _PRODUCT[_AXIS, 6]
-_SUPPORT = CONSTANTS["POWERS"] * _STRIDE + _symmetric_indices(3)
+_SUPPORT = CONSTANTS["POWERS"] * _STRIDE + np.add.outer([0, 6], _symmetric_indices(3))
 
 
 def unpack(sums: Array) -> Linearisation:
@@ -41,5 +47,6 @@ def unpack(sums: Array) -> Linearisation:
         sums[_HESSIAN] * _HESSIAN_FACTOR,
         sums[_GRADIENT] * _FACTOR,
         sums[_SUPPORT],
-        sums[CONSTANTS["ROW_TERMS"] :].astype(np.float32).reshape(-1, BINS),
+        sums[CONSTANTS["ROW_TERMS"] : -2].astype(np.float32).reshape(-1, BINS),
+        sums[-2:].copy(),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,18 +14,18 @@ from adaptive_odom.registration.sweep import Sweep
 
 SLOTS = CONSTANTS["VOXEL_SLOTS"]
 MAX_PATCHES = SLOTS // 2  # beyond this a page of the hash table may overflow
-VOXELS_PER_REACH = 30
 SMALLEST_VOXEL = 0.1  # smaller ones would be thinner than a LiDAR's noise is wide
-RANGE_SAMPLES = 509  # a prime, so that the samples do not all fall on one beam
+# Multiples of the golden ratio, which fall into step with no pattern of beams.
+SAMPLE_POSITIONS = np.sort(np.arange(512) * 0.6180339887498949 % 1)
 
 
 @dataclass(frozen=True)
 class ThinnedScan:
     patches: DeviceArray
     count: int
+    points: int  # in the sweep, valid or not
     voxel_size: float
-    reach: float  # the range within which three quarters of the points lie
-    duration: float
+    reach: float  # the root mean square of the ranges
 
 
 class Thinner:
@@ -45,7 +46,7 @@ class Thinner:
         reach = self._reach_of(sweep)
         if previous:
             reach = 0.8 * previous.reach + 0.2 * reach  # a passing obstacle changes little
-        size = self._config.voxel_size or max(reach / VOXELS_PER_REACH, SMALLEST_VOXEL)
+        size = self._config.voxel_size or _voxel_size_for(reach)
         size = max(size, self._config.max_range / 32000)  # a voxel's index has 16 bits
         patches = self._buffers[previous is not None and previous.patches is self._buffers[0]]
         self._backend.bind(self._collect, patches=patches)
@@ -57,7 +58,7 @@ class Thinner:
         self._collect.duration = sweep.duration
         while (count := self._count_patches(len(sweep.points), size)) > MAX_PATCHES:
             size *= 1.5
-        return ThinnedScan(patches, count, size, reach, sweep.duration)
+        return ThinnedScan(patches, count, len(sweep.points), size, reach)
 
     def _count_patches(self, points: int, size: float) -> int:
         self._voxelise.voxel_size = self._collect.voxel_size = size
@@ -67,12 +68,16 @@ class Thinner:
         return int(self._backend.download(self._count)[0])
 
     def _reach_of(self, sweep: Sweep) -> float:
-        count = len(sweep.points)
-        sample = sweep.points[
-            np.arange(0, count, max(count / RANGE_SAMPLES, 1)).astype(int) % max(count, 1)
-        ]
+        if len(sweep.points) == 0:
+            return 1.0
+        sample = sweep.points[(SAMPLE_POSITIONS * len(sweep.points)).astype(int)]
         with np.errstate(all="ignore"):
-            ranges = np.sqrt(np.einsum("ij,ij->i", sample, sample))
-        ranges = ranges[(ranges > self._config.min_range) & (ranges <= self._config.max_range)]
-        ranges.sort()
-        return float(ranges[len(ranges) * 3 // 4]) if len(ranges) else 1.0
+            squares = np.einsum("ij,ij->i", sample, sample)
+        near, far = self._config.min_range**2, self._config.max_range**2
+        squares = squares[(squares > near) & (squares <= far)]
+        return math.sqrt(float(squares.sum()) / len(squares)) if len(squares) else 1.0
+
+
+def _voxel_size_for(reach: float) -> float:
+    """About 0.4 m in a street, 0.2 m in a hall and 0.13 m in a corridor."""
+    return max(0.041 * math.pow(reach, 0.8), SMALLEST_VOXEL)

@@ -90,7 +90,7 @@ void add_sums(double* totals, const double* sums) {
   VECTORISED static void name##_range(const Args& args, int begin, int end) {     \
     alignas(64) Tile tile;                                                        \
     tile.rows = 0;                                                                \
-    std::fill_n(tile.histogram, CLASSES * BINS, 0);                               \
+    std::fill_n(tile.histogram, COUNTERS, 0);                               \
     for (int item = begin; item < end; ++item) name(args, item, tile);            \
     double sums[TERMS];                                                           \
     for (int term = 0; term < TERMS; ++term) sums[term] = sum_term(tile, term);   \

@@ -4,7 +4,7 @@
 #include "thinning.h"
 
 constexpr int MAP_SLOTS = 262144;
-constexpr int MAP_LEVELS = 4;  // how many are in use at a time
+constexpr int MAP_LEVELS = 5;  // how many are in use at a time
 constexpr int LOWEST_LEVEL = -5;
 
 struct Cell {

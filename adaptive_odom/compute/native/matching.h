@@ -1,4 +1,4 @@
-// Correspondences: the plane or edge that the map's cells around a point describe.
+// Correspondences: the plane or edge that the map's cells around a patch describe.
 #pragma once
 #include "feature_map.h"
 
@@ -6,40 +6,54 @@ constexpr int UNMATCHED = -1;
 constexpr int PLANE = 0;
 constexpr int EDGE = 1;
 
-// A patch that takes part in the registration, and what it was last matched to.
+struct Match {
+  int kind;
+  int pole;        // an edge with nothing else within metres, so no part of a vehicle
+  Vec3 anchor;     // a point of the plane or edge
+  Vec3 axis;       // the plane's normal, or the edge's direction
+  float variance;  // expected of the residual if the match is right, in m^2
+  float trust;     // 0..1: that it is a real surface, and stands still
+};
+
+// A patch that takes part in the registration.
 struct Query {
   Patch patch;
-  Vec3 matched_at;
-  Vec3 anchor;    // a point of the plane or edge
-  Vec3 axis;      // the plane's normal, or the edge's direction
-  float quality;  // 0..1: the variance of a clean surface's residual over this one's
-  float squared_residual;
-  int kind;
+  Match match;
+  Vec3 matched_at, position;  // in the map's frame: when it was matched, and now
+  float weight;               // the kernel's, as a share of a perfect fit's
 };
 
 struct SelectQueriesArgs {
   const Patch* patches;
   Query* queries;
   int* query_count;
-  float share;
+  float chance;  // of being drawn, for a patch of one point near the sensor
+  float reach;
   float time_scale;  // zero treats the sweep as rigid
 };
 
-// One item per patch.
+// One item per patch. Full patches are the precise ones; far ones are few, and fix the rotation.
 INLINE void select_queries(const SelectQueriesArgs& args, int index) {
   const Patch& patch = args.patches[index];
-  if (patch.lottery >= args.share || patch.shape.mass == 0.0f) return;
+  const float farness = dot(patch.shape.mean, patch.shape.mean) / squared(args.reach);
+  const float worth = patch.shape.mass + 0.5f * farness;
+  if (patch.lottery >= args.chance * worth || patch.shape.mass == 0.0f) return;
   Query& query = args.queries[atomic_add(args.query_count, 1)];
   query.patch = patch;
   query.patch.time *= args.time_scale;
   query.matched_at = {1e9f, 0.0f, 0.0f};
 }
 
-// The eight cells that meet at the grid corner nearest to `point`, as one Gaussian.
-INLINE Gaussian neighbourhood(const MapView& map, int level, Vec3 point) {
+// The eight cells that meet at one corner of the grid, taken together.
+struct Neighbourhood {
+  Gaussian shape;
+  float scans;  // how often its points' cells have been seen
+};
+
+INLINE Neighbourhood neighbourhood(const MapView& map, int level, Vec3 point) {
   const float size = cell_size(level);
-  const int x = floor_to_int(point.x / size + 0.5f), y = floor_to_int(point.y / size + 0.5f),
-            z = floor_to_int(point.z / size + 0.5f);
+  const Vec3 at = (1.0f / size) * point + Vec3{0.5f, 0.5f, 0.5f};
+  const int x = floor_to_int(at.x), y = floor_to_int(at.y), z = floor_to_int(at.z);
   u64 keys[8];
   int homes[8];
   for (int i = 0; i < 8; ++i) {
@@ -48,57 +62,83 @@ INLINE Gaussian neighbourhood(const MapView& map, int level, Vec3 point) {
     prefetch(&map.cells[homes[i]]);
   }
   Moments<float> moments;
+  float scans = 0.0f;
   for (int i = 0; i < 8; ++i) {
     const int slot = find_slot(map.cells, homes[i], keys[i]);
     if (slot < 0) continue;
-    const Gaussian& shape = map.cells[slot].shape;
+    const Cell& cell = map.cells[slot];
     const Vec3 corner = size * Vec3{(float)(i & 1), (float)(i >> 1 & 1), (float)(i >> 2)};
-    accumulate(moments, shape.mass, shape.mean - corner, shape.spread);
+    accumulate(moments, cell.shape.mass, cell.shape.mean - corner, cell.shape.spread);
+    scans += cell.shape.mass * cell.scans;
   }
-  if (moments.sum[0] < 4.0f) return Gaussian{};
+  if (moments.sum[0] < 3.0f) return Neighbourhood{};
   Gaussian shape = gaussian_of(moments);
   shape.mean = shape.mean + size * Vec3{(float)x, (float)y, (float)z};
-  return shape;
+  return {shape, scans / shape.mass};
 }
 
-constexpr float CLEAN_VARIANCE = 0.03f * 0.03f;  // of points about a flat surface, in m^2
+// A Gaussian's principal axes, and its variances along them from least to greatest.
+struct Axes {
+  Vec3 normal, direction;
+  float thickness, width, length;
+};
 
-// Looks from the finest level up for enough of a surface to fit a plane to.
-INLINE void match(const MapView& map, const Motion& motion, Vec3 point, Query& query) {
-  const Sym3 own_spread = rotate(motion.rotation, query.patch.shape.spread);
-  const Vec3 ray = normalised(point - motion.translation);
+INLINE Axes axes_of(Sym3 spread) {
+  const Vec3 normal = dominant_axis(adjugate(spread)), direction = dominant_axis(spread);
+  const float thickness = variance_along(spread, normal), length = variance_along(spread, direction);
+  return {normal, direction, thickness, greater(trace(spread) - length - thickness, 0.0f), length};
+}
+
+// Only the ratios between matches count, as the kernel learns the scale. The coefficients are
+// rounded from a fit to the residuals of real and simulated scans, indoors and out.
+INLINE float plane_variance(const Gaussian& plane, const Axes& axes, const Gaussian& patch,
+                            Vec3 ray) {
+  const Vec3 offset = patch.mean - plane.mean;
+  const float leverage = 1.0f + squared(dot(offset, axes.direction)) / axes.length +
+                         squared(dot(offset, cross(axes.direction, axes.normal))) / axes.width;
+  const float facing = squared(dot(axes.normal, ray)) / dot(ray, ray);
+  const float sampling = 0.5f / patch.mass + 4.0f * leverage / plane.mass;
+  const float curvature = 0.03f + 0.4f * axes.thickness / axes.width;
+  const float range_noise = squared(0.011f) * facing / patch.mass;
+  // One scan line that bends round a corner spans a false plane, which the ray lies in.
+  const float grazing = 1e-6f / (facing + 1e-5f);
+  return squared(0.002f) + axes.thickness * (sampling + curvature) + range_noise + grazing +
+         0.05f * variance_along(patch.spread, axes.normal) + squared(5e-5f) * dot(ray, ray);
+}
+
+INLINE float edge_variance(const Axes& axes, const Gaussian& patch, Vec3 ray) {
+  const float beam_spacing = 3e-6f * dot(ray, ray);
+  return squared(0.01f) + (axes.width + axes.thickness) * (0.2f + 0.5f / patch.mass) + beam_spacing;
+}
+
+// Looks from the finest level up for enough of a surface to fit a plane to. `patch` is in the map's
+// frame. What moves leaves a trail of cells seen once, so trust grows until `mature_scans`.
+INLINE Match match(const MapView& map, const Motion& motion, const Gaussian& patch,
+                   float mature_scans) {
+  const Vec3 ray = patch.mean - motion.translation;
   const Vec3 up = {motion.rotation[0].z, motion.rotation[1].z, motion.rotation[2].z};
-  query.matched_at = point;
-  query.kind = UNMATCHED;
-  query.quality = 0.0f;
+  Match best = {UNMATCHED, 0, {}, {}, 1e9f, 0.0f};
   for (int level = map.finest_level; level < map.finest_level + MAP_LEVELS; ++level) {
-    const Gaussian near = neighbourhood(map, level, point);
-    if (near.mass == 0.0f) continue;
-    const Vec3 normal = dominant_axis(adjugate(near.spread));
-    const Vec3 direction = dominant_axis(near.spread);
-    const float thickness = variance_along(near.spread, normal);
-    const float length = variance_along(near.spread, direction);
-    const float width = trace(near.spread) - length - thickness;
-    const float enough = squared(0.2f * cell_size(level));
-    if (width > enough) {
-      // One scan line that bends round a corner spans a false plane, which the ray lies in.
-      const float facing = squared(dot(normal, ray));
-      const float blur = thickness + variance_along(own_spread, normal);
-      const float quality = CLEAN_VARIANCE / (CLEAN_VARIANCE + blur) * facing / (facing + 1e-3f);
-      if (quality > query.quality) {
-        query.kind = PLANE;
-        query.anchor = near.mean;
-        query.axis = normal;
-        query.quality = quality;
-      }
-      return;
+    const Neighbourhood near = neighbourhood(map, level, patch.mean);
+    if (near.shape.mass == 0.0f) continue;
+    const Axes axes = axes_of(near.shape.spread);
+    const float trust = lesser(near.scans / mature_scans, 1.0f);
+    // Range noise alone widens a scan line into a ribbon.
+    const float extent = squared(0.21f * cell_size(level)), ribbon = squared(0.03f);
+    if (near.shape.mass > 4.5f && axes.width > extent + ribbon) {
+      const float variance = plane_variance(near.shape, axes, patch, ray);
+      const float flatness = 1.0f / (1.0f + axes.thickness / squared(0.06f));
+      if (variance >= best.variance) return best;
+      return {PLANE, 0, near.shape.mean, axes.normal, variance, trust * flatness};
     }
     // A scan line looks like an edge too, and moves with the sensor: real edges cross the lines.
-    if (query.kind == UNMATCHED && length > 4.0f * enough && squared(dot(direction, up)) > 0.75f) {
-      query.kind = EDGE;
-      query.anchor = near.mean;
-      query.axis = direction;
-      query.quality = CLEAN_VARIANCE / (CLEAN_VARIANCE + width + thickness);
-    }
+    const bool upright = axes.length > 4.0f * extent && squared(dot(axes.direction, up)) > 0.75f &&
+                         axes.width < lesser(extent + ribbon, squared(0.2f));
+    if (!upright) continue;
+    if (best.kind == UNMATCHED)
+      best = {EDGE, 0, near.shape.mean, axes.direction, edge_variance(axes, patch, ray), trust};
+    best.pole = cell_size(level) >= 2.0f;
+    if (best.pole) break;
   }
+  return best;
 }

@@ -1,0 +1,51 @@
+"""How firmly the close fits of a scan hold each direction of travel, whatever the kernel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptive_odom.geometry import Array
+
+WEAK_SHARE = 0.05  # of the whole, below which an axis is weak
+SLACK = 2e-3  # keeps a score above zero when nothing holds an axis
+# Poles decide between following the traffic and following the road, which planes cannot. A few
+# false ones appear where the scan pattern has not moved, so the first rows do not count.
+POLE_BONUS, CHANCE_POLE_ROWS = 100.0, 10.0
+
+
+@dataclass(frozen=True)
+class Support:
+    holds: Array  # per query, along each axis, from the weakest
+    axes: Array  # unit rows, in the sensor's frame
+    _sums: Array
+    _queries: int
+
+    @classmethod
+    def of(cls, sums: Array, queries: int) -> Support:
+        holds, axes = np.linalg.eigh(sums[0] / max(queries, 1))
+        return cls(np.maximum(holds, 0.0), axes.T, sums, max(queries, 1))
+
+    @property
+    def inlier_share(self) -> float:
+        return min(sum(self.holds.tolist()), 1.0)
+
+    @property
+    def score(self) -> float:
+        """The geometric mean over the axes, so that the ground alone earns little."""
+        x, y, z = self.holds.tolist()
+        return float(((x + SLACK) * (y + SLACK) * (z + SLACK)) ** (1 / 3))
+
+    @property
+    def merit(self) -> float:
+        """The score with a bonus for poles, by which rival alignments are ranked."""
+        everything, poles = self._sums
+        bonus = POLE_BONUS * max(0.0, 1 - CHANCE_POLE_ROWS / max(poles.trace(), 1.0))
+        holds = (everything + bonus * poles) / self._queries + SLACK * np.eye(3)
+        return float(np.linalg.det(holds) ** (1 / 3))
+
+    def weak_axes(self) -> Array:
+        """The two weakest axes, each replaced by zeros unless it is weak."""
+        weak: Array = self.axes[:2] * (self.holds[:2, None] < WEAK_SHARE * self.inlier_share)
+        return weak

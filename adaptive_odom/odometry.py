@@ -19,7 +19,7 @@ from adaptive_odom.registration.search import Search
 from adaptive_odom.registration.solver import NO_RESIDUALS, Solver
 from adaptive_odom.registration.sweep import Sweep
 from adaptive_odom.registration.thinning import ThinnedScan
-from adaptive_odom.registration.tracking import TrackRecord
+from adaptive_odom.registration.track_record import TrackRecord
 from adaptive_odom.registration.workspace import Workspace
 from adaptive_odom.reporting import Report
 from adaptive_odom.robust import make_kernel
@@ -58,8 +58,9 @@ class Odometry:
         self._fault_to_report = False
         return replace(estimate, status=Status.DEVICE_FAULT, message=self.device_note)
 
-    def reset(self) -> None:
-        """Forget the map and the motion. The next scan defines a new frame."""
+    def reset(self, pose: Array | None = None) -> None:
+        """Forget the map and the motion. The next scan is at `pose`, or else at the origin."""
+        self._first_pose = np.eye(4) if pose is None else np.array(pose, float)
         self._on_device(lambda: self._work.clear())
         self._motion: Motion | None = None
         self._model, self._record = MotionModel(), TrackRecord()
@@ -77,13 +78,13 @@ class Odometry:
         return self._on_device(lambda: self._work.map.points())
 
     def aligned_points(self) -> Array:
-        """(K, 4): the last scan's matched sample, in the frame of the poses, and weights in 0..1."""
+        """(K, 4): a sample of the last scan, in the frame of the poses, and weights in 0..1."""
         return self._on_device(lambda: self._work.problem.weighted_points())
 
     def _register(self, sweep: Sweep) -> Estimate:
         work, solver, model, record = self._work, self._solver, self._model, self._record
         report = Report(solver, self.device)
-        last = self._motion or Motion.anchored(sweep.end, np.eye(4))
+        last = self._motion or Motion.anchored(sweep.end, self._first_pose)
         if self._motion and sweep.end <= last.stamp:
             return report.predicted(last, Status.UNUSABLE, "the scan is no newer than the last")
         prior = model.predict(last, sweep.end) if self._motion else last
@@ -102,21 +103,21 @@ class Odometry:
 
         work.problem.load(scan)
         fit = solver.align(work.problem, prior)
-        if record.doubts(fit.support):
+        if record.doubts(fit):
             search = Search(solver, work.problem, scan, model.predict(last, sweep.end, wariness=3))
             fit = search.retry(fit, model.straight_on(last, sweep.end), record.good_score)
             report.retries = search.guesses
         report.lap("align")
-        if record.rejects(fit.support):
+        if record.rejects(fit):
             return self._lose_track(scan, prior, report)
 
         work.map.insert(scan, fit.motion)
         report.lap("map")
         work.problem.learn(fit.last, fit.support.weak_axes())
         model.learn(last, fit.motion)
-        record.add(fit.support)
+        record.add(fit)
         self._motion, work.last_scan, solver.histograms = fit.motion, scan, fit.last.histograms
-        return report.aligned(fit, scan.reach)
+        return report.aligned(fit, scan.reach, record.caution)
 
     def _begin_map(self, scan: ThinnedScan, motion: Motion) -> None:
         self._work.clear()
@@ -131,9 +132,9 @@ class Odometry:
     ) -> Motion:
         """The motion at the map's first scan, which is put into the map again, deskewed."""
         search = Search(self._solver, self._work.problem, scan, prior)
-        step = search.first_step()
+        step = search.first_step(start.pose)
         report.retries = search.guesses
-        if self._record.rejects(step.support):
+        if self._record.rejects(step):
             return start
         start = start.heading_for(step.motion)
         self._work.map.clear()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,7 +43,8 @@ class Report:
         ]
         return self._estimate(motion, status, message, classes, 0.0, 0, NO_AXES)
 
-    def aligned(self, fit: Alignment, reach: float) -> Estimate:
+    def aligned(self, fit: Alignment, reach: float, caution: float) -> Estimate:
+        motion = replace(fit.motion, covariance=caution * fit.motion.covariance)
         classes = [
             ResidualClass(learned.alpha, learned.c, int(histogram.sum()), histogram.copy())
             for learned, histogram in zip(fit.fits, fit.last.histograms, strict=True)
@@ -53,7 +55,7 @@ class Report:
             status = Status.DEGENERATE
             message = f"the scene does not show {_name_of(blind)}: following the motion model there"
         inliers = fit.support.inlier_share
-        return self._estimate(fit.motion, status, message, classes, inliers, fit.iterations, blind)
+        return self._estimate(motion, status, message, classes, inliers, fit.iterations, blind)
 
     def _estimate(
         self,

@@ -52,7 +52,7 @@ class Backend(ABC):
 
     @abstractmethod
     def launch(self, routine: str, items: int, args: Any) -> None:
-        """Run a routine on items 0 to `items` - 1. `args` may be changed as soon as this returns."""
+        """Run a routine on items 0 to `items` - 1. `args` may change as soon as this returns."""
 
     def arguments(self, routine: str, **arrays: DeviceArray) -> Any:
         """A routine's argument struct, pointing at these arrays."""

@@ -29,10 +29,11 @@ class Search:
         self._solver, self._problem, self._scan, self._prior = solver, problem, scan, prior
         # Gives the rates that most likely go with an offset of the pose.
         self._gain = np.linalg.solve(prior.covariance[:6, :6], prior.covariance[:6]).T
+        self._false_pole_rows = 10.0  # as many fit by chance
         self.guesses = 0
 
-    def first_step(self) -> Alignment:
-        """The step from a map's first scan, at an unknown velocity.
+    def first_step(self, start: Array) -> Alignment:
+        """The step from a map's first scan, at the pose `start`, with an unknown velocity.
 
         Both sweeps are skewed much alike, so they are matched as they are.
         """
@@ -40,34 +41,42 @@ class Search:
         first = self._solver.align(self._problem, self._prior)
         shares = first.support.holds / max(first.support.inlier_share, 1e-9)
         axes = _axes_of(first.support)[: (0, 1, 3, 3)[np.count_nonzero(shares < FIRM_SHARE)]]
-        rivals = [self._try(offset, 5, stay_near=True) for offset in self._around(0, axes)]
-        best = _best_of(first, rivals)
+        if len(axes) == 0:
+            return first
+        # Far up a wall, single columns of points look like poles. They fit only at a standstill.
+        still = self._try(self._offset_to(start), 3, stay_near=True)
+        self._false_pole_rows = max(self._false_pole_rows, 1.3 * still.support.pole_rows)
+        offsets = self._around(np.zeros(6), axes)
+        rivals = [still, *(self._try(offset, 4, stay_near=True) for offset in offsets)]
+        best = self._best_of(first, rivals)
         return best if best is first else self._refine(best, stay_near=True)
 
     def retry(self, first: Alignment, straight_on: Array, enough: float) -> Alignment:
         """Search coarsely until a score is `enough`, and refine the best, which may be `first`."""
         self._problem.load(self._scan, effort=0.4, coarser=1)
-        tried = [self._try(se3_log(invert(self._prior.pose) @ first.motion.pose), 8)]
-        for offset in self._retry_offsets(tried, se3_log(invert(self._prior.pose) @ straight_on)):
+        tried = [self._try(self._offset_to(first.motion.pose), 8)]
+        for offset in self._retry_offsets(tried, self._offset_to(straight_on)):
             if tried[-1].support.score > enough:
                 break
             tried.append(self._try(offset, 8))
         self._problem.load(self._scan)
-        rival = self._refine(max(tried, key=_merit))
+        rival = self._refine(max(tried, key=self._merit))
         # The last alignment to run leaves its matches behind for viewers.
-        return rival if _best_of(first, [rival]) is rival else self._refine(first, stay_near=True)
+        return (
+            rival if self._best_of(first, [rival]) is rival else self._refine(first, stay_near=True)
+        )
 
     def _retry_offsets(self, tried: list[Alignment], straight_on: Array) -> Iterator[Array]:
         axes = _axes_of(tried[0].support)
         yield straight_on
         yield from self._around(straight_on, axes)
-        yield from self._around(0, axes)
-        best = max(tried, key=_merit)  # often right but for one axis
+        yield from self._around(np.zeros(6), axes)
+        best = max(tried, key=self._merit)  # often right but for one axis
         yield from self._around(best.correction[:6], _axes_of(best.support))
 
-    def _around(self, centre: Array | float, axes: Array) -> Iterator[Array]:
+    def _around(self, centre: Array, axes: Array) -> Iterator[Array]:
         """Offsets along each axis, out to three standard deviations, the nearest first."""
-        T_prior_centre = se3_exp(centre + np.zeros(6))
+        T_prior_centre = se3_exp(centre)
         for multiple in range(1, MOST_STRIDES + 1):
             for axis in axes:
                 distance = multiple * (
@@ -87,14 +96,15 @@ class Search:
         guess = Guess(rough.correction, 0.25 * self._problem.cell_size, stay_near)
         return self._solver.align(self._problem, self._prior, guess)
 
+    def _offset_to(self, pose: Array) -> Array:
+        return se3_log(invert(self._prior.pose) @ pose)
 
-def _merit(alignment: Alignment) -> float:
-    return alignment.support.merit
+    def _merit(self, alignment: Alignment) -> float:
+        return alignment.support.merit(self._false_pole_rows)
 
-
-def _best_of(first: Alignment, rivals: list[Alignment]) -> Alignment:
-    best = max(rivals, key=_merit, default=first)
-    return best if _merit(best) > CLEARLY_BETTER * _merit(first) else first
+    def _best_of(self, first: Alignment, rivals: list[Alignment]) -> Alignment:
+        best = max(rivals, key=self._merit)
+        return best if self._merit(best) > CLEARLY_BETTER * self._merit(first) else first
 
 
 def _axes_of(support: Support) -> Array:

@@ -19,7 +19,7 @@ NO_RESIDUALS = np.zeros((len(DIMENSIONS), BINS), np.float32)
 MAX_ITERATIONS = 20
 # Neighbouring residuals share the map's errors, so they tell less than their number suggests.
 INDEPENDENT_SHARE = 0.1
-# A pose is never taken to be less certain than 10 m, or a long blind stretch would ruin the algebra.
+# Caps the pose's deviation at 10 m, or a long blind stretch would ruin the algebra.
 LEAST_INFORMATION = np.diag(np.repeat([1e-2, 0.0, 0.0], 6)) / INDEPENDENT_SHARE
 
 
@@ -40,6 +40,7 @@ class Alignment:
     last: Linearisation
     support: Support
     iterations: int
+    surprise: float  # the squared correction over what the prior expects of it
 
 
 class Solver:
@@ -69,7 +70,7 @@ class Solver:
             step = np.linalg.solve(hessian, gradient)
             correction = correction - step
             used, fits = fits, self.learn(sums.histograms, fits)
-            converged = (
+            converged = bool(
                 INDEPENDENT_SHARE * (step @ gradient) < 1.0  # under one standard deviation
                 and np.vdot(doubt, sums.hessian[:6, :6]) <= 0.2 * problem.queries  # small beside c
                 and _alike(used[0], fits[0])
@@ -79,7 +80,8 @@ class Solver:
                 doubt += step[:6] * step[:6, None]
         motion = prior.corrected(correction, np.linalg.inv(hessian) / INDEPENDENT_SHARE)
         support = Support.of(sums.support, problem.queries)
-        return Alignment(motion, correction, fits, sums, support, iterations)
+        surprise = INDEPENDENT_SHARE * float(correction @ information @ correction) / 6
+        return Alignment(motion, correction, fits, sums, support, iterations, surprise)
 
     def learn(self, histograms: Array, previous: list[KernelFit] | None = None) -> list[KernelFit]:
         began = time.perf_counter()

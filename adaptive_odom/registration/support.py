@@ -10,9 +10,8 @@ from adaptive_odom.geometry import Array
 
 WEAK_SHARE = 0.05  # of the whole, below which an axis is weak
 SLACK = 2e-3  # keeps a score above zero when nothing holds an axis
-# Poles decide between following the traffic and following the road, which planes cannot. A few
-# false ones appear where the scan pattern has not moved, so the first rows do not count.
-POLE_BONUS, CHANCE_POLE_ROWS = 100.0, 10.0
+# Poles decide between following the traffic and following the road, which planes cannot.
+POLE_BONUS = 100.0
 
 
 @dataclass(frozen=True)
@@ -38,10 +37,13 @@ class Support:
         return float(((x + SLACK) * (y + SLACK) * (z + SLACK)) ** (1 / 3))
 
     @property
-    def merit(self) -> float:
-        """The score with a bonus for poles, by which rival alignments are ranked."""
+    def pole_rows(self) -> float:
+        return float(self._sums[1].trace())
+
+    def merit(self, false_pole_rows: float) -> float:
+        """Ranks rival alignments: the score, with a bonus for the poles beyond the false ones."""
         everything, poles = self._sums
-        bonus = POLE_BONUS * max(0.0, 1 - CHANCE_POLE_ROWS / max(poles.trace(), 1.0))
+        bonus = POLE_BONUS * max(0.0, 1 - false_pole_rows / max(self.pole_rows, 1.0))
         holds = (everything + bonus * poles) / self._queries + SLACK * np.eye(3)
         return float(np.linalg.det(holds) ** (1 / 3))
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from adaptive_odom.registration.support import Support
+import math
 
-FEWEST_INLIERS = 0.02  # as a share; random points reach about half of it
+from adaptive_odom.registration.solver import Alignment
+
+FEWEST_INLIERS = 0.02  # as a share of the queries
 
 
 class TrackRecord:
     def __init__(self) -> None:
-        self._score = self._inlier_share = 0.0
+        self._score = self._inlier_share = self._surprise = 0.0
+        self.caution = 1.0  # the factor from the solver's covariance to an honest one
         self.just_lost = False
 
     @property
@@ -20,15 +23,21 @@ class TrackRecord:
     def good_score(self) -> float:
         return 0.8 * self._score
 
-    def doubts(self, support: Support) -> bool:
-        return support.score < 0.6 * self._score
+    def doubts(self, fit: Alignment) -> bool:
+        return fit.support.score < 0.6 * self._score
 
-    def rejects(self, support: Support) -> bool:
+    def rejects(self, fit: Alignment) -> bool:
         """A scene may lose an axis from one scan to the next, but not most of its points."""
-        return support.inlier_share < max(0.4 * self._inlier_share, FEWEST_INLIERS)
+        return fit.support.inlier_share < max(0.4 * self._inlier_share, FEWEST_INLIERS)
 
-    def add(self, support: Support) -> None:
+    def add(self, fit: Alignment) -> None:
         share = 1.0 if self.is_empty else 0.3
-        self._score += share * (support.score - self._score)
-        self._inlier_share += share * (support.inlier_share - self._inlier_share)
+        self._score += share * (fit.support.score - self._score)
+        self._inlier_share += share * (fit.support.inlier_share - self._inlier_share)
+        self._surprise += share * (min(fit.surprise, 25.0) - self._surprise)
+        # The solver cannot see errors that whole objects share, such as a lorry's weaving. They go
+        # with young cells and with corrections that the prior did not expect. The factor is set so
+        # that the simulated scenes, whose poses are exact, come out honest.
+        _, trust = fit.last.typical_match()
+        self.caution = 0.38 * math.sqrt(max(self._surprise, 0.1)) / trust
         self.just_lost = False

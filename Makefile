@@ -15,7 +15,7 @@ TEST_EXTRAS := test,cuda12
 endif
 
 PLAIN := env -u PYTHONPATH .venv/bin/python
-INSTALL := -m pip install --quiet --disable-pip-version-check
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 # Does nothing unless the C++ has changed.
 COMPILE := setup.py --quiet build_ext --inplace
 # A sourced ROS brings pytest plugins that today's pytest cannot load.
@@ -59,17 +59,11 @@ bench-node: $(ROS_ENV)/has-ros
 clean:
 	rm -rf .venv .venv-* build *.egg-info adaptive_odom/compute/*.so
 
-.venv/has-package: setup.py
+.venv/has-tests: EXTRAS := [$(TEST_EXTRAS)]
+.venv/has-bench: EXTRAS := [bench]
+.venv/has-package .venv/has-tests .venv/has-bench: setup.py
 	$(PYTHON) -m venv .venv
-	$(PLAIN) $(INSTALL) setuptools --editable .
-	@touch $@
-
-.venv/has-tests: .venv/has-package
-	$(PLAIN) $(INSTALL) --editable '.[$(TEST_EXTRAS)]'
-	@touch $@
-
-.venv/has-bench: .venv/has-package
-	$(PLAIN) $(INSTALL) --editable '.[bench]'
+	$(PLAIN) $(INSTALL) setuptools --editable '.$(EXTRAS)'
 	@touch $@
 
 # ROS's compiled messages need the NumPy that they were built with.

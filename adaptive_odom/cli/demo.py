@@ -44,6 +44,7 @@ def main(args: argparse.Namespace) -> int:
         print("Playing over DDS into the node, which runs in another process", flush=True)
         poses, alpha, c = through_the_node(scans)
 
+    alpha[0] = c[0] = math.nan  # the first scan has nothing to learn from
     reference, picture = np.array(truth), args.out.absolute() / "demo.png"
     replaced = " (replaces the last one)" if picture.exists() else ""
     draw_overview(picture, poses, np.array([scan.stamp for scan in scans]), alpha, c, reference)

@@ -18,6 +18,11 @@ def table_of(cloud):
     return np.column_stack([records[name] for name in records.dtype.names])
 
 
+def assert_same_points(ours, theirs):
+    """In any order, which depends on the threads."""
+    np.testing.assert_allclose(np.sort(ours, axis=0), np.sort(theirs, axis=0), atol=1e-4)
+
+
 def odometry_after(scans):
     odometry = Odometry()
     for scan in scans:
@@ -53,10 +58,8 @@ def test_viewer_topics(rig, scans):
     rig.wait(lambda: all(m and stamp_of(m[-1]) == stamp_of(last) for m in (clouds, maps, paths)))
     own = odometry_after(scans[:5])
     assert [field.name for field in clouds[-1].fields] == ["x", "y", "z", "weight"]
-    np.testing.assert_allclose(table_of(clouds[-1]), own.aligned_points(), atol=1e-4)
-    np.testing.assert_allclose(
-        np.sort(table_of(maps[-1]), axis=0), np.sort(own.local_map(), axis=0), atol=1e-4
-    )
+    assert_same_points(table_of(clouds[-1]), own.aligned_points())
+    assert_same_points(table_of(maps[-1]), own.local_map())
     assert [entry.pose for entry in paths[-1].poses] == [m.pose.pose for m in node.odometry[2:]]
 
 
@@ -96,8 +99,7 @@ def test_save_map(rig, scans, tmp_path, monkeypatch):
     node.track(*scans[:3])
     assert node.trigger("save_map").success and node.trigger("save_map").success
     _, file = sorted(tmp_path.iterdir())
-    saved, own = PointCloud.from_path(file).numpy(), odometry_after(scans[:3]).local_map()
-    np.testing.assert_allclose(np.sort(saved, axis=0), np.sort(own, axis=0), atol=1e-4)
+    assert_same_points(PointCloud.from_path(file).numpy(), odometry_after(scans[:3]).local_map())
 
     node.set("map_file", "site.pcd")
     assert node.trigger("save_map").message.endswith(str(tmp_path / "site.pcd"))

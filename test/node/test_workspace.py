@@ -27,7 +27,8 @@ def build(workspace, *options):
     """Returns the options of `Popen` that stand for sourcing the workspace."""
     leave_out = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "results", "test")
     shutil.copytree(ROOT, workspace / "src/adaptive_odom", ignore=leave_out)
-    subprocess.run([sys.executable, "-m", "colcon", "build", *options], cwd=workspace, check=True)
+    command = [sys.executable, "-m", "colcon", "build", *options]
+    subprocess.run(command, cwd=workspace, check=True, env={**os.environ, "CFLAGS": "-g0"})
     dump = "import json, os; print(json.dumps(dict(os.environ)))"
     script = f'. install/local_setup.sh && "{sys.executable}" -c "{dump}"'
     env = json.loads(subprocess.check_output(["bash", "-c", script], cwd=workspace))

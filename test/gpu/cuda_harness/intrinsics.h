@@ -18,6 +18,7 @@
 
 inline float sqrtf(float x) { return __builtin_sqrtf(x); }
 inline unsigned __float_as_uint(float x) { return __builtin_bit_cast(unsigned, x); }
+inline float __uint_as_float(unsigned x) { return __builtin_bit_cast(float, x); }
 
 // Another thread may come between any two atomics, as between a load and the swap that follows it.
 template <class T, class Update>

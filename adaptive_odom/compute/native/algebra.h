@@ -72,8 +72,8 @@ INLINE Sym3 adjugate(Sym3 m) {
 // trigonometry, which is slower and rounds differently on a GPU.
 INLINE Vec3 dominant_axis(Sym3 m) {
   m = (1.0f / greater(trace(m), 1e-30f)) * m;
-  for (int i = 0; i < 3; ++i) m = outer({m.xx, m.xy, m.xz}) + outer({m.xy, m.yy, m.yz}) +
-                                  outer({m.xz, m.yz, m.zz});
+  for (int i = 0; i < 3; ++i)
+    m = outer({m.xx, m.xy, m.xz}) + outer({m.xy, m.yy, m.yz}) + outer({m.xz, m.yz, m.zz});
   const bool x = m.xx >= m.yy && m.xx >= m.zz, y = !x && m.yy >= m.zz;
   return normalised(m * Vec3{(float)x, (float)y, (float)(!x && !y)});
 }

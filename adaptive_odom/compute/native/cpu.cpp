@@ -60,6 +60,41 @@ VECTORISED void voxelise_range(const VoxeliseArgs& shared, int begin, int end) {
     if (keys[line]) add_to_voxel(args, keys[line], cache[line]);
 }
 
+// The map does not fit the cache, and waiting for it would take most of the time. So each loop
+// asks a few items ahead for the cells that it is going to need.
+constexpr int LOOK_AHEAD = 8;
+
+INLINE void prefetch_cell(const MapView& map, u64 key) {
+  const int home = home_slot(key, MAP_SLOTS);
+  prefetch(&map.cells[home]);
+  prefetch(&map.cells[next_slot(home)]);
+}
+
+template <class Args>
+INLINE void look_ahead(const Args&, int) {}
+
+INLINE void look_ahead(const PlacePatchesArgs& args, int index) {
+  const Patch& patch = args.patches[index];
+  const Vec3 point = to_map(args.motion, deskew(args.motion, patch.shape.mean, patch.time));
+  prefetch_cell(args.map, key_at(args.map, args.map.finest_level, point));
+}
+
+INLINE void look_ahead(const MergeArrivalsArgs& args, int index) {
+  const Arrival& arrival = args.arrivals[index];
+  if (arrival.slot < 0) return;
+  prefetch(&args.map.cells[arrival.slot]);
+  prefetch_cell(args.map, key_at(args.map, args.level + 1, arrival.shape.mean));
+}
+
+INLINE void look_ahead(const LineariseArgs& args, int index) {
+  const Query& query = args.queries[index];
+  if (query.matched_at.x != NEVER_MATCHED) return;
+  const Patch& patch = query.patch;
+  const Vec3 point = to_map(args.motion, deskew(args.motion, patch.shape.mean, patch.time));
+  const Corner corner = nearest_corner(args.map.finest_level, point);
+  for (int i = 0; i < 8; ++i) prefetch_cell(args.map, key_around(args.map, corner, i));
+}
+
 template <class Args>
 void run_chunks(ThreadPool& pool, void (*range)(const Args&, int, int), const Args& args, int items,
                 int chunk) {
@@ -75,27 +110,31 @@ void add_sums(double* totals, const double* sums) {
 
 }  // namespace
 
-#define ENTRY(name, Args, chunk)                                          \
-  EXPORT void launch_##name(ThreadPool* pool, int items, const Args* args) { \
-    run_chunks(*pool, name##_range, *args, items, chunk);                 \
+#define FOR_ITEMS(step)                                               \
+  for (int item = begin - LOOK_AHEAD; item < end; ++item) {           \
+    if (item + LOOK_AHEAD < end) look_ahead(args, item + LOOK_AHEAD); \
+    if (item >= begin) step;                                          \
   }
 
-#define ITEM_ROUTINE(name, Args, chunk)                                       \
-  VECTORISED static void name##_range(const Args& args, int begin, int end) { \
-    for (int item = begin; item < end; ++item) name(args, item);              \
-  }                                                                           \
-  ENTRY(name, Args, chunk)
+#define ENTRY(name, Args, chunk)                                             \
+  EXPORT void launch_##name(ThreadPool* pool, int items, const Args* args) { \
+    run_chunks(*pool, name##_range, *args, items, chunk);                    \
+  }
 
-#define TILE_ROUTINE(name, Args)                                                  \
-  VECTORISED static void name##_range(const Args& args, int begin, int end) {     \
-    alignas(64) Tile tile;                                                        \
-    tile.rows = 0;                                                                \
-    std::fill_n(tile.histogram, COUNTERS, 0);                               \
-    for (int item = begin; item < end; ++item) name(args, item, tile);            \
-    double sums[TERMS];                                                           \
-    for (int term = 0; term < TERMS; ++term) sums[term] = sum_term(tile, term);   \
-    add_sums(args.sums, sums);                                                    \
-  }                                                                               \
+#define ITEM_ROUTINE(name, Args, chunk) \
+  VECTORISED static void name##_range(  \
+      const Args& args, int begin, int end){FOR_ITEMS(name(args, item))} ENTRY(name, Args, chunk)
+
+#define TILE_ROUTINE(name, Args)                                                \
+  VECTORISED static void name##_range(const Args& args, int begin, int end) {   \
+    alignas(64) Tile tile;                                                      \
+    tile.rows = 0;                                                              \
+    std::fill_n(tile.histogram, COUNTERS, 0);                                   \
+    FOR_ITEMS(name(args, item, tile))                                           \
+    double sums[TERMS];                                                         \
+    for (int term = 0; term < TERMS; ++term) sums[term] = sum_term(tile, term); \
+    add_sums(args.sums, sums);                                                  \
+  }                                                                             \
   ENTRY(name, Args, TILE_ITEMS)
 
 EXPORT ThreadPool* start_pool(int threads) { return new ThreadPool(threads); }

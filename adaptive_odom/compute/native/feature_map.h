@@ -71,11 +71,14 @@ INLINE Vec3 cell_corner(const MapView& map, u64 key) {
   return cell_size(level_of(key)) * Vec3{index[0], index[1], index[2]};
 }
 
+INLINE u64 key_at(const MapView& map, int level, Vec3 point) {
+  const Vec3 at = (1.0f / cell_size(level)) * point;
+  return cell_key(map, level, floor_to_int(at.x), floor_to_int(at.y), floor_to_int(at.z));
+}
+
 // Puts an arrival on its cell's list. The first to come is the one that will sum the list.
 INLINE void enlist(const MapView& map, int level, Arrival& arrival, int index) {
-  const Vec3 at = (1.0f / cell_size(level)) * arrival.shape.mean;
-  const u64 key = cell_key(map, level, floor_to_int(at.x), floor_to_int(at.y), floor_to_int(at.z));
-  const int slot = claim_slot(map.cells, MAP_SLOTS, key);
+  const int slot = claim_slot(map.cells, MAP_SLOTS, key_at(map, level, arrival.shape.mean));
   if (slot < 0) return;
   arrival.next = atomic_exchange(&map.cells[slot].arrivals, index + 1);
   if (arrival.next == 0) arrival.slot = slot;

@@ -5,6 +5,7 @@
 constexpr int UNMATCHED = -1;
 constexpr int PLANE = 0;
 constexpr int EDGE = 1;
+constexpr float NEVER_MATCHED = 1e9f;
 
 struct Match {
   int kind;
@@ -41,7 +42,22 @@ INLINE void select_queries(const SelectQueriesArgs& args, int index) {
   Query& query = args.queries[atomic_add(args.query_count, 1)];
   query.patch = patch;
   query.patch.time *= args.time_scale;
-  query.matched_at = {1e9f, 0.0f, 0.0f};
+  query.matched_at = {NEVER_MATCHED, 0.0f, 0.0f};
+}
+
+struct Corner {
+  int level, x, y, z;
+};
+
+INLINE Corner nearest_corner(int level, Vec3 point) {
+  const Vec3 at = (1.0f / cell_size(level)) * point + Vec3{0.5f, 0.5f, 0.5f};
+  return {level, floor_to_int(at.x), floor_to_int(at.y), floor_to_int(at.z)};
+}
+
+// The bits of `octant` say on which axes the cell lies below the corner.
+INLINE u64 key_around(const MapView& map, Corner corner, int octant) {
+  return cell_key(map, corner.level, corner.x - (octant & 1), corner.y - (octant >> 1 & 1),
+                  corner.z - (octant >> 2));
 }
 
 // The eight cells that meet at one corner of the grid, taken together.
@@ -52,12 +68,11 @@ struct Neighbourhood {
 
 INLINE Neighbourhood neighbourhood(const MapView& map, int level, Vec3 point) {
   const float size = cell_size(level);
-  const Vec3 at = (1.0f / size) * point + Vec3{0.5f, 0.5f, 0.5f};
-  const int x = floor_to_int(at.x), y = floor_to_int(at.y), z = floor_to_int(at.z);
+  const Corner corner = nearest_corner(level, point);
   u64 keys[8];
   int homes[8];
   for (int i = 0; i < 8; ++i) {
-    keys[i] = cell_key(map, level, x - (i & 1), y - (i >> 1 & 1), z - (i >> 2));
+    keys[i] = key_around(map, corner, i);
     homes[i] = home_slot(keys[i], MAP_SLOTS);
     prefetch(&map.cells[homes[i]]);
   }
@@ -67,13 +82,13 @@ INLINE Neighbourhood neighbourhood(const MapView& map, int level, Vec3 point) {
     const int slot = find_slot(map.cells, homes[i], keys[i]);
     if (slot < 0) continue;
     const Cell& cell = map.cells[slot];
-    const Vec3 corner = size * Vec3{(float)(i & 1), (float)(i >> 1 & 1), (float)(i >> 2)};
-    accumulate(moments, cell.shape.mass, cell.shape.mean - corner, cell.shape.spread);
+    const Vec3 below = size * Vec3{(float)(i & 1), (float)(i >> 1 & 1), (float)(i >> 2)};
+    accumulate(moments, cell.shape.mass, cell.shape.mean - below, cell.shape.spread);
     scans += cell.shape.mass * cell.scans;
   }
   if (moments.sum[0] < 3.0f) return Neighbourhood{};
   Gaussian shape = gaussian_of(moments);
-  shape.mean = shape.mean + size * Vec3{(float)x, (float)y, (float)z};
+  shape.mean = shape.mean + size * Vec3{(float)corner.x, (float)corner.y, (float)corner.z};
   return {shape, scans / shape.mass};
 }
 
@@ -85,7 +100,8 @@ struct Axes {
 
 INLINE Axes axes_of(Sym3 spread) {
   const Vec3 normal = dominant_axis(adjugate(spread)), direction = dominant_axis(spread);
-  const float thickness = variance_along(spread, normal), length = variance_along(spread, direction);
+  const float thickness = variance_along(spread, normal),
+              length = variance_along(spread, direction);
   return {normal, direction, thickness, greater(trace(spread) - length - thickness, 0.0f), length};
 }
 

@@ -145,7 +145,8 @@ INLINE void linearise(const LineariseArgs& args, int index, Tile& tile) {
       found.pole ? 1.0f / squared(1.0f + residual2 / (radius2 + 4.0f * found.variance))
                  : radius2 / (radius2 + found.variance) / squared(1.0f + residual2 / radius2);
   for (int i = 0; i <= found.kind; ++i)
-    add_row(tile, local, query.patch.time, parts[i], trust * robust / widening, support, found.pole);
+    add_row(tile, local, query.patch.time, parts[i], trust * robust / widening, support,
+            found.pole);
 }
 
 // One item per pair of matched points.

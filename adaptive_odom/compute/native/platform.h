@@ -11,6 +11,7 @@ typedef unsigned long long u64;
 
 INLINE float square_root(float x) { return sqrtf(x); }
 INLINE u32 bits_of(float x) { return __float_as_uint(x); }
+INLINE float float_of(u32 bits) { return __uint_as_float(bits); }
 INLINE float load_float(const char* address) { return *(const float*)address; }
 INLINE void prefetch(const void*) {}
 INLINE u64 atomic_load(const u64* at) { return *(const volatile u64*)at; }
@@ -26,6 +27,7 @@ INLINE int tile_add(int* at, int value) { return atomicAdd(at, value); }
 
 INLINE float square_root(float x) { return __builtin_sqrtf(x); }
 INLINE u32 bits_of(float x) { return __builtin_bit_cast(u32, x); }
+INLINE float float_of(u32 bits) { return __builtin_bit_cast(float, bits); }
 INLINE float load_float(const char* address) {  // rows of a message need not be aligned
   float value;
   __builtin_memcpy(&value, address, sizeof value);
@@ -50,6 +52,7 @@ INLINE int tile_add(int* at, int value) { return (*at += value) - value; }
 INLINE float lesser(float a, float b) { return a < b ? a : b; }
 INLINE float greater(float a, float b) { return a > b ? a : b; }
 INLINE float squared(float x) { return x * x; }
+INLINE float masked(float x, u32 mask) { return float_of(bits_of(x) & mask); }
 INLINE int floor_to_int(float x) {
   const int truncated = (int)x;
   return truncated - (x < (float)truncated);

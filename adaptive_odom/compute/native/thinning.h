@@ -50,16 +50,17 @@ struct Sample {
 INLINE Sample sample_of(const VoxeliseArgs& args, Vec3 point, float time) {
   const float range2 = dot(point, point);
   const float phase = (time - args.first_time) * (1.0f / greater(args.duration, 1e-9f));
-  // Written so that NaN fails.
-  const bool valid = (range2 > squared(args.min_range)) & (range2 <= squared(args.max_range)) &
-                     (phase > -0.5f) & (phase < 1.5f);
+  // NaN fails every comparison. A mask of all ones or none keeps branches out.
+  const u32 valid = 0u - ((range2 > squared(args.min_range)) & (range2 <= squared(args.max_range)) &
+                          (phase > -0.5f) & (phase < 1.5f));
   const float steps = VOXEL_STEPS / args.voxel_size;
-  const u32 x = floor_to_int(valid ? point.x * steps : 0.0f);
-  const u32 y = floor_to_int(valid ? point.y * steps : 0.0f);
-  const u32 z = floor_to_int(valid ? point.z * steps : 0.0f);
-  const u32 instant = (int)lesser(greater(phase * TIME_STEPS, 0.0f), TIME_STEPS - 1.0f);
+  const u32 x = floor_to_int(masked(point.x * steps, valid));
+  const u32 y = floor_to_int(masked(point.y * steps, valid));
+  const u32 z = floor_to_int(masked(point.z * steps, valid));
+  const int tick = (int)masked(phase * TIME_STEPS, valid);
+  const u32 instant = tick < 0 ? 0 : tick < TIME_STEPS ? tick : TIME_STEPS - 1;
   const u32 slice = instant / (TIME_STEPS / TIME_SLICES);
-  return {(x >> 8 & 0xffff) | (y >> 8 << 16), valid ? (z >> 8 & 0xffff) | (slice + 1) << 16 : 0,
+  return {(x >> 8 & 0xffff) | (y >> 8 << 16), valid & ((z >> 8 & 0xffff) | (slice + 1) << 16),
           (x & 255) | (y & 255) << 8 | (z & 255) << 16, instant};
 }
 
@@ -97,7 +98,8 @@ INLINE void voxelise(const VoxeliseArgs& args, int index) {
 INLINE Patch patch_of(const CollectPatchesArgs& args, u64 key, const VoxelSums& sums) {
   const u32 count = (u32)(sums.time_count >> 40);
   const float share = 1.0f / count, step = args.voxel_size / VOXEL_STEPS;
-  const Vec3 mean = share * Vec3{(float)(u32)sums.x_y, (float)(u32)(sums.x_y >> 32), (float)(u32)sums.z};
+  const Vec3 mean =
+      share * Vec3{(float)(u32)sums.x_y, (float)(u32)(sums.x_y >> 32), (float)(u32)sums.z};
   const Sym3 products = {(float)(u32)sums.xx_xy,         (float)(u32)(sums.xx_xy >> 32),
                          (float)(u32)sums.xz_yz,         (float)(u32)sums.yy_zz,
                          (float)(u32)(sums.xz_yz >> 32), (float)(u32)(sums.yy_zz >> 32)};

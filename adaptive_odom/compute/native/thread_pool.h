@@ -48,7 +48,9 @@ class ThreadPool {
   }
 
   void wake_workers() {
-    { std::lock_guard<std::mutex> lock(mutex_); }
+    {
+      std::lock_guard<std::mutex> lock(mutex_);
+    }
     posted_.notify_all();
   }
 

@@ -14,6 +14,7 @@ from adaptive_odom.config import Config, settings_of
 from adaptive_odom.device_choice import choose_backend
 from adaptive_odom.estimate import Estimate, Status
 from adaptive_odom.geometry import Array
+from adaptive_odom.registration.blindness import coast_where_blind
 from adaptive_odom.registration.motion import Motion, MotionModel
 from adaptive_odom.registration.search import Search
 from adaptive_odom.registration.solver import NO_RESIDUALS, Solver
@@ -86,7 +87,8 @@ class Odometry:
         report = Report(solver, self.device)
         last = self._motion or Motion.anchored(sweep.end, self._first_pose)
         if self._motion and sweep.end <= last.stamp:
-            return report.predicted(last, Status.UNUSABLE, "the scan is no newer than the last")
+            cause = f"the scan ends {last.stamp - sweep.end:.3f} s before the last, not after it"
+            return report.predicted(last, Status.UNUSABLE, cause)
         prior = model.predict(last, sweep.end) if self._motion else last
         report.lap("predict")
 
@@ -104,12 +106,14 @@ class Odometry:
         work.problem.load(scan)
         fit = solver.align(work.problem, prior)
         if record.doubts(fit):
-            search = Search(solver, work.problem, scan, model.predict(last, sweep.end, wariness=3))
+            prior = model.predict(last, sweep.end, wariness=3)
+            search = Search(solver, work.problem, scan, prior)
             fit = search.retry(fit, model.straight_on(last, sweep.end), record.good_score)
             report.retries = search.guesses
-        report.lap("align")
         if record.rejects(fit):
             return self._lose_track(scan, prior, report)
+        fit = coast_where_blind(fit, prior, scan.reach)
+        report.lap("align")
 
         work.map.insert(scan, fit.motion)
         report.lap("map")
@@ -117,7 +121,7 @@ class Odometry:
         model.learn(last, fit.motion)
         record.add(fit)
         self._motion, work.last_scan, solver.histograms = fit.motion, scan, fit.last.histograms
-        return report.aligned(fit, scan.reach, record.caution)
+        return report.aligned(fit, record.caution)
 
     def _begin_map(self, scan: ThinnedScan, motion: Motion) -> None:
         self._work.clear()
@@ -146,7 +150,9 @@ class Odometry:
         if not self._record.just_lost:
             self._record.just_lost = True
             return report.predicted(prior, Status.LOST, "the scan does not fit the map")
-        self._begin_map(scan, Motion.anchored(prior.stamp, prior.pose, prior.twist))
+        # The velocity is in doubt too: it guides the search, but does not deskew the first scan.
+        self._begin_map(scan, Motion.anchored(prior.stamp, prior.pose))
+        self._motion = Motion.anchored(prior.stamp, prior.pose, prior.twist)
         self._record = TrackRecord()
         return report.predicted(prior, Status.LOST, "scans do not fit the map: beginning a new one")
 

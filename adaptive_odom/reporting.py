@@ -10,10 +10,7 @@ import numpy as np
 from adaptive_odom.estimate import Estimate, ResidualClass, Status
 from adaptive_odom.geometry import Array
 from adaptive_odom.registration.motion import Motion
-from adaptive_odom.registration.solver import INDEPENDENT_SHARE, NO_RESIDUALS, Alignment, Solver
-
-BLIND_DEVIATION = 0.05  # metres: an axis that a scan alone fixes no better than this is blind
-NO_AXES = np.zeros((0, 6))
+from adaptive_odom.registration.solver import NO_RESIDUALS, Alignment, Solver
 
 
 class Report:
@@ -41,15 +38,15 @@ class Report:
                 self._solver.learn(self._solver.histograms), NO_RESIDUALS, strict=True
             )
         ]
-        return self._estimate(motion, status, message, classes, 0.0, 0, NO_AXES)
+        return self._estimate(motion, status, message, classes, 0.0, 0, np.zeros((0, 6)))
 
-    def aligned(self, fit: Alignment, reach: float, caution: float) -> Estimate:
+    def aligned(self, fit: Alignment, caution: float) -> Estimate:
         motion = replace(fit.motion, covariance=caution * fit.motion.covariance)
         classes = [
             ResidualClass(learned.alpha, learned.c, int(histogram.sum()), histogram.copy())
             for learned, histogram in zip(fit.fits, fit.last.histograms, strict=True)
         ]
-        blind = _blind_axes(fit.last.hessian[:6, :6], reach)
+        blind = fit.blind_axes
         status, message = Status.OK, ""
         if len(blind):
             status = Status.DEGENERATE
@@ -92,17 +89,6 @@ class Report:
 def _symmetric(matrix: Array) -> Array:
     mean: Array = (matrix + matrix.T) / 2
     return mean
-
-
-def _blind_axes(hessian: Array, reach: float) -> Array:
-    # A turn counts by how far it moves the points.
-    per_metre = np.array([1.0, 1.0, 1.0, 1 / reach, 1 / reach, 1 / reach])
-    information, axes = np.linalg.eigh(INDEPENDENT_SHARE * hessian * per_metre * per_metre[:, None])
-    if information[0] >= BLIND_DEVIATION**-2:
-        return NO_AXES
-    twists = axes.T[information < BLIND_DEVIATION**-2] * per_metre
-    unit: Array = twists / np.linalg.norm(twists, axis=1, keepdims=True)
-    return unit
 
 
 def _name_of(blind_axes: Array) -> str:

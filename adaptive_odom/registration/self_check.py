@@ -54,18 +54,19 @@ def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]
     start = Motion.anchored(0.0, se3_exp(np.concatenate([position, np.zeros(3)])))
     feature_map.insert(first, start)
     moved = transform_points(se3_exp(-STEP), _room(random))
+    pairs = PairProblem(backend, moved[:PAIRS], moved[:PAIRS] + random.normal(0, 0.1, (PAIRS, 3)))
+    pair_sums = np.concatenate(pairs.linearize(np.eye(4), 1 / (1 + RESIDUALS)), None)
     second = thinner.thin(Sweep.of(moved, 0.1, times, True), first)
     problem.load(second)
     prior = MotionModel().predict(start, 0.1)
     fit = Solver(make_kernel(config)).align(problem, prior, max_iterations=4)
     feature_map.insert(second, fit.motion)
-    pairs = PairProblem(backend, moved[:PAIRS], moved[:PAIRS] + random.normal(0, 0.1, (PAIRS, 3)))
     return {
         "patch counts": np.array([first.count, second.count]),
         "histograms": fit.last.histograms,
         "pose": invert(start.pose) @ fit.motion.pose,
         "map": np.sort(feature_map.points() - position, axis=0),
-        "sums over pairs": np.concatenate(pairs.linearize(np.eye(4), 1 / (1 + RESIDUALS)), None),
+        "sums over pairs": pair_sums,
     }
 
 

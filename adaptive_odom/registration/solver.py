@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class Alignment:
     support: Support
     iterations: int
     surprise: float  # the squared correction over what the prior expects of it
+    blind_axes: Array = field(default_factory=lambda: np.zeros((0, 6)))
 
 
 class Solver:
@@ -57,7 +58,7 @@ class Solver:
         max_iterations: int = MAX_ITERATIONS,
     ) -> Alignment:
         """The most likely motion, given the prior and the loaded scan."""
-        information = np.linalg.inv(prior.covariance) / INDEPENDENT_SHARE + LEAST_INFORMATION
+        information = information_of(prior)
         correction = guess.correction if guess else np.zeros(18)
         doubt, fading = _first_doubt(problem, prior, guess), 0.4 if guess else 0.1
         fits = self.learn(self.histograms)
@@ -93,6 +94,12 @@ class Solver:
         ]
         self.learning_seconds += time.perf_counter() - began
         return fits
+
+
+def information_of(prior: Motion) -> Array:
+    """On the scale of a scan's Hessian."""
+    information: Array = np.linalg.inv(prior.covariance) / INDEPENDENT_SHARE + LEAST_INFORMATION
+    return information
 
 
 def _first_doubt(problem: ScanProblem, prior: Motion, guess: Guess | None) -> Array:

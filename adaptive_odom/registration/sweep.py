@@ -10,6 +10,7 @@ import numpy as np
 from adaptive_odom.geometry import Array
 
 MAX_POINTS = 10_000_000
+MAX_POINT_TIME = 10.0  # seconds from the stamp; more is another unit or another origin
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Sweep:
                 f"not {times.shape}"
             )
         first, last = _finite_span(times)
+        if max(-first, last) > MAX_POINT_TIME:
+            raise ValueError(
+                f"point_times run from {first:g} to {last:g}, and must be seconds relative to stamp"
+            )
         end = float(stamp) + last
         if not deskew or first == last:
             return cls(rows, None, 0.0, 0.0, end)

@@ -27,8 +27,9 @@ class TrackRecord:
         return fit.support.score < 0.6 * self._score
 
     def rejects(self, fit: Alignment) -> bool:
-        """A scene may lose an axis from one scan to the next, but not most of its points."""
-        return fit.support.inlier_share < max(0.4 * self._inlier_share, FEWEST_INLIERS)
+        """A scene may lose an axis from one scan to the next, but not many points with it."""
+        kept = 0.65 if fit.support.score < 0.35 * self._score else 0.4
+        return fit.support.inlier_share < max(kept * self._inlier_share, FEWEST_INLIERS)
 
     def add(self, fit: Alignment) -> None:
         share = 1.0 if self.is_empty else 0.3

@@ -1,0 +1,40 @@
+"""Finds the axes that a scan cannot see, and leaves them to the motion model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from adaptive_odom.geometry import Array
+from adaptive_odom.registration.motion import Motion
+from adaptive_odom.registration.solver import INDEPENDENT_SHARE, Alignment, information_of
+
+BLIND_DEVIATION = 0.05  # metres: an axis that a scan alone fixes no better than this is blind
+
+
+def coast_where_blind(fit: Alignment, prior: Motion, reach: float) -> Alignment:
+    """What little holds a blind axis is the scan's own pattern, which would drag it to a halt."""
+    hessian = fit.last.hessian
+    axes = _blind_axes(hessian[:6, :6], reach)
+    if len(axes) == 0:
+        return fit
+    # Marginalise the pose, twist and acceleration along these axes out of the measurement.
+    information, free = information_of(prior), np.kron(np.eye(3), axes)
+    held = free @ hessian
+    without = np.eye(18) - held.T @ np.linalg.solve(held @ free.T + 1e-9 * np.eye(len(free)), free)
+    covariance = np.linalg.inv(without @ hessian + information)
+    correction = covariance @ without @ (hessian + information) @ fit.correction
+    motion = prior.corrected(correction, covariance / INDEPENDENT_SHARE)
+    return replace(fit, motion=motion, correction=correction, blind_axes=axes)
+
+
+def _blind_axes(hessian: Array, reach: float) -> Array:
+    # A turn counts by how far it moves the points.
+    per_metre = np.array([1.0, 1.0, 1.0, 1 / reach, 1 / reach, 1 / reach])
+    information, axes = np.linalg.eigh(hessian * per_metre * per_metre[:, None])
+    twists: Array = axes.T[information < BLIND_DEVIATION**-2 / INDEPENDENT_SHARE]
+    if len(twists):
+        twists *= per_metre
+        twists /= np.linalg.norm(twists, axis=1, keepdims=True)
+    return twists

@@ -1,0 +1,122 @@
+"""Short versions of the benchmark, with the default settings."""
+
+import numpy as np
+import pytest
+from drives import CONFIG, drive, end_error, feed, poses_of, scan_and_pose
+
+from adaptive_odom import Odometry, Status
+from adaptive_odom.evaluation.metrics import jitter, segment_error
+from adaptive_odom.geometry import invert, se3_exp, se3_log, transform_points
+from adaptive_odom.io.recording import open_recording
+
+
+@pytest.mark.parametrize(
+    ("scene", "scans", "percent"),
+    [
+        ("street", 50, 0.1),
+        ("snow", 50, 0.2),
+        ("fast_start", 40, 0.15),
+        ("motorway", 30, 2.0),
+        ("corridor", 80, 0.4),
+        ("livox", 50, 0.15),
+    ],
+)
+def test_drift(scene, scans, percent):
+    estimates, truth = drive(scene, range(scans))
+    assert segment_error(poses_of(estimates), truth, 10.0) < percent
+    assert {estimate.status for estimate in estimates[1:]} == {Status.OK}
+
+
+def test_a_swung_sensor_needs_the_motion_within_the_sweep():
+    estimates, truth = drive("swung_hall", range(40))
+    rigid = Odometry(CONFIG)
+    for index in range(40):
+        scan, _ = scan_and_pose("swung_hall", index)
+        skewed = rigid.register(scan.points, scan.stamp)
+    assert end_error(estimates, truth) < min(0.03, end_error([skewed], truth) / 2)
+
+
+def test_the_twist_and_the_covariance_describe_the_step():
+    estimates, truth = drive("street", range(50))
+    normalised = []
+    for index in range(10, 49):
+        before, now = estimates[index - 1 : index + 1]
+        twist = se3_log(invert(truth[index - 1]) @ truth[index + 1]) / 0.2
+        np.testing.assert_allclose(now.twist, twist, atol=0.12)
+        error = se3_log(invert(truth[index]) @ truth[index - 1] @ invert(before.pose) @ now.pose)
+        error = (error.reshape(2, 3) @ now.pose[:3, :3].T).ravel()
+        normalised.append(error @ np.linalg.solve(now.covariance, error) / 6)
+    assert 0.3 < np.mean(normalised) < 3
+
+
+def test_a_blind_axis_is_reported_and_coasted_along():
+    estimates, truth = drive("tunnel", range(35, 92))
+    sighted, blind = estimates[5], estimates[-1]
+    assert (sighted.status, blind.status) == (Status.OK, Status.DEGENERATE)
+    heading = blind.twist[:3] / np.linalg.norm(blind.twist[:3])
+    assert blind.blind_axes.shape == (1, 6) and abs(blind.blind_axes[0, :3] @ heading) > 0.99
+    assert "motion in x" in blind.message
+    variances = np.linalg.eigvalsh(blind.covariance[:3, :3])
+    assert variances[2] > 1000 * max(variances[1], sighted.covariance[:3, :3].trace())
+    assert end_error(estimates, truth) < 0.05 * np.linalg.norm(truth[-1, :3, 3])
+
+
+@pytest.mark.parametrize(
+    "indices",
+    [[*range(20), *range(40, 50)], np.flatnonzero(np.random.default_rng(0).random(50) > 0.3)],
+    ids=["a gap of 2 s while speeding up", "30 % dropped"],
+)
+def test_missing_scans_are_bridged(indices):
+    assert end_error(*drive("street", list(indices))) < 0.05
+
+
+def test_standing_still():
+    assert end_error(*drive("standstill", range(40))) < 0.005
+
+
+def test_c_follows_the_noise():
+    learned = []
+    for noise in (0.0, 0.05):
+        odometry, random = Odometry(CONFIG), np.random.default_rng(0)
+        for index in range(8):
+            scan, _ = scan_and_pose("standstill", index)
+            points = scan.points + random.normal(0, noise, scan.points.shape)
+            estimate = odometry.register(points, scan.stamp, scan.point_times)
+        learned.append(estimate.c)
+    assert 0.001 < 2 * learned[0] < learned[1] < 0.1
+
+
+def test_far_from_the_origin_the_poses_are_the_same():
+    start, far = se3_exp(np.array([128.0 * 800, -128.0 * 800, 0, 0, 0, 0])), Odometry(CONFIG)
+    far.reset(start)
+    here, there = (poses_of(drive("fast_start", range(40), o)[0]) for o in (None, far))
+    np.testing.assert_allclose(invert(start) @ there, here, atol=1e-3)
+
+
+def test_viewers_get_points_where_the_scan_is_also_while_the_origin_moves():
+    odometry = Odometry(CONFIG)
+    for index in range(40):
+        pose = feed(odometry, "fast_start", index).pose
+        aligned = odometry.aligned_points()
+        ranges = np.linalg.norm(transform_points(invert(pose), aligned[:, :3]), axis=1)
+        assert len(aligned) > 1000 and np.median(ranges) < 30
+        assert 0 <= aligned[:, 3].min() < 0.1 and 0.9 < aligned[:, 3].max() <= 1
+    assert np.abs(pose[:3, 3]).max() > 64
+    assert np.linalg.norm(odometry.local_map() - pose[:3, 3], axis=1).min() < 3
+
+
+def real_poses(folder):
+    recording, odometry = open_recording(folder), Odometry(CONFIG)
+    estimates = [odometry.register(scan.points, scan.stamp) for scan in recording]
+    assert {estimate.status for estimate in estimates[1:]} == {Status.OK}
+    return poses_of(estimates), recording.reference
+
+
+@pytest.mark.parametrize(("name", "percent"), [("kitti-01", 0.75), ("roundabout", 6), ("hall", 1)])
+def test_real_recordings(sequence, name, percent):
+    poses, reference = real_poses(sequence(name))
+    assert segment_error(poses, reference.poses, 10.0) < percent
+
+
+def test_a_real_queue_is_smooth(sequence):
+    assert jitter(real_poses(sequence("queue"))[0]) < 0.015

@@ -1,0 +1,175 @@
+"""What `Odometry` makes of unusual and bad input."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from drives import CONFIG, drive, end_error, feed, poses_of, scan_and_pose
+
+from adaptive_odom import Config, Odometry, Status
+
+
+def under_way(scans=4):
+    odometry = Odometry(CONFIG)
+    return odometry, drive("fast_start", range(scans), odometry)[0][-1]
+
+
+def poses_with(change, config=CONFIG):
+    odometry, scans = Odometry(config), (scan_and_pose("fast_start", i)[0] for i in range(5))
+    return poses_of([odometry.register(*change(s.points, s.stamp, s.point_times)) for s in scans])
+
+
+def unchanged(*scan):
+    return scan
+
+
+def unaligned(points):
+    rows = np.zeros(len(points), [("xyz", "3f4"), ("ring", "u2"), ("time", "f8")])
+    rows["xyz"] = points
+    return rows["xyz"]
+
+
+def shuffled(points, stamp, times):
+    order = np.random.default_rng(0).permutation(len(points))
+    return points[order], stamp, times[order]
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda points: points.astype(np.float64),
+        lambda points: points.astype(">f4"),
+        lambda points: np.asfortranarray(points),
+        lambda points: np.column_stack([points, np.full((len(points), 3), np.nan)]),
+        unaligned,
+    ],
+)
+def test_the_form_of_the_array_changes_nothing(convert):
+    found = poses_with(lambda points, stamp, times: (convert(points), stamp, times))
+    np.testing.assert_allclose(found, poses_with(unchanged), atol=1e-9)
+
+
+def test_nor_does_the_number_of_threads():
+    one, four = (poses_with(unchanged, replace(CONFIG, threads=threads)) for threads in (1, 4))
+    np.testing.assert_allclose(one, four, atol=1e-9)
+
+
+def test_nor_does_the_order_of_points_at_a_set_voxel_size():
+    config = replace(CONFIG, voxel_size=0.5)
+    np.testing.assert_allclose(
+        poses_with(shuffled, config), poses_with(unchanged, config), atol=0.02
+    )
+
+
+def test_the_stamp_may_be_at_either_end_of_the_sweep():
+    found = poses_with(lambda points, stamp, times: (points, stamp + 0.125, times - 0.125))
+    np.testing.assert_allclose(found, poses_with(unchanged), atol=0.01)
+
+
+def test_the_estimate_is_stamped_with_the_last_point():
+    scan, _ = scan_and_pose("fast_start", 0)
+    times = scan.point_times.copy()
+    times[:5] = np.nan
+    first = Odometry(CONFIG).register(scan.points, 100.0, times)
+    assert (first.status, first.stamp) == (Status.STARTED, 100.0 + float(times[5:].max()))
+    assert np.array_equal(first.pose, np.eye(4))
+    assert Odometry(CONFIG).register(scan.points, 100.0).stamp == 100.0
+
+
+@pytest.mark.parametrize(
+    "points",
+    [np.empty((0, 3)), [], *(np.full((500, 4), x) for x in (np.nan, np.inf, 0.0, 1e300, 3.0))],
+)
+def test_an_unusable_scan_gives_the_prediction_and_loses_nothing(points):
+    odometry, last = under_way()
+    estimate = odometry.register(points, last.stamp + 0.05)
+    assert estimate.status == "unusable" and "min_range" in estimate.message
+    moved = np.linalg.norm(estimate.pose[:3, 3] - last.pose[:3, 3])
+    assert moved == pytest.approx(0.05 * np.linalg.norm(last.twist[:3]), rel=0.01)
+    np.testing.assert_allclose(
+        feed(odometry, "fast_start", 4).pose, under_way(5)[1].pose, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("index", [3, 1])
+def test_a_repeated_or_late_scan_is_set_aside(index):
+    odometry, last = under_way()
+    estimate = feed(odometry, "fast_start", index)
+    assert (estimate.status, estimate.stamp) == (Status.UNUSABLE, last.stamp)
+    np.testing.assert_allclose(
+        feed(odometry, "fast_start", 4).pose, under_way(5)[1].pose, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((np.ones((9, 2)), 0.0), r"shape \(N, 3\) or wider"),
+        ((np.full((9, 3), "1"), 0.0), "real numbers"),
+        ((np.ones((9, 3)), np.nan), "finite number of seconds"),
+        ((np.ones((9, 3)), 0.0, np.ones(8)), "one entry per point"),
+        ((np.ones((9, 3)), 0.0, np.arange(9) * 1e7), "seconds relative to stamp"),
+        ((np.broadcast_to(np.ones(3), (10_000_001, 3)), 0.0), "the limit is 10,000,000"),
+    ],
+)
+def test_a_mistake_is_refused_with_its_cause(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        Odometry(CONFIG).register(*arguments)
+
+
+def test_a_scan_of_noise_is_lost_and_the_map_is_kept():
+    odometry, last = under_way()
+    noise = np.random.default_rng(0).uniform(-40, 40, (60_000, 3))
+    assert odometry.register(noise, last.stamp + 0.1).status == Status.LOST
+    estimates, _ = drive("fast_start", range(5, 8), odometry)
+    assert estimates[0].status == Status.OK
+    assert end_error(estimates, drive("fast_start", range(8))[1]) < 0.05
+
+
+def test_in_another_place_tracking_begins_again():
+    odometry, _ = under_way()
+    estimates, truth = drive("swung_hall", range(5, 16), odometry)
+    assert [str(estimate.status) for estimate in estimates[:2]] == ["lost", "lost"]
+    assert estimates[-1].status == Status.OK
+    steps = [np.linalg.inv(poses[-5]) @ poses[-1] for poses in (poses_of(estimates), truth)]
+    np.testing.assert_allclose(*steps, atol=0.05)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_nonsense_never_breaks_the_estimate(seed):
+    random, odometry, stamp = np.random.default_rng(seed), Odometry(CONFIG), 0.0
+    for _ in range(12):
+        extent = 10 ** random.uniform(-0.3, 2) * random.choice([0, 0.01, 1, 1], 3)
+        points = random.normal(0, 1, (random.choice([40, 3000]), 3)) * extent + random.normal(
+            0, 2, 3
+        )
+        stamp += random.choice([1e-7, 0.1, 0.1, 1e5])
+        times = random.uniform(-0.1, 0, len(points)) if random.random() < 0.5 else None
+        estimate = odometry.register(points, stamp, times)
+        assert np.isfinite([*estimate.pose.flat, *estimate.twist, estimate.c]).all()
+        assert estimate.covariance.diagonal().min() > 0
+        assert np.linalg.det(estimate.pose) == pytest.approx(1.0)
+
+
+def test_reset_forgets_everything():
+    odometry, last = under_way()
+    odometry.reset()
+    assert len(odometry.local_map()) == len(odometry.aligned_points()) == 0
+    np.testing.assert_allclose(
+        drive("fast_start", range(4), odometry)[0][-1].pose, last.pose, atol=1e-9
+    )
+
+
+def test_only_the_kernel_changes_live():
+    odometry, _ = under_way()
+    odometry.reconfigure(replace(CONFIG, kernel="huber", kernel_scale=0.25))
+    with pytest.raises(ValueError, match="max_range cannot change"):
+        odometry.reconfigure(replace(CONFIG, max_range=50))
+    assert feed(odometry, "fast_start", 4).c == 0.25
+
+
+def test_too_fine_a_voxel_size_is_coarsened():
+    dense = np.random.default_rng(0).uniform(-20, 20, (300_000, 3))
+    odometry = Odometry(Config(device="cpu", voxel_size=0.01))
+    assert odometry.register(dense, 0.0).status == Status.STARTED
+    assert 5000 < len(odometry.local_map()) <= 32768

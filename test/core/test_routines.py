@@ -1,0 +1,140 @@
+"""The compiled routines against their plain NumPy twins."""
+
+import numpy as np
+import plain_numpy as plain
+import pytest
+from scipy.spatial import KDTree
+
+from adaptive_odom import Config
+from adaptive_odom.compute.cpu import CpuBackend
+from adaptive_odom.geometry import se3_exp, transform_points
+from adaptive_odom.registration.motion import Motion
+from adaptive_odom.registration.sweep import Sweep
+from adaptive_odom.registration.workspace import Workspace
+from adaptive_odom.robust import make_kernel
+
+SIZE = 0.5
+POSE = se3_exp(np.array([3.0, -2.0, 0.3, 0.02, -0.03, 0.7]))
+RATES = np.array([2.0, 0.3, 0.1, 0.1, -0.1, 0.8, 1.0, 2.0, -1.0, 0.5, 0.5, -3.0])
+
+
+def yard(seed, count=9000):
+    """Ground, two walls, and a free-standing pole."""
+    random = np.random.default_rng(seed)
+    points = random.uniform((-5, -5, -1.3), (5, 5, 2), (count, 3))
+    points[0::3, 2], points[1::3, 0], points[2::3, 1] = -1.3, 5.1, -5.2
+    points[:400] = random.uniform((-12.1, 9.1, 0), (-12.05, 9.15, 5), (400, 3))
+    return (points + random.normal(0, 0.01, points.shape)).astype(np.float32)
+
+
+def vector(record):
+    return np.array(record.tolist())
+
+
+def gaussian(shape):
+    spread = vector(shape["spread"])[[[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
+    return plain.Gaussian(float(shape["mass"]), vector(shape["mean"]), spread)
+
+
+def thinned(work, points, times):
+    scan = work.thinner.thin(Sweep.of(points, 0.0, times, True), work.last_scan)
+    return scan, [(gaussian(p["shape"]), float(p["time"])) for p in scan.patches[: scan.count]]
+
+
+def placed(patches):
+    rotation = POSE[:3, :3]
+    return [
+        g._replace(
+            mean=transform_points(POSE, plain.deskew(g.mean, time, RATES)),
+            spread=rotation @ g.spread @ rotation.T,
+        )
+        for g, time in patches
+    ]
+
+
+@pytest.fixture
+def work():
+    return Workspace(CpuBackend(2), Config(voxel_size=SIZE, min_range=1.5, max_range=16.0))
+
+
+@pytest.fixture
+def mapped(work):
+    """The map's Gaussians, with a second scan loaded."""
+    times = np.linspace(-0.02, 0, 9000)
+    work.last_scan, patches = thinned(work, yard(0), times)
+    work.map.insert(work.last_scan, Motion(0.0, POSE, RATES, np.eye(18)))
+    work.problem.load(thinned(work, yard(1), times)[0], effort=0.3)
+    return placed(patches)
+
+
+def linearized(work):
+    kernel = make_kernel(Config(kernel="cauchy", kernel_scale=0.02))
+    fits = [kernel.fit(np.zeros(80), dimension) for dimension in (1, 2)]
+    sums = work.problem.linearize(POSE, RATES, fits, np.zeros((6, 6)))
+    return sums, work.problem._queries[: work.problem.queries], [fit.weights for fit in fits]
+
+
+def test_thinning_gives_each_voxels_gaussian(work):
+    points, times = yard(0), np.linspace(0.0, 0.1, 9000) ** 1.01
+    points[500:510], points[510:520], points[520:530] = np.nan, np.inf, 0.0
+    _, found = thinned(work, points, times)
+    expected = plain.thin(points.astype(float), times, SIZE, 1.5, 16.0)
+    assert len(found) == len(expected)
+    tree = KDTree([[*g.mean, 100 * time] for g, time in expected])
+    for patch, time in found:
+        twin, twin_time = expected[tree.query([*patch.mean, 100 * time])[1]]
+        assert patch.mass == twin.mass
+        assert time == pytest.approx(twin_time, abs=2e-6)
+        np.testing.assert_allclose(patch.mean, twin.mean, atol=SIZE / 500)
+        np.testing.assert_allclose(patch.spread, twin.spread, atol=6e-4)
+
+
+def test_the_map_holds_the_deskewed_patches(work, mapped):
+    expected = np.array([cell.mean for cell in plain.cells(mapped, SIZE).values()])
+    found = work.map.points()
+    assert len(found) == len(expected)
+    assert KDTree(expected).query(found)[0].max() < 1e-5
+
+
+def test_matches_are_the_planes_and_edges_of_a_neighbourhood(work, mapped):
+    _, queries, _ = linearized(work)
+    pyramid = {size: plain.cells(mapped, size) for size in SIZE * 2.0 ** np.arange(5)}
+    for query in queries:
+        match, position = query["match"], vector(query["position"])
+        on_pole = query["patch"]["shape"]["mean"]["x"] < -10
+        assert match["kind"] == on_pole >= match["pole"]
+        nearby = filter(None, (plain.neighbourhood(c, s, position) for s, c in pyramid.items()))
+        near = min(nearby, key=lambda g: np.linalg.norm(g.mean - vector(match["anchor"])))
+        np.testing.assert_allclose(vector(match["anchor"]), near.mean, atol=1e-4)
+        values, axes = np.linalg.eigh(near.spread)
+        if on_pole or values[0] < 0.3 * values[1]:  # otherwise a corner, which has no normal
+            assert abs(axes[:, 2 if on_pole else 0] @ vector(match["axis"])) > 0.99999
+    assert 5 < np.count_nonzero(queries["match"]["pole"]) < len(queries) / 4
+
+
+def test_the_sums_are_the_weighted_normal_equations(work, mapped):
+    work.problem._args.map.finest_level = 1  # a search radius that takes in every match
+    sums, queries, tables = linearized(work)
+    rows = []
+    for query in queries[queries["match"]["kind"] >= 0]:
+        match = {name: vector(query["match"][name]) for name in query["match"].dtype.names}
+        rows.append((vector(query["patch"]["shape"]["mean"]), query["patch"]["time"], match))
+    hessian, gradient, histograms = plain.normal_equations(rows, POSE, RATES, tables, 4e-4, 0.6)
+    scale = np.sqrt(hessian.diagonal())
+    np.testing.assert_allclose(
+        sums.hessian / np.outer(scale, scale), hessian / np.outer(scale, scale), atol=1e-4
+    )
+    np.testing.assert_allclose(sums.gradient / scale, gradient / scale, atol=2e-3)
+    assert np.abs(gradient / scale).max() > 0.2
+    assert np.abs(sums.histograms - histograms).sum() <= 6  # a few lie on the border of a bin
+
+
+def test_what_is_out_of_reach_leaves_the_map_and_the_rest_stays_findable(work):
+    scan, _ = thinned(work, yard(0), None)
+    for step in range(400):
+        pose = se3_exp(np.array([0.5 * min(step, 360), 0, 0, 0, 0, 0]))
+        work.map.insert(scan, Motion.anchored(0.0, pose))
+    points = work.map.points()
+    assert np.linalg.norm(points - pose[:3, 3], axis=1).max() <= 16.001
+    # A cell that pruning had made unfindable would have been entered a second time.
+    assert len(np.unique(np.floor(points / SIZE), axis=0)) == len(points) > 1000

@@ -31,7 +31,7 @@ class Kernel(abc.ABC):
     ) -> KernelFit:
         """Choose weights for residuals counted at `bins.RESIDUALS`; the counts may all be zero.
 
-        Each residual is the norm of a vector with `dimension` entries. `min_scale` is the
-        solver's own uncertainty, below which a kernel that learns its scale should not go.
+        Each residual is the norm of a vector with `dimension` entries. A kernel that learns
+        its scale freely should keep it above `min_scale`, where the solver could overfit.
         `previous` is the last fit to the same residuals in this solve, and None at its start.
         """

@@ -76,11 +76,19 @@ class ScanSource:
             return self._given
         if self._received:  # when a LiDAR fails, a depth camera must not take its place
             return self._link.topic
-        topics = self._cloud_topics()
+        taken = self._namespaces_of_twins()
+        topics = [topic for topic in self._cloud_topics() if not topic.startswith(taken)]
         if topics != self._candidates[0]:
             self._candidates = (topics, time.monotonic())
         settled = time.monotonic() - self._candidates[1] >= SETTLING_TIME
         return topics[0] if settled and len(topics) == 1 else self._link.topic
+
+    def _namespaces_of_twins(self) -> tuple[str, ...]:
+        """Where other nodes like this one run. A LiDAR in there is another robot's."""
+        own = self._node.get_fully_qualified_name()
+        nodes = self._node.get_node_names_and_namespaces()
+        twins = [space.rstrip("/") + "/" for name, space in nodes if name == self._node.get_name()]
+        return tuple(namespace for namespace in twins if not own.startswith(namespace))
 
     def _publishers(self, topic: str) -> list[Any]:
         publishers = self._node.get_publishers_info_by_topic(topic)

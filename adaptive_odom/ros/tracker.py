@@ -107,7 +107,10 @@ class Tracker:
         if broken is None:
             return True
         # A blank message with a blank stamp is no reason to give up the map.
-        if not broken.restart or not np.nan_to_num(scan.points, posinf=0, neginf=0).any():
+        if not np.nan_to_num(scan.points, posinf=0, neginf=0).any():
+            self._health.skip("unusable", "none of its points is finite and non-zero")
+            return False
+        if not broken.restart:
             self._health.skip("order", broken.reason)
             return False
         self._health.warn("restart", f"Starting anew at the origin: {broken.reason}")

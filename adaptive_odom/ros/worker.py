@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import threading
-import time
 import traceback
 from collections import deque
 from collections.abc import Callable
@@ -12,9 +11,6 @@ from typing import Any, TypeVar
 
 Job = Callable[[], Any]
 Answer = TypeVar("Answer")
-
-# Seconds for a scan to reach compiled code before rclpy's executor takes the GIL for its round.
-HEAD_START = 0.0005
 
 
 class Worker:
@@ -33,7 +29,6 @@ class Worker:
             full = len(self._scans) == self._scans.maxlen
             self._scans.append(job)
             self._changed.notify()
-        time.sleep(HEAD_START)
         return full
 
     def interject(self, job: Job) -> None:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import yaml
@@ -48,6 +50,23 @@ def test_alpha_and_c_of_both_classes_and_the_diagnostics(rig, scans, offline):
     assert (report["state"], report["device"]) == ("ok", last.device)
     assert float(report["time per scan (ms)"]) > 0 < float(report["time added by node (ms)"])
     assert report["level"] == DiagnosticStatus.OK, report["message"]
+
+
+def test_a_bare_floor_is_a_warning_and_lost_track_an_error(rig, scans):
+    random = np.random.default_rng(0)
+
+    def floor(scan, height):
+        points = random.normal([0, 0, height], [8, 8, 0.01], (20_000, 3))
+        return replace(scan, points=points, point_times=None)
+
+    blind, lost = rig.start(robot="blind"), rig.start(robot="lost")
+    blind.track(*(floor(scan, -2) for scan in scans[:4]))
+    lost.track(*scans[:4], floor(scans[5], 50))
+    report = blind.report(lambda values: values["scans tracked"] == "4")
+    assert (report["state"], report["level"]) == ("degenerate", DiagnosticStatus.WARN)
+    assert report["degenerate axes"] == "3"
+    report = lost.report(lambda values: values["scans tracked"] == "5")
+    assert (report["state"], report["level"]) == ("lost", DiagnosticStatus.ERROR)
 
 
 def test_viewer_topics(rig, scans):

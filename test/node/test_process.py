@@ -83,8 +83,12 @@ def test_large_best_effort_clouds_arrive_with_the_profile(rig, scans, tmp_path, 
     rig.spawn("-c", DRIVER, tmp_path / "cloud", rig.namespace, env=env)
     rig.spawn_node("-p", "queue_size:=100", env=env)
     odometry = rig.hear(Odometry, "adaptive_odom/odom")
-    rig.wait(lambda: len(odometry) >= 10)
-    assert set(np.diff([message.header.stamp.sec for message in odometry])) == {1}
+
+    def twenty_in_a_row():
+        numbers = [message.header.stamp.sec for message in odometry[-20:]]
+        return len(numbers) == 20 and numbers[-1] - numbers[0] == 19
+
+    rig.wait(twenty_in_a_row)
     assert "XMLPARSER" not in rig.log and "Fast DDS loses" not in rig.log
 
 

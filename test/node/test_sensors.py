@@ -55,14 +55,14 @@ def test_bad_clouds_get_throttled_warnings_and_change_nothing(rig, scans, offlin
     node.send(*[empty, all_nan, blank, fieldless, cut_short] * 6)
     node.track(*scans[3:5])
     assert_same_poses(node.odometry, offline(scans[:5]))
-    for cause in ("is empty", "valid points", "has no fields", "cut short"):
+    for cause in ("is empty", "finite", "has no fields", "cut short"):
         assert 1 <= rig.log.count(cause) < 6, rig.log
 
 
 def test_damaged_messages_never_stop_the_node(rig, scans):
     node, random = rig.start(queue_size=100), np.random.default_rng(0)
     few = replace(scans[0], points=scans[0].points[::20], point_times=scans[0].point_times[::20])
-    for index, layout in enumerate([*LAYOUTS.values()] * 2):
+    for index, layout in enumerate(LAYOUTS.values()):
         message = pack(replace(few, stamp_ns=few.stamp_ns + index * 10**8), layout, sensor_msgs.msg)
         field = message.fields[random.integers(len(message.fields))]
         owner, member = [

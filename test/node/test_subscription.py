@@ -88,6 +88,13 @@ def test_the_only_cloud_topic_is_taken_unless_one_was_named(rig, scans):
     assert not named.odometry and not remapped.odometry
 
 
+def test_the_lidar_of_a_twin_in_another_namespace_is_left_alone(rig, scans):
+    served, waiting = rig.start(robot="one"), rig.start(robot="two", silence_timeout=2.5)
+    served.track(scans[0])
+    report = waiting.report(lambda values: f"{rig.namespace}/one/points" in values["message"])
+    assert report["message"].startswith(f"No scans on {rig.namespace}/two/points")
+
+
 def hold_up(node):
     """Keep the estimator's thread busy, as a slow scan does, until the event is set."""
     release = threading.Event()

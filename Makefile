@@ -15,6 +15,8 @@ TEST_EXTRAS := test,cuda12
 endif
 
 PLAIN := env -u PYTHONPATH .venv/bin/python
+# Only what gets imported is byte-compiled, and it is kept: that saves minutes.
+unexport PYTHONDONTWRITEBYTECODE
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 # Does nothing unless the C++ has changed.
 COMPILE := setup.py --quiet build_ext --inplace

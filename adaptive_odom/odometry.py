@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
@@ -110,7 +111,7 @@ class Odometry:
             search = Search(solver, work.problem, scan, prior)
             fit = search.retry(fit, model.straight_on(last, sweep.end), record.good_score)
             report.retries = search.guesses
-        if record.rejects(fit):
+        if record.rejects(fit, overlap=math.exp(-prior.distance_from(last) / (2 * scan.reach))):
             return self._lose_track(scan, prior, report)
         fit = coast_where_blind(fit, prior, scan.reach)
         report.lap("align")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +53,9 @@ class Motion:
     @property
     def twist(self) -> Array:
         return self.rates[:6]
+
+    def distance_from(self, other: Motion) -> float:
+        return math.dist(self.pose[:3, 3].tolist(), other.pose[:3, 3].tolist())
 
     def heading_for(self, later: Motion) -> Motion:
         """This pose, with the steady twist that leads to the later one."""

@@ -29,7 +29,7 @@ class Search:
         self._solver, self._problem, self._scan, self._prior = solver, problem, scan, prior
         # Gives the rates that most likely go with an offset of the pose.
         self._gain = np.linalg.solve(prior.covariance[:6, :6], prior.covariance[:6]).T
-        self._false_pole_rows = 10.0  # as many fit by chance
+        self._false_pole_rows = 7.0  # as many fit by chance
         self.guesses = 0
 
     def first_step(self, start: Array) -> Alignment:
@@ -46,7 +46,7 @@ class Search:
         # Far up a wall, single columns of points look like poles. They fit only at a standstill.
         still = self._try(self._offset_to(start), 3, stay_near=True)
         self._false_pole_rows = max(self._false_pole_rows, 1.3 * still.support.pole_rows)
-        offsets = self._around(np.zeros(6), axes)
+        offsets = [np.zeros(6), *self._around(np.zeros(6), axes)]
         rivals = [still, *(self._try(offset, 4, stay_near=True) for offset in offsets)]
         best = self._best_of(first, rivals)
         return best if best is first else self._refine(best, stay_near=True)

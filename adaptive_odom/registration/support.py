@@ -11,7 +11,7 @@ from adaptive_odom.geometry import Array
 WEAK_SHARE = 0.05  # of the whole, below which an axis is weak
 SLACK = 2e-3  # keeps a score above zero when nothing holds an axis
 # Poles decide between following the traffic and following the road, which planes cannot.
-POLE_BONUS = 100.0
+POLE_BONUS = 250.0
 
 
 @dataclass(frozen=True)

@@ -26,9 +26,12 @@ class TrackRecord:
     def doubts(self, fit: Alignment) -> bool:
         return fit.support.score < 0.6 * self._score
 
-    def rejects(self, fit: Alignment) -> bool:
-        """A scene may lose an axis from one scan to the next, but not many points with it."""
-        kept = 0.65 if fit.support.score < 0.35 * self._score else 0.4
+    def rejects(self, fit: Alignment, overlap: float = 1.0) -> bool:
+        """A scene may lose an axis from one scan to the next, but not many points with it.
+
+        `overlap` is the share of the scan that the map can be expected to hold.
+        """
+        kept = overlap * (0.7 if fit.support.score < 0.35 * overlap * self._score else 0.4)
         return fit.support.inlier_share < max(kept * self._inlier_share, FEWEST_INLIERS)
 
     def add(self, fit: Alignment) -> None:

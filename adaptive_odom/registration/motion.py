@@ -21,7 +21,7 @@ def _per_axis(linear: float, angular: float) -> Array:
 
 # Standard deviations before the first scan: anything from rest to a motorway or a swinging arm.
 UNKNOWN_VELOCITY = _per_axis(15.0, 1.0)
-UNSTEADY_VELOCITY = _per_axis(0.5, 0.2)  # how far it may be from its mean over the next step
+UNSTEADY_VELOCITY = _per_axis(0.2, 0.2)  # how far it may be from its mean over the next step
 # The standard deviation of the acceleration, in m/s^2 and rad/s^2, which is learned per axis.
 FIRST_AGILITY = _per_axis(3.0, 2.0)
 LEAST_AGILITY = _per_axis(1.0, 0.2)

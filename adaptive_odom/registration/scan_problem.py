@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,10 +14,24 @@ from adaptive_odom.registration.sums import BINS, TERMS, Linearisation, unpack
 from adaptive_odom.registration.thinning import MAX_PATCHES, ThinnedScan
 from adaptive_odom.robust import KernelFit
 
-QUERIES = 2500
+QUERIES = 3000
 MATURE_SCANS = 20  # a cell seen this often is fully trusted to stand still
 # The upper triangles of a 6x6 matrix's two diagonal blocks, as flat indices.
 DOUBT_ENTRIES = np.add.outer([0, 21], [0, 1, 2, 7, 8, 14]).ravel()
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Which patches become queries, and how they are matched."""
+
+    effort: float = 1.0  # times the usual number
+    least_points: int = 1
+    rigid: bool = False  # ignore the point times
+    coarser: int = 0  # begin this many levels above the finest
+    tolerance: float = 1.0  # scales how close a fit has to be to count as support
+
+
+USUAL_DRAW = Draw()
 
 
 class ScanProblem:
@@ -42,24 +57,20 @@ class ScanProblem:
         self._origin = self._map.origin
         self.queries, self.reach, self.cell_size = 0, 1.0, 1.0
 
-    def load(
-        self, scan: ThinnedScan, effort: float = 1.0, coarser: int = 0, rigid: bool = False
-    ) -> None:
-        """Draw `effort` times the usual number of queries, and forget earlier matches.
-
-        They will be matched from this many levels above the finest.
-        """
+    def load(self, scan: ThinnedScan, draw: Draw = USUAL_DRAW) -> None:
+        """Draw queries from the scan's patches, and forget earlier matches."""
         select, args = self._select, self._args
         self._backend.bind(select, patches=scan.patches)
-        select.chance = effort * self._thrift * QUERIES / scan.points
-        select.reach, select.time_scale = scan.reach, not rigid
+        select.chance = draw.effort * self._thrift * QUERIES / scan.points
+        select.reach, select.least_mass = scan.reach, draw.least_points
+        select.time_scale = not draw.rigid
         self._backend.clear(self._count)
         self._backend.launch("select_queries", scan.count, select)
         self.queries, self.reach = int(self._backend.download(self._count)[0]), scan.reach
         args.map, self._origin = self._map.view, self._map.origin
-        args.map.finest_level += coarser
-        self.cell_size = self._map.cell_size * 2**coarser
-        args.support_radius = 0.25 * self._map.cell_size + 0.03
+        args.map.finest_level += draw.coarser
+        self.cell_size = self._map.cell_size * 2**draw.coarser
+        args.support_radius = draw.tolerance * (0.25 * self._map.cell_size + 0.03)
         args.mature_scans = min(self._map.scans, MATURE_SCANS)
 
     def linearize(

@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array, invert, se3_exp, se3_log
 from adaptive_odom.registration.motion import Motion
-from adaptive_odom.registration.scan_problem import ScanProblem
+from adaptive_odom.registration.scan_problem import Draw, ScanProblem
 from adaptive_odom.registration.solver import Alignment, Guess, Solver
 from adaptive_odom.registration.support import Support
 from adaptive_odom.registration.thinning import ThinnedScan
@@ -37,23 +37,25 @@ class Search:
 
         Both sweeps are skewed much alike, so they are matched as they are.
         """
-        self._problem.load(self._scan, effort=4.0, rigid=True)
+        self._problem.load(self._scan, Draw(effort=4.0, rigid=True))
         first = self._solver.align(self._problem, self._prior)
-        shares = first.support.holds / max(first.support.inlier_share, 1e-9)
-        axes = _axes_of(first.support)[: (0, 1, 3, 3)[np.count_nonzero(shares < FIRM_SHARE)]]
-        if len(axes) == 0:
+        if first.support.holds[0] > FIRM_SHARE * first.support.inlier_share:
             return first
+        # A wrong step leaves one axis weak, and a wrong turn two.
+        axes = _axes_of(first.support)[: 3 if first.support.weak_axes()[1].any() else 1]
         # Far up a wall, single columns of points look like poles. They fit only at a standstill.
         still = self._try(self._offset_to(start), 3, stay_near=True)
         self._false_pole_rows = max(self._false_pole_rows, 1.3 * still.support.pole_rows)
         offsets = [np.zeros(6), *self._around(np.zeros(6), axes)]
         rivals = [still, *(self._try(offset, 4, stay_near=True) for offset in offsets)]
         best = self._best_of(first, rivals)
-        return best if best is first else self._refine(best, stay_near=True)
+        best = best if best is first else self._refine(best, stay_near=True)
+        creeping = best.motion.distance_from(still.motion) < self._problem.cell_size
+        return self._look_closely(best) if creeping and best.support.weak_axes().any() else best
 
     def retry(self, first: Alignment, straight_on: Array, enough: float) -> Alignment:
         """Search coarsely until a score is `enough`, and refine the best, which may be `first`."""
-        self._problem.load(self._scan, effort=0.4, coarser=1)
+        self._problem.load(self._scan, Draw(effort=0.4, coarser=1))
         tried = [self._try(self._offset_to(first.motion.pose), 8)]
         for offset in self._retry_offsets(tried, self._offset_to(straight_on)):
             if tried[-1].support.score > enough:
@@ -65,6 +67,19 @@ class Search:
         return (
             rival if self._best_of(first, [rival]) is rival else self._refine(first, stay_near=True)
         )
+
+    def _look_closely(self, rough: Alignment) -> Alignment:
+        """Tells a standstill from a walk along a corridor.
+
+        Where scan lines are sparse they span false planes, which move with the sensor and outweigh
+        shallow door frames. Full patches have no such planes, and show the frames' relief.
+        """
+        self._problem.load(self._scan, Draw(effort=4.0, least_points=4, rigid=True, tolerance=0.25))
+        stride = _axes_of(rough.support)[0] * self._problem.cell_size
+        offsets = (rough.correction[:6] + multiple * stride for multiple in (0, 1, -1, 2, -2))
+        first, *rivals = (self._try(offset, 6, stay_near=True) for offset in offsets)
+        best = max(rivals, key=lambda rival: rival.support.inlier_share)
+        return best if best.support.inlier_share > 1.02 * first.support.inlier_share else first
 
     def _retry_offsets(self, tried: list[Alignment], straight_on: Array) -> Iterator[Array]:
         axes = _axes_of(tried[0].support)

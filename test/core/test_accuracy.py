@@ -70,6 +70,10 @@ def test_missing_scans_are_bridged(indices):
     assert end_error(*drive("street", list(indices))) < 0.05
 
 
+def test_a_start_at_walking_pace_in_a_corridor_is_not_taken_for_a_standstill():
+    assert end_error(*drive("corridor", range(45, 80))) < 0.05
+
+
 def test_standing_still():
     assert end_error(*drive("standstill", range(40))) < 0.005
 

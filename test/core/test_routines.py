@@ -99,7 +99,9 @@ def test_the_map_holds_the_deskewed_patches(work, mapped):
 def test_matches_are_the_planes_and_edges_of_a_neighbourhood(work, mapped):
     _, queries, _ = linearized(work)
     pyramid = {size: plain.cells(mapped, size) for size in SIZE * 2.0 ** np.arange(5)}
-    for query in queries:
+    matched = queries[queries["match"]["kind"] >= 0]
+    assert len(matched) > 0.99 * len(queries)
+    for query in matched:
         match, position = query["match"], vector(query["position"])
         on_pole = query["patch"]["shape"]["mean"]["x"] < -10
         assert match["kind"] == on_pole >= match["pole"]

@@ -29,7 +29,7 @@ struct SelectQueriesArgs {
   Query* queries;
   int* query_count;
   float chance;  // of being drawn, for a patch of one point near the sensor
-  float reach;
+  float reach, least_mass;
   float time_scale;  // zero treats the sweep as rigid
 };
 
@@ -38,7 +38,7 @@ INLINE void select_queries(const SelectQueriesArgs& args, int index) {
   const Patch& patch = args.patches[index];
   const float farness = dot(patch.shape.mean, patch.shape.mean) / squared(args.reach);
   const float worth = patch.shape.mass + 0.5f * farness;
-  if (patch.lottery >= args.chance * worth || patch.shape.mass == 0.0f) return;
+  if (patch.lottery >= args.chance * worth || patch.shape.mass < args.least_mass) return;
   Query& query = args.queries[atomic_add(args.query_count, 1)];
   query.patch = patch;
   query.patch.time *= args.time_scale;

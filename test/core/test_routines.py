@@ -9,6 +9,7 @@ from adaptive_odom import Config
 from adaptive_odom.compute.cpu import CpuBackend
 from adaptive_odom.geometry import se3_exp, transform_points
 from adaptive_odom.registration.motion import Motion
+from adaptive_odom.registration.scan_problem import Draw
 from adaptive_odom.registration.sweep import Sweep
 from adaptive_odom.registration.workspace import Workspace
 from adaptive_odom.robust import make_kernel
@@ -63,7 +64,7 @@ def mapped(work):
     times = np.linspace(-0.02, 0, 9000)
     work.last_scan, patches = thinned(work, yard(0), times)
     work.map.insert(work.last_scan, Motion(0.0, POSE, RATES, np.eye(18)))
-    work.problem.load(thinned(work, yard(1), times)[0], effort=0.3)
+    work.problem.load(thinned(work, yard(1), times)[0], Draw(effort=0.3))
     return placed(patches)
 
 

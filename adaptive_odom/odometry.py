@@ -18,7 +18,7 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.registration.blindness import coast_where_blind
 from adaptive_odom.registration.motion import Motion, MotionModel
 from adaptive_odom.registration.search import Search
-from adaptive_odom.registration.solver import NO_RESIDUALS, Solver
+from adaptive_odom.registration.solver import Solver
 from adaptive_odom.registration.sweep import Sweep
 from adaptive_odom.registration.thinning import ThinnedScan
 from adaptive_odom.registration.track_record import TrackRecord
@@ -66,14 +66,15 @@ class Odometry:
         self._on_device(lambda: self._work.clear())
         self._motion: Motion | None = None
         self._model, self._record = MotionModel(), TrackRecord()
-        self._solver.histograms = NO_RESIDUALS
+        self._solver.use(self._solver.kernel)
 
     def reconfigure(self, config: Config) -> None:
         """Change the kernel and its settings. Any other change raises ValueError."""
         for name, described in settings_of(Config).items():
             if not described.live and getattr(config, name) != getattr(self.config, name):
                 raise ValueError(f"{name} cannot change while running")
-        self._solver.kernel, self.config = make_kernel(config), config
+        self._solver.use(make_kernel(config))
+        self.config = config
 
     def local_map(self) -> Array:
         """(M, 3) points, one per cell, in the frame of the poses."""
@@ -121,7 +122,8 @@ class Odometry:
         work.problem.learn(fit.last, fit.support.weak_axes())
         model.learn(last, fit.motion)
         record.add(fit)
-        self._motion, work.last_scan, solver.histograms = fit.motion, scan, fit.last.histograms
+        solver.learn(fit)
+        self._motion, work.last_scan = fit.motion, scan
         return report.aligned(fit, record.caution)
 
     def _begin_map(self, scan: ThinnedScan, motion: Motion) -> None:

@@ -34,9 +34,7 @@ class Report:
         """For a scan that was not aligned. The kernel is that of the last one that was."""
         classes = [
             ResidualClass(fit.alpha, fit.c, 0, histogram.copy())
-            for fit, histogram in zip(
-                self._solver.learn(self._solver.histograms), NO_RESIDUALS, strict=True
-            )
+            for fit, histogram in zip(self._solver.first_fits, NO_RESIDUALS, strict=True)
         ]
         return self._estimate(motion, status, message, classes, 0.0, 0, np.zeros((0, 6)))
 

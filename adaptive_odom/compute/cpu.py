@@ -59,7 +59,7 @@ class CpuBackend(Backend):
         return memory[start : start + count * dtype.itemsize].view(dtype)
 
     def address(self, array: Array, dtype: np.dtype[Any]) -> int:
-        if array.dtype != dtype or not array.flags.c_contiguous:
+        if (array.dtype is not dtype and array.dtype != dtype) or not array.flags.c_contiguous:
             raise TypeError(f"a routine needs a contiguous array of {dtype}, not of {array.dtype}")
         return int(array.ctypes.data)
 

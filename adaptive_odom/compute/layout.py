@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 import re
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ TYPES: dict[str, Any] = {
 }
 
 
+@functools.cache
 def dtype_of(type_name: str) -> np.dtype[Any]:
     return np.dtype(TYPES[type_name])
 

@@ -11,11 +11,15 @@ from adaptive_odom.registration.motion import Motion
 from adaptive_odom.registration.solver import INDEPENDENT_SHARE, Alignment, information_of
 
 BLIND_DEVIATION = 0.05  # metres: an axis that a scan alone fixes no better than this is blind
+LEAST_INFORMATION = BLIND_DEVIATION**-2 / INDEPENDENT_SHARE
 
 
 def coast_where_blind(fit: Alignment, prior: Motion, reach: float) -> Alignment:
     """What little holds a blind axis is the scan's own pattern, which would drag it to a halt."""
     hessian = fit.last.hessian
+    turns_held = min(hessian.diagonal()[3:6].tolist()) > 10 * LEAST_INFORMATION * reach**2
+    if turns_held and not fit.support.has_weak_axis:  # as good as always, and far quicker to tell
+        return fit
     axes = _blind_axes(hessian[:6, :6], reach)
     if len(axes) == 0:
         return fit
@@ -33,7 +37,7 @@ def _blind_axes(hessian: Array, reach: float) -> Array:
     # A turn counts by how far it moves the points.
     per_metre = np.array([1.0, 1.0, 1.0, 1 / reach, 1 / reach, 1 / reach])
     information, axes = np.linalg.eigh(hessian * per_metre * per_metre[:, None])
-    twists: Array = axes.T[information < BLIND_DEVIATION**-2 / INDEPENDENT_SHARE]
+    twists: Array = axes.T[information < LEAST_INFORMATION]
     if len(twists):
         twists *= per_metre
         twists /= np.linalg.norm(twists, axis=1, keepdims=True)

@@ -13,6 +13,7 @@ from adaptive_odom.geometry import Array, adjoint, invert, se3_exp, se3_log
 ACCELERATION_LIFETIME = 0.3  # seconds; a longer one would overshoot across gaps
 LONGEST_COAST = 5.0  # seconds; past that, the last velocity says nothing
 _IDENTITY = np.eye(6)
+_QUADRATURE = np.polynomial.legendre.leggauss(12)
 
 
 def _per_axis(linear: float, angular: float) -> Array:
@@ -139,7 +140,7 @@ def _transition(elapsed: float) -> Array:
 @functools.lru_cache(maxsize=64)
 def _unit_noise(elapsed: float) -> Array:
     """The covariance gained over this time at an agility of 1."""
-    nodes, weights = np.polynomial.legendre.leggauss(12)
+    nodes, weights = _QUADRATURE
     response = _response((nodes + 1) / 2 * elapsed)
     noise: Array = (response * weights) @ response.T * elapsed / ACCELERATION_LIFETIME
     return noise

@@ -14,7 +14,7 @@ from adaptive_odom.registration.sums import BINS, TERMS, Linearisation, unpack
 from adaptive_odom.registration.thinning import MAX_PATCHES, ThinnedScan
 from adaptive_odom.robust import KernelFit
 
-QUERIES = 3000
+QUERIES = 2000
 MATURE_SCANS = 20  # a cell seen this often is fully trusted to stand still
 # The upper triangles of a 6x6 matrix's two diagonal blocks, as flat indices.
 DOUBT_ENTRIES = np.add.outer([0, 21], [0, 1, 2, 7, 8, 14]).ravel()
@@ -53,7 +53,7 @@ class ScanProblem:
         """Forget what earlier scans taught."""
         self._args.typical_variance, self._args.typical_trust = 0.02**2, 0.6
         self._weak_axes[:] = 0.0
-        self._thrift = 1.0  # corrects the chance of being drawn, so as to reach QUERIES
+        self._chance = 0.1  # as a patch's; steered so as to draw QUERIES
         self._origin = self._map.origin
         self.queries, self.reach, self.cell_size = 0, 1.0, 1.0
 
@@ -61,9 +61,8 @@ class ScanProblem:
         """Draw queries from the scan's patches, and forget earlier matches."""
         select, args = self._select, self._args
         self._backend.bind(select, patches=scan.patches)
-        select.chance = draw.effort * self._thrift * QUERIES / scan.points
-        select.reach, select.least_mass = scan.reach, draw.least_points
-        select.time_scale = not draw.rigid
+        select.chance = draw.effort * self._chance
+        select.least_mass, select.time_scale = draw.least_points, not draw.rigid
         self._backend.clear(self._count)
         self._backend.launch("select_queries", scan.count, select)
         self.queries, self.reach = int(self._backend.download(self._count)[0]), scan.reach
@@ -89,7 +88,7 @@ class ScanProblem:
         """Carry over to the next scan what this one showed of the scene."""
         self._args.typical_variance, self._args.typical_trust = accepted.typical_match()
         self._weak_axes[:] = weak_axes.ravel()
-        self._thrift = min(self._thrift * min(QUERIES / self.queries, 2.0), 1000.0)
+        self._chance = min(self._chance * min(QUERIES / self.queries, 2.0), 1.0)
 
     def weighted_points(self) -> Array:
         """The queries in the map's frame, each with its weight."""

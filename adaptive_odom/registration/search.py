@@ -51,7 +51,7 @@ class Search:
         best = self._best_of(first, rivals)
         best = best if best is first else self._refine(best, stay_near=True)
         creeping = best.motion.distance_from(still.motion) < self._problem.cell_size
-        return self._look_closely(best) if creeping and best.support.weak_axes().any() else best
+        return self._look_closely(best) if creeping and best.support.has_weak_axis else best
 
     def retry(self, first: Alignment, straight_on: Array, enough: float) -> Alignment:
         """Search coarsely until a score is `enough`, and refine the best, which may be `first`."""

@@ -46,9 +46,19 @@ class Alignment:
 
 class Solver:
     def __init__(self, kernel: Kernel) -> None:
-        self.kernel = kernel
         self.learning_seconds = 0.0
-        self.histograms = NO_RESIDUALS  # of the last accepted scan; they give the first weights
+        self.use(kernel)
+
+    def use(self, kernel: Kernel) -> None:
+        """Begin anew with this kernel."""
+        self.kernel = kernel
+        self.first_fits = self._learn(NO_RESIDUALS)
+        self._has_schedule = not self.first_fits[0].settled
+
+    def learn(self, accepted: Alignment) -> None:
+        """The next scan begins with this one's weights, unless the kernel has its own schedule."""
+        again = self._has_schedule
+        self.first_fits = self._learn(accepted.last.histograms) if again else accepted.fits
 
     def align(
         self,
@@ -61,7 +71,7 @@ class Solver:
         information = information_of(prior)
         correction = guess.correction if guess else np.zeros(18)
         doubt, fading = _first_doubt(problem, prior, guess), 0.4 if guess else 0.1
-        fits = self.learn(self.histograms)
+        fits = self.first_fits
         iterations, converged = 0, False
         while not converged and iterations < max_iterations:
             iterations += 1
@@ -70,7 +80,8 @@ class Solver:
             hessian, gradient = sums.hessian + information, sums.gradient + information @ correction
             step = np.linalg.solve(hessian, gradient)
             correction = correction - step
-            used, fits = fits, self.learn(sums.histograms, fits)
+            previous = fits if iterations > 1 or self._has_schedule else None
+            used, fits = fits, self._learn(sums.histograms, previous)
             converged = bool(
                 INDEPENDENT_SHARE * (step @ gradient) < 1.0  # under one standard deviation
                 and np.vdot(doubt, sums.hessian[:6, :6]) <= 0.2 * problem.queries  # small beside c
@@ -84,7 +95,7 @@ class Solver:
         surprise = INDEPENDENT_SHARE * float(correction @ information @ correction) / 6
         return Alignment(motion, correction, fits, sums, support, iterations, surprise)
 
-    def learn(self, histograms: Array, previous: list[KernelFit] | None = None) -> list[KernelFit]:
+    def _learn(self, histograms: Array, previous: list[KernelFit] | None = None) -> list[KernelFit]:
         began = time.perf_counter()
         fits = [
             self.kernel.fit(

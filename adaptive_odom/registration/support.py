@@ -47,6 +47,10 @@ class Support:
         holds = (everything + bonus * poles) / self._queries + SLACK * np.eye(3)
         return float(np.linalg.det(holds) ** (1 / 3))
 
+    @property
+    def has_weak_axis(self) -> bool:
+        return bool(self.holds[0] < WEAK_SHARE * self.inlier_share)
+
     def weak_axes(self) -> Array:
         """The two weakest axes, each replaced by zeros unless it is weak."""
         weak: Array = self.axes[:2] * (self.holds[:2, None] < WEAK_SHARE * self.inlier_share)

@@ -14,6 +14,7 @@ from adaptive_odom.registration.sweep import Sweep
 
 SLOTS = CONSTANTS["VOXEL_SLOTS"]
 MAX_PATCHES = SLOTS // 2  # beyond this a page of the hash table may overflow
+PATCHES = 4500  # kept of a scan; more cost time and gain next to nothing
 SMALLEST_VOXEL = 0.1  # smaller ones would be thinner than a LiDAR's noise is wide
 # Multiples of the golden ratio, which fall into step with no pattern of beams.
 SAMPLE_POSITIONS = np.sort(np.arange(512) * 0.6180339887498949 % 1)
@@ -23,7 +24,8 @@ SAMPLE_POSITIONS = np.sort(np.arange(512) * 0.6180339887498949 % 1)
 class ThinnedScan:
     patches: DeviceArray
     count: int
-    points: int  # in the sweep, valid or not
+    chance: float  # of being drawn, for a near patch of one point
+    number: int  # counts the scans of one map, so that each is drawn from anew
     voxel_size: float
     reach: float  # the root mean square of the ranges
 
@@ -33,12 +35,12 @@ class Thinner:
         self._backend, self._config = backend, config
         self._keys = backend.zeros(SLOTS, "VoxelKey")
         self._sums = backend.zeros(SLOTS, "VoxelSums")
-        self._count = backend.zeros(1, "int")
+        self._counts = backend.zeros(1, "u64")
         self._buffers = [backend.zeros(SLOTS, "Patch") for _ in range(2)]
         self._voxelise = backend.arguments("voxelise", keys=self._keys, sums=self._sums)
         self._voxelise.min_range, self._voxelise.max_range = config.min_range, config.max_range
         self._collect = backend.arguments(
-            "collect_patches", keys=self._keys, sums=self._sums, patch_count=self._count
+            "collect_patches", keys=self._keys, sums=self._sums, counts=self._counts
         )
 
     def thin(self, sweep: Sweep, previous: ThinnedScan | None) -> ThinnedScan:
@@ -48,24 +50,32 @@ class Thinner:
             reach = 0.8 * previous.reach + 0.2 * reach  # a passing obstacle changes little
         size = self._config.voxel_size or _voxel_size_for(reach)
         size = max(size, self._config.max_range / 32000)  # a voxel's index has 16 bits
-        patches = self._buffers[previous is not None and previous.patches is self._buffers[0]]
+        number, chance = (previous.number + 1, _next_chance(previous)) if previous else (0, 1.0)
+        patches = self._buffers[number % 2]
         self._backend.bind(self._collect, patches=patches)
-        args = self._voxelise
-        args.points, args.row_bytes, args.times = self._backend.stage_scan(
-            sweep.points, sweep.times
-        )
-        args.first_time, args.duration = sweep.first_time, sweep.duration
-        self._collect.duration = sweep.duration
-        while (count := self._count_patches(len(sweep.points), size)) > MAX_PATCHES:
+        self._collect.reach, self._collect.chance, self._collect.seed = reach, chance, number
+        self._stage(sweep)
+        count, voxels = self._collect_patches(len(sweep.points), size)
+        while voxels > MAX_PATCHES:
             size *= 1.5
-        return ThinnedScan(patches, count, len(sweep.points), size, reach)
+            count, voxels = self._collect_patches(len(sweep.points), size)
+        return ThinnedScan(patches, count, chance, number, size, reach)
 
-    def _count_patches(self, points: int, size: float) -> int:
+    def _stage(self, sweep: Sweep) -> None:
+        args, staged = self._voxelise, self._backend.stage_scan(sweep.points, sweep.times)
+        args.points, args.row_bytes, args.times = staged
+        args.stride = max(math.ceil(len(sweep.points) / CONSTANTS["MOST_SAMPLES"]), 1)
+        args.first_time = sweep.first_time
+        args.duration = self._collect.duration = sweep.duration
+
+    def _collect_patches(self, points: int, size: float) -> tuple[int, int]:
+        """The number of patches kept, and of voxels."""
         self._voxelise.voxel_size = self._collect.voxel_size = size
-        self._backend.clear(self._count)
-        self._backend.launch("voxelise", points, self._voxelise)
+        self._backend.clear(self._counts)
+        self._backend.launch("voxelise", points // self._voxelise.stride, self._voxelise)
         self._backend.launch("collect_patches", SLOTS // CONSTANTS["PAGE_SLOTS"], self._collect)
-        return int(self._backend.download(self._count)[0])
+        voxels, count = divmod(int(self._backend.download(self._counts)[0]), 2**32)
+        return count, voxels
 
     def _reach_of(self, sweep: Sweep) -> float:
         if len(sweep.points) == 0:
@@ -81,3 +91,8 @@ class Thinner:
 def _voxel_size_for(reach: float) -> float:
     """About 0.4 m in a street, 0.2 m in a hall and 0.13 m in a corridor."""
     return max(0.041 * math.pow(reach, 0.8), SMALLEST_VOXEL)
+
+
+def _next_chance(previous: ThinnedScan) -> float:
+    """Steers the count towards PATCHES. At 1, every patch is kept."""
+    return min(previous.chance * min(PATCHES / previous.count, 2.0), 1.0)

@@ -22,15 +22,14 @@ VECTORISED void voxelise_range(const VoxeliseArgs& shared, int begin, int end) {
   const VoxeliseArgs args = shared;
   u64 keys[LINES] = {};
   VoxelSums cache[LINES];
-  float x[BATCH], y[BATCH], z[BATCH];
-  const float no_times[BATCH] = {};
+  float x[BATCH], y[BATCH], z[BATCH], times[BATCH];
   u32 key_low[BATCH], key_high[BATCH], offsets[BATCH], instants[BATCH];
   for (; begin < end; begin += BATCH) {
     const int count = std::min(BATCH, end - begin);
-    const float* times = args.times ? args.times + begin : no_times;
     for (int i = 0; i < count; ++i) {
-      const Vec3 point = point_at(args, begin + i);
-      x[i] = point.x, y[i] = point.y, z[i] = point.z;
+      const int index = index_of(args, begin + i);
+      const Vec3 point = point_at(args, index);
+      x[i] = point.x, y[i] = point.y, z[i] = point.z, times[i] = args.times ? args.times[index] : 0;
     }
     for (int i = 0; i < count; ++i) {
       const Sample sample = sample_of(args, {x[i], y[i], z[i]}, times[i]);
@@ -38,6 +37,7 @@ VECTORISED void voxelise_range(const VoxeliseArgs& shared, int begin, int end) {
       offsets[i] = sample.offsets, instants[i] = sample.time;
     }
     for (int i = 0; i < count; ++i) {
+      prefetch(args.points + (long long)(begin + BATCH + i) * args.stride * args.row_bytes);
       if (!key_high[i]) continue;
       const Sample sample = {key_low[i], key_high[i], offsets[i], instants[i]};
       const u64 key = key_of(sample);
@@ -52,8 +52,8 @@ VECTORISED void voxelise_range(const VoxeliseArgs& shared, int begin, int end) {
         held = VoxelSums{};
       }
       const VoxelSums one = sums_of(sample);
-      held = {held.x_y + one.x_y,     held.xx_xy + one.xx_xy, held.xz_yz + one.xz_yz,
-              held.yy_zz + one.yy_zz, held.z + one.z,         held.time_count + one.time_count};
+      held.x_y += one.x_y, held.xx_xy += one.xx_xy, held.xz_yz += one.xz_yz;
+      held.yy_zz += one.yy_zz, held.z += one.z, held.time_count += one.time_count;
     }
   }
   for (int line = 0; line < LINES; ++line)

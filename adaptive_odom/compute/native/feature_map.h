@@ -89,7 +89,6 @@ INLINE void place_patches(const PlacePatchesArgs& args, int index) {
   const Patch& patch = args.patches[index];
   Arrival& arrival = args.arrivals[index];
   arrival.slot = -1;
-  if (patch.shape.mass == 0.0f) return;
   arrival.shape = {patch.shape.mass,
                    to_map(args.motion, deskew(args.motion, patch.shape.mean, patch.time)),
                    rotate(args.motion.rotation, patch.shape.spread)};

@@ -28,17 +28,15 @@ struct SelectQueriesArgs {
   const Patch* patches;
   Query* queries;
   int* query_count;
-  float chance;  // of being drawn, for a patch of one point near the sensor
-  float reach, least_mass;
+  float chance;
+  float least_mass;
   float time_scale;  // zero treats the sweep as rigid
 };
 
-// One item per patch. Full patches are the precise ones; far ones are few, and fix the rotation.
+// One item per patch.
 INLINE void select_queries(const SelectQueriesArgs& args, int index) {
   const Patch& patch = args.patches[index];
-  const float farness = dot(patch.shape.mean, patch.shape.mean) / squared(args.reach);
-  const float worth = patch.shape.mass + 0.5f * farness;
-  if (patch.lottery >= args.chance * worth || patch.shape.mass < args.least_mass) return;
+  if (patch.ticket >= args.chance || patch.shape.mass < args.least_mass) return;
   Query& query = args.queries[atomic_add(args.query_count, 1)];
   query.patch = patch;
   query.patch.time *= args.time_scale;

@@ -18,7 +18,7 @@ INLINE u64 atomic_load(const u64* at) { return *(const volatile u64*)at; }
 INLINE u64 atomic_claim(u64* at, u64 value) { return atomicCAS(at, 0ull, value); }
 INLINE int atomic_exchange(int* at, int value) { return atomicExch(at, value); }
 INLINE int atomic_add(int* at, int value) { return atomicAdd(at, value); }
-INLINE void atomic_add(u64* at, u64 value) { atomicAdd(at, value); }
+INLINE u64 atomic_add(u64* at, u64 value) { return atomicAdd(at, value); }
 INLINE int tile_add(int* at, int value) { return atomicAdd(at, value); }
 
 #else
@@ -43,7 +43,9 @@ INLINE int atomic_exchange(int* at, int value) {
 INLINE int atomic_add(int* at, int value) {
   return __atomic_fetch_add(at, value, __ATOMIC_RELAXED);
 }
-INLINE void atomic_add(u64* at, u64 value) { __atomic_fetch_add(at, value, __ATOMIC_RELAXED); }
+INLINE u64 atomic_add(u64* at, u64 value) {
+  return __atomic_fetch_add(at, value, __ATOMIC_RELAXED);
+}
 // A tile is shared by a block of GPU threads, but belongs to one CPU thread.
 INLINE int tile_add(int* at, int value) { return (*at += value) - value; }
 

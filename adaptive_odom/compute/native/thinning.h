@@ -1,27 +1,29 @@
-// Range filter and thinning: every voxel of a scan becomes one patch, the Gaussian of its points.
+// Range filter and thinning: a voxel of a scan becomes a patch, the Gaussian of its points.
 // The sums are integers, so they do not depend on the order of points or threads.
 #pragma once
 #include "algebra.h"
 #include "hashing.h"
 
 constexpr int VOXEL_SLOTS = 65536;
-constexpr int VOXEL_STEPS = 256;   // positions within a voxel, per axis
-constexpr int TIME_STEPS = 65536;  // instants within a sweep
-constexpr int TIME_SLICES = 8;     // a patch stays within one, or motion would blur it
+constexpr int MOST_SAMPLES = 65536;  // points taken from one scan
+constexpr int VOXEL_STEPS = 256;     // positions within a voxel, per axis
+constexpr int TIME_STEPS = 65536;    // instants within a sweep
+constexpr int TIME_SLICES = 8;       // a patch stays within one, or motion would blur it
 
 struct VoxelKey {
   u64 key;
 };
 
-// Two 32-bit sums to a word, named low half first; time has 40 bits.
+// Two 32-bit sums to a word, named low half first; time has 40 bits. MOST_SAMPLES fit.
 struct VoxelSums {
   u64 x_y, xx_xy, xz_yz, yy_zz, z, time_count;
+  u64 padding[2];  // to a cache line
 };
 
 struct Patch {
   Gaussian shape;  // in the sensor's frame at `time`
   float time;      // seconds after the sweep's end
-  float lottery;   // uniform in 0..1, fixed by the voxel
+  float ticket;    // it is in a random sample if this is below the sample's chance
 };
 
 struct VoxeliseArgs {
@@ -30,6 +32,7 @@ struct VoxeliseArgs {
   VoxelKey* keys;
   VoxelSums* sums;
   int row_bytes;
+  int stride;  // one point is taken out of every so many
   float min_range, max_range, voxel_size;
   float first_time, duration;
 };
@@ -38,8 +41,9 @@ struct CollectPatchesArgs {
   VoxelKey* keys;
   VoxelSums* sums;
   Patch* patches;
-  int* patch_count;
-  float voxel_size, duration;
+  u64* counts;  // of the patches kept, and in the high half of the voxels
+  float voxel_size, duration, reach, chance;
+  u32 seed;
 };
 
 // A point in fixed-point form. The halves of the key are apart so that a loop over this vectorises.
@@ -69,7 +73,7 @@ INLINE u64 key_of(Sample sample) { return sample.key_low | (u64)sample.key_high 
 INLINE VoxelSums sums_of(Sample sample) {
   const u64 x = sample.offsets & 255, y = sample.offsets >> 8 & 255, z = sample.offsets >> 16;
   const u64 x_y = x | y << 32;
-  return {x_y, x * x_y, z * x_y, y * y | z * z << 32, z, sample.time | 1ull << 40};
+  return {x_y, x * x_y, z * x_y, y * y | z * z << 32, z, sample.time | 1ull << 40, {}};
 }
 
 INLINE void add_to_voxel(const VoxeliseArgs& args, u64 key, const VoxelSums& sums) {
@@ -84,13 +88,19 @@ INLINE void add_to_voxel(const VoxeliseArgs& args, u64 key, const VoxelSums& sum
   atomic_add(&total.time_count, sums.time_count);
 }
 
+// At random within the stride, or a sensor's order of beams would leave some out for good.
+INLINE int index_of(const VoxeliseArgs& args, int item) {
+  return item * args.stride + (int)(((u32)item * 0x9E3779B9u >> 16) * args.stride >> 16);
+}
+
 INLINE Vec3 point_at(const VoxeliseArgs& args, int index) {
   const char* row = args.points + (long long)index * args.row_bytes;
   return {load_float(row), load_float(row + 4), load_float(row + 8)};
 }
 
-// One item per point.
-INLINE void voxelise(const VoxeliseArgs& args, int index) {
+// One item per stride of points.
+INLINE void voxelise(const VoxeliseArgs& args, int item) {
+  const int index = index_of(args, item);
   const Sample sample = sample_of(args, point_at(args, index), args.times ? args.times[index] : 0);
   if (sample.key_high) add_to_voxel(args, key_of(sample), sums_of(sample));
 }
@@ -106,12 +116,13 @@ INLINE Patch patch_of(const CollectPatchesArgs& args, u64 key, const VoxelSums& 
   const Vec3 voxel = {(float)(short)key, (float)(short)(key >> 16), (float)(short)(key >> 32)};
   const float instant = share * (float)(long long)(sums.time_count & 0xffffffffffull) + 0.5f;
   Patch patch;
-  // More points than this overflow the sums; only something touching the sensor has as many.
-  patch.shape.mass = count <= 65536 ? (float)count : 0.0f;
+  patch.shape.mass = (float)count;
   patch.shape.mean = args.voxel_size * voxel + step * (mean + Vec3{0.5f, 0.5f, 0.5f});
   patch.shape.spread = squared(step) * (share * products + -1.0f * outer(mean));
   patch.time = args.duration * (instant / TIME_STEPS - 1.0f);
-  patch.lottery = (hash_of(key * key + key) >> 8) / 16777216.0f;
+  // Full patches are the precise ones; far ones are few, and fix the rotation.
+  const float worth = count + 0.5f * dot(patch.shape.mean, patch.shape.mean) / squared(args.reach);
+  patch.ticket = (hash_of((key + args.seed) * key) >> 8) / (16777216.0f * worth);
   return patch;
 }
 
@@ -123,10 +134,14 @@ INLINE void collect_patches(const CollectPatchesArgs& args, int page) {
     count += args.keys[slot].key != 0;
   }
   for (int i = 0; i < count; ++i) prefetch(&args.sums[used[i]]);
-  Patch* patches = args.patches + atomic_add(args.patch_count, count);
+  Patch patches[PAGE_SLOTS];
+  int kept = 0;
   for (int i = 0; i < count; ++i) {
-    patches[i] = patch_of(args, args.keys[used[i]].key, args.sums[used[i]]);
+    patches[kept] = patch_of(args, args.keys[used[i]].key, args.sums[used[i]]);
+    kept += patches[kept].ticket < args.chance;
     args.keys[used[i]].key = 0;
     args.sums[used[i]] = VoxelSums{};
   }
+  const int first = (int)atomic_add(args.counts, kept | (u64)count << 32);
+  for (int i = 0; i < kept; ++i) args.patches[first + i] = patches[i];
 }

@@ -17,7 +17,7 @@ class NodeConfig(Config):
     )
     queue_size: int = setting(
         1,
-        "Scans that may wait; 1 takes the newest under overload, more suits bag replay",
+        "Scans that may wait under overload; 1 takes the newest, more suits bag replay",
         bounds=(1, 100_000),
     )
     silence_timeout: float = setting(

@@ -17,6 +17,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry as OdometryMessage
 
 from adaptive_odom.odometry import Odometry
+from adaptive_odom.ros import fastdds_profile
 from adaptive_odom.ros.messages import header_of, scan_message
 from adaptive_odom.ros.node_process import running_node
 from adaptive_odom.scan import Scan
@@ -100,9 +101,13 @@ def summary(record: Record, alone: float) -> str:
     latency = 1000 * np.array([at - record.sent[number] for number, at in record.answered.items()])
     # A report gives the means of one second, and counts for the scans tracked in it.
     weights = np.diff([int(values["scans tracked"]) for values in record.reports], prepend=0)
-    estimator, added = (
+    estimator, waiting, added = (
         float(np.average([float(values.get(key, 0)) for values in record.reports], weights=weights))
-        for key in ("time per scan (ms)", "time added by node (ms)")
+        for key in (
+            "time per scan (ms)",
+            "time behind earlier scans (ms)",
+            "time added by node (ms)",
+        )
     )
     lost = len(record.sent) - len(record.answered)
     settled = np.array_split(record.megabytes, 5)[1:]
@@ -116,10 +121,11 @@ def summary(record: Record, alone: float) -> str:
             ["Publication to odometry, 99th percentile (ms)", tail, ""],
             ["Estimator without ROS, mean (ms)", alone, ""],
             ["Estimator in the node, mean (ms)", estimator, ""],
+            ["Waiting behind a slow scan, mean (ms)", waiting, ""],
             ["Added by the node, mean (ms)", added, f"2: {report.verdict(added <= 2)}"],
             [
                 "Transport both ways, the rest of the mean (ms)",
-                latency.mean() - estimator - added,
+                latency.mean() - estimator - waiting - added,
                 "",
             ],
             ["Peak memory in the second fifth of the run (MB)", early, ""],
@@ -142,7 +148,7 @@ def main() -> None:
     if args.seconds < 10:
         parser.error("--seconds must be at least 10")
     if not args.no_profile:
-        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(ROOT / "config/fastdds_large_clouds.xml")
+        os.environ[fastdds_profile.variable()] = str(fastdds_profile.profile_path())
 
     scans = shuttle()
     alone = estimator_alone(scans)

@@ -1,7 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- Fast DDS sends through 512 KB of shared memory, so a larger cloud overwrites itself and a
      best-effort one is lost. Name this file in FASTRTPS_DEFAULT_PROFILES_FILE, for both the driver
-     and the node. Each process then takes 32 MB of /dev/shm. -->
+     and the node (from Kilted on: FASTDDS_DEFAULT_PROFILES_FILE).
+     Each process then takes 32 MB of /dev/shm. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
     <transport_descriptor>

@@ -41,7 +41,7 @@
     topic: ""
     # QoS of the scan subscription; auto follows the publisher (auto, reliable, best_effort)
     reliability: "auto"
-    # Scans that may wait; 1 takes the newest under overload, more suits bag replay (1 to 100000)
+    # Scans that may wait under overload; 1 takes the newest, more suits bag replay (1 to 100000)
     queue_size: 1
     # Time without scans before the node says so (0.1 to 3600 s)
     silence_timeout: 3.0

@@ -17,6 +17,7 @@ from adaptive_odom.cli.options import (
     warn,
 )
 from adaptive_odom.io.recording import Recording, open_recording
+from adaptive_odom.ros.fastdds_profile import use_profile_by_default
 
 SETTLING_TIME = 0.5  # s after the first subscriber, for its /tf_static and for the others
 
@@ -53,6 +54,7 @@ def main(args: argparse.Namespace) -> int:
 def _play(recording: Recording, topic: str, args: argparse.Namespace) -> None:
     from adaptive_odom.ros.player import Player, ros_node
 
+    use_profile_by_default()
     with ros_node("adaptive_odom_play") as node:
         player = Player(node, topic, args.clock)
         player.publish_static(recording.static_frames())

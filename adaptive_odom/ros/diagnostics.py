@@ -55,9 +55,10 @@ class Diagnostics:
                 "degenerate axes": len(estimate.blind_axes),
             }
         if times := self._health.take_times():
-            estimator, added = 1000 * np.array(times).T
+            estimator, waiting, added = 1000 * np.array(times).T
             self._times = {
                 "time per scan (ms)": estimator.mean(),
+                "time behind earlier scans (ms)": waiting.mean(),
                 "time added by node (ms)": added.mean(),
             }
         counts = {f"scans {name}": count for name, count in self._health.counts.items()}

@@ -6,7 +6,7 @@ import math
 import time
 from collections import deque
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from adaptive_odom.estimate import Estimate
 
@@ -21,12 +21,20 @@ class Fault:
     time: float
 
 
+class ScanTimes(NamedTuple):
+    """Seconds that add up to the time from a cloud's arrival to its odometry."""
+
+    estimator: float
+    waiting: float  # for earlier scans
+    node: float
+
+
 class Health:
     def __init__(self, logger: Any) -> None:
         self.logger = logger
         self.counts = dict.fromkeys(("received", "tracked", "dropped", "skipped"), 0)
         self.estimate: Estimate | None = None
-        self._times: deque[tuple[float, float]] = deque(maxlen=10_000)
+        self._times: deque[ScanTimes] = deque(maxlen=10_000)
         self._faults: dict[str, Fault] = {}
         self._logged: dict[str, float] = {}
         self._last_report = time.monotonic()
@@ -47,20 +55,20 @@ class Health:
         self.counts["dropped"] += 1
         self.warn(
             "overload",
-            f"Scans come faster than they are registered: {self.counts['dropped']} dropped so "
-            "far. To keep them all in a replay, raise queue_size",
+            "Scans come faster than they are registered, so some are dropped. "
+            "To keep them all in a replay, raise queue_size",
         )
 
     def clear(self, kind: str) -> None:
         self._faults.pop(kind, None)
 
-    def record(self, estimate: Estimate, estimator_seconds: float, total_seconds: float) -> None:
+    def record(self, estimate: Estimate, times: ScanTimes) -> None:
         self.counts["tracked"] += 1
         self.estimate = estimate
-        self._times.append((estimator_seconds, total_seconds - estimator_seconds))
+        self._times.append(times)
 
-    def take_times(self) -> list[tuple[float, float]]:
-        """The estimator's and the node's seconds for each scan since the last call."""
+    def take_times(self) -> list[ScanTimes]:
+        """Those of each scan since the last call."""
         return [self._times.popleft() for _ in range(len(self._times))]
 
     def take_faults(self) -> list[Fault]:

@@ -17,8 +17,9 @@ from adaptive_odom.io.pcd import write_pcd
 from adaptive_odom.io.pointcloud import CloudDecoder, CloudError
 from adaptive_odom.io.pointcloud_frames import transform_of
 from adaptive_odom.robust import make_kernel
+from adaptive_odom.ros.backlog import Backlog
 from adaptive_odom.ros.diagnostics import Diagnostics
-from adaptive_odom.ros.health import Health
+from adaptive_odom.ros.health import Health, ScanTimes
 from adaptive_odom.ros.messages import LATCHED, TFMessage
 from adaptive_odom.ros.outputs import Outputs
 from adaptive_odom.ros.parameters import SettingsNode
@@ -50,7 +51,8 @@ class OdometryNode(SettingsNode):
         self._decoder = CloudDecoder(self._config, lambda text: self.get_logger().warning(text))
         self._outputs = Outputs(self, self._config)
         self._viewers = Viewers(self, self._config, self._tracker)
-        self._worker = Worker(self._config.queue_size, self._on_failure)
+        self._worker = Worker(Backlog(self._config.queue_size, self._health.drop), self._on_failure)
+        self._estimator_free_at = 0.0
         diagnostics = Diagnostics(self, self._health, self._tracker.device)
 
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -79,14 +81,17 @@ class OdometryNode(SettingsNode):
             cause = "".join(filter(str.isalpha, str(error)))[:16]  # without its figures
             self._health.skip(cause, str(error))
             return
-        if self._worker.offer(lambda: self._process(scan, arrival)):
-            self._health.drop()
+        queued = time.perf_counter()
+        self._worker.offer(lambda: self._process(scan, arrival, queued))
 
-    def _process(self, scan: Scan, arrival: float) -> None:
+    def _process(self, scan: Scan, arrival: float, queued: float) -> None:
+        waiting = max(self._estimator_free_at - queued, 0.0)
         with_tf = self._config.publish_tf
         if tracked := self._tracker.track(scan):
             message = self._outputs.odometry_message(tracked)
-            self._health.record(tracked.estimate, tracked.seconds, time.perf_counter() - arrival)
+            self._estimator_free_at = time.perf_counter()
+            own = self._estimator_free_at - arrival - waiting - tracked.seconds
+            self._health.record(tracked.estimate, ScanTimes(tracked.seconds, waiting, own))
             self._outputs.publish(message, tracked, with_tf)
             self._viewers.publish_aligned_points(tracked)
 

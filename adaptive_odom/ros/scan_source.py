@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from adaptive_odom.node_config import NodeConfig
+from adaptive_odom.ros import fastdds_profile
 from adaptive_odom.ros.health import Health
 from adaptive_odom.ros.messages import check_topic_name
 
@@ -25,8 +25,6 @@ CLOUD_TYPES = (POINTCLOUD2, "livox_ros_driver2/msg/CustomMsg", "livox_interfaces
 OWN_CLOUDS = ("/aligned_points", "/local_map")
 SETTLING_TIME = 1.0  # s that a topic must be the only one, as discovery finds them one by one
 DEPTH = 50  # deep, so that scans are dropped by the worker, which counts them, and not by DDS
-DEFAULT_SEGMENT = 512 * 1024  # bytes of shared memory that Fast DDS sends through
-PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 
 
 @dataclass(frozen=True)
@@ -133,12 +131,11 @@ class ScanSource:
             self._check_size(len(message if isinstance(message, bytes) else message.data))
 
     def _check_size(self, size: int) -> None:
-        fast_dds = "fastrtps" in os.environ.get("RMW_IMPLEMENTATION", "fastrtps")
-        tuned = any(os.environ.get(variable) for variable in PROFILE_VARIABLES)
-        if size > DEFAULT_SEGMENT and fast_dds and not tuned and not self._link.reliable:
+        large = size > fastdds_profile.DEFAULT_SEGMENT
+        if large and not self._link.reliable and fastdds_profile.runs_on_defaults():
             self._health.logger.warning(
                 f"Fast DDS loses best-effort clouds of {size / 1e6:.1f} MB. For both the driver "
-                f"and this node, set {PROFILE_VARIABLES[0]} to config/fastdds_large_clouds.xml"
+                f"and this node, set {fastdds_profile.variable()}={fastdds_profile.profile_path()}"
             )
 
     def _cause_of_silence(self) -> str:

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import threading
+import time
 import traceback
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
+from adaptive_odom.ros.backlog import Backlog
+
 Job = Callable[[], Any]
 Answer = TypeVar("Answer")
 
 
 class Worker:
-    def __init__(self, queue_size: int, on_failure: Callable[[str], None]) -> None:
-        self._scans: deque[Job] = deque(maxlen=queue_size)
+    def __init__(self, scans: Backlog[Job], on_failure: Callable[[str], None]) -> None:
+        self._scans = scans
         self._urgent: deque[Job] = deque()
         self._on_failure = on_failure
         self._changed = threading.Condition()
@@ -23,13 +26,17 @@ class Worker:
         self._thread = threading.Thread(target=self._run, name="adaptive_odom", daemon=True)
         self._thread.start()
 
-    def offer(self, job: Job) -> bool:
-        """Queue a scan's job. True if that pushed the oldest one out."""
+    def offer(self, job: Job) -> None:
+        """Queue a scan's job, which the backlog may drop."""
+
+        def timed() -> None:
+            started = time.monotonic()
+            job()
+            self._scans.took(time.monotonic() - started)
+
         with self._changed:
-            full = len(self._scans) == self._scans.maxlen
-            self._scans.append(job)
+            self._scans.put(timed, time.monotonic())
             self._changed.notify()
-        return full
 
     def interject(self, job: Job) -> None:
         """Run a job ahead of the waiting scans, unless it is waiting already."""
@@ -70,4 +77,4 @@ class Worker:
             self._changed.wait_for(lambda: self._urgent or self._scans or self._stopping)
             if self._urgent:
                 return self._urgent.popleft()
-            return None if self._stopping else self._scans.popleft()
+            return None if self._stopping else self._scans.take()

@@ -11,6 +11,7 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import PointCloud2
 
+from adaptive_odom.ros.fastdds_profile import variable
 from adaptive_odom.ros.messages import scan_message
 
 
@@ -78,7 +79,7 @@ with ros_node("driver", sys.argv[2]) as node:
 
 def test_large_best_effort_clouds_arrive_with_the_profile(rig, scans, tmp_path, pytestconfig):
     profile = pytestconfig.rootpath / "config/fastdds_large_clouds.xml"
-    env = {**os.environ, "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile)}
+    env = {**os.environ, variable(): str(profile)}
     (tmp_path / "cloud").write_bytes(serialize_message(scan_message(enlarged(scans[0]))))
     rig.spawn("-c", DRIVER, tmp_path / "cloud", rig.namespace, env=env)
     rig.spawn_node("-p", "queue_size:=100", env=env)
@@ -92,12 +93,14 @@ def test_large_best_effort_clouds_arrive_with_the_profile(rig, scans, tmp_path, 
     assert "XMLPARSER" not in rig.log and "Fast DDS loses" not in rig.log
 
 
-def test_large_best_effort_clouds_without_the_profile_get_advice(rig, scans, monkeypatch):
-    monkeypatch.delenv("FASTRTPS_DEFAULT_PROFILES_FILE", raising=False)
+def test_large_best_effort_clouds_without_the_profile_get_advice(
+    rig, scans, monkeypatch, pytestconfig
+):
+    monkeypatch.delenv(variable(), raising=False)
     publisher = rig.start().connect(qos=qos_profile_sensor_data)
     message = scan_message(enlarged(scans[0]))
     rig.peer.create_timer(0.1, lambda: publisher.publish(message))
-    rig.wait_for_log("fastdds_large_clouds.xml")
+    rig.wait_for_log(f"={pytestconfig.rootpath}/config/fastdds_large_clouds.xml")
 
 
 def enlarged(scan):

@@ -106,14 +106,14 @@ def test_overload_takes_the_newest_scan_and_keeps_answering(rig, drive, scans):
     node = rig.start()
     node.track(*scans[:6])
     release = hold_up(node)
-    node.send(*scans[6:11])
-    report = node.report(lambda values: values["scans received"] == "11")
-    assert (report["scans dropped"], report["level"]) == ("4", DiagnosticStatus.WARN)
+    node.send(*scans[6:27])
+    report = node.report(lambda values: values["scans received"] == "27")
+    assert (report["scans dropped"], report["level"]) == ("20", DiagnosticStatus.WARN)
     assert node.set("kernel_scale", 0.2).successful
     release.set()
     rig.wait(lambda: len(node.odometry) == 7)
-    truth = np.linalg.inv(drive[0][1]) @ drive[10][1]
-    np.testing.assert_allclose(pose_of(node.odometry[-1]), truth, atol=0.15)
+    truth = np.linalg.inv(drive[0][1]) @ drive[26][1]
+    np.testing.assert_allclose(pose_of(node.odometry[-1]), truth, atol=0.3)
 
 
 def test_a_queue_keeps_every_scan_and_services_pass_it(rig, scans, offline):

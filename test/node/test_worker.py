@@ -1,11 +1,12 @@
 import pytest
 
+from adaptive_odom.ros.backlog import Backlog
 from adaptive_odom.ros.worker import Worker
 
 
 def test_a_failing_job_is_reported_and_the_next_one_runs():
     failures = []
-    worker = Worker(1, failures.append)
+    worker = Worker(Backlog(1, pytest.fail), failures.append)
     worker.interject(lambda: 1 / 0)
     with pytest.raises(KeyError):
         worker.ask(lambda: {}["absent"])

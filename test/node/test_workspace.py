@@ -53,6 +53,10 @@ def test_colcon_builds_a_working_node(kind, request, rig, scans):
     for name in ("package.xml", "launch/odom.launch.py", "config/odom.rviz", "config/odom.yaml"):
         assert (prefix / "share/adaptive_odom" / name).is_file()
 
+    find = "from adaptive_odom.ros.fastdds_profile import profile_path; print(profile_path())"
+    profile = subprocess.check_output([sys.executable, "-c", find], text=True, **sourced)
+    assert profile.startswith(str(sourced["cwd"]))
+
     process = rig.spawn_node(program=[prefix / "lib/adaptive_odom/odom_node"], **sourced)
     odometry = rig.hear(Odometry, "adaptive_odom/odom")
     publisher = rig.peer.create_publisher(PointCloud2, "points", 1)

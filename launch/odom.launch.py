@@ -57,7 +57,7 @@ def launch_actions(context):
         given = {"queue_size": BAG_QUEUE_SIZE, **given, **implied}
         actions.append(ExecuteProcess(cmd=command, name="play", output="screen"))
     if typed["rviz"].lower() == "true":
-        actions.append(rviz(given, namespace))
+        actions.append(rviz(context, given, namespace))
     if typed["rqt"].lower() == "true":
         actions.append(rqt_plot(context, namespace))
     return [odom_node(files, given, namespace, essential=bool(typed["bag"])), *actions]
@@ -93,11 +93,11 @@ def play_command(bag, files, given, namespace):
     return command, {"topic": topic, **times}
 
 
-def rviz(given, namespace):
+def rviz(context, given, namespace):
     layout = Path(get_package_share_directory(NAME)) / "config" / "odom.rviz"
     return Node(
-        package="rviz2",
-        executable="rviz2",
+        # Looked up now: a failure after the node has started would leave it running.
+        executable=ExecutableInPackage("rviz2", "rviz2").perform(context),
         namespace=namespace,
         arguments=["-d", str(layout), "-f", given.get("odom_frame", "odom")],
         parameters=[{"use_sim_time": given.get("use_sim_time", False)}],

@@ -132,6 +132,7 @@ class Odometry:
         # Matching the scan with itself gives viewers its points.
         self._work.problem.load(scan)
         self._solver.align(self._work.problem, motion, max_iterations=1)
+        self._work.problem.steer_draw()
         self._motion, self._work.last_scan = motion, scan
 
     def _find_first_velocity(
@@ -139,7 +140,7 @@ class Odometry:
     ) -> Motion:
         """The motion at the map's first scan, which is put into the map again, deskewed."""
         search = Search(self._solver, self._work.problem, scan, prior)
-        step = search.first_step(start.pose)
+        step = search.first_step(start)
         report.retries = search.guesses
         if self._record.rejects(step):
             return start

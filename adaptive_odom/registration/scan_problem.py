@@ -88,7 +88,12 @@ class ScanProblem:
         """Carry over to the next scan what this one showed of the scene."""
         self._args.typical_variance, self._args.typical_trust = accepted.typical_match()
         self._weak_axes[:] = weak_axes.ravel()
-        self._chance = min(self._chance * min(QUERIES / self.queries, 2.0), 1.0)
+        self.steer_draw()
+
+    def steer_draw(self) -> None:
+        """After a usual draw: bring the next one nearer to QUERIES, or to more for a weak axis."""
+        wanted = QUERIES * (1.6 if self._weak_axes.any() else 1.0)
+        self._chance = min(self._chance * min(wanted / max(self.queries, 1), 2.0), 1.0)
 
     def weighted_points(self) -> Array:
         """The queries in the map's frame, each with its weight."""

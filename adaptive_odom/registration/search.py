@@ -17,7 +17,6 @@ from adaptive_odom.registration.thinning import ThinnedScan
 TURN_STRIDE = 0.25  # radians between guesses
 MOST_STRIDES = 12
 FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step
-CLEARLY_BETTER = 1.1
 
 
 class Search:
@@ -32,26 +31,31 @@ class Search:
         self._false_pole_rows = 7.0  # as many fit by chance
         self.guesses = 0
 
-    def first_step(self, start: Array) -> Alignment:
-        """The step from a map's first scan, at the pose `start`, with an unknown velocity.
+    def first_step(self, start: Motion) -> Alignment:
+        """The step from a map's first scan, at `start`, with an unknown velocity.
 
         Both sweeps are skewed much alike, so they are matched as they are.
         """
-        self._problem.load(self._scan, Draw(effort=4.0, rigid=True))
+        self._problem.load(self._scan, Draw(effort=1.5, rigid=True))
+        self.guesses += 1
         first = self._solver.align(self._problem, self._prior)
         if first.support.holds[0] > FIRM_SHARE * first.support.inlier_share:
             return first
         # A wrong step leaves one axis weak, and a wrong turn two.
         axes = _axes_of(first.support)[: 3 if first.support.weak_axes()[1].any() else 1]
-        # Far up a wall, single columns of points look like poles. They fit only at a standstill.
-        still = self._try(self._offset_to(start), 3, stay_near=True)
-        self._false_pole_rows = max(self._false_pole_rows, 1.3 * still.support.pole_rows)
-        offsets = [np.zeros(6), *self._around(np.zeros(6), axes)]
-        rivals = [still, *(self._try(offset, 4, stay_near=True) for offset in offsets)]
-        best = self._best_of(first, rivals)
-        best = best if best is first else self._refine(best, stay_near=True)
-        creeping = best.motion.distance_from(still.motion) < self._problem.cell_size
-        return self._look_closely(best) if creeping and best.support.has_weak_axis else best
+        offsets = [self._offset_to(start.pose), *self._around(np.zeros(6), axes)]
+        if start.twist.any():
+            offsets.append(np.zeros(6))
+        rivals = [self._try(offset, 4, stay_near=True) for offset in offsets]
+
+        still = [rival for rival in rivals if self._creeps(rival, start)]
+        self._discount_false_poles(rivals, still)
+        moving = [rival for rival in rivals if not self._creeps(rival, start)]
+        refined = self._refine(max(moving, key=self._merit, default=first), stay_near=True)
+        best = max([refined, *still], key=self._merit)
+        best = best if self._beats(best, first) else first
+        unsure = self._creeps(best, start) and best.support.has_weak_axis
+        return self._look_closely(best) if unsure else best
 
     def retry(self, first: Alignment, straight_on: Array, enough: float) -> Alignment:
         """Search coarsely until a score is `enough`, and refine the best, which may be `first`."""
@@ -64,9 +68,19 @@ class Search:
         self._problem.load(self._scan)
         rival = self._refine(max(tried, key=self._merit))
         # The last alignment to run leaves its matches behind for viewers.
-        return (
-            rival if self._best_of(first, [rival]) is rival else self._refine(first, stay_near=True)
-        )
+        return rival if self._beats(rival, first) else self._refine(first, stay_near=True)
+
+    def _creeps(self, fit: Alignment, start: Motion) -> bool:
+        return fit.motion.distance_from(start) < self._problem.cell_size
+
+    def _discount_false_poles(self, rivals: list[Alignment], still: list[Alignment]) -> None:
+        """Far along a wall, single columns of points look like poles.
+
+        They fit at a standstill, and elsewhere about as often as anything fits by chance.
+        """
+        holds = sorted(rival.support.holds[0] * self._problem.queries for rival in rivals)
+        at_rest = (1.3 * rival.support.pole_rows for rival in still)
+        self._false_pole_rows = max(self._false_pole_rows, 2 * holds[len(holds) // 4], *at_rest)
 
     def _look_closely(self, rough: Alignment) -> Alignment:
         """Tells a standstill from a walk along a corridor.
@@ -117,9 +131,11 @@ class Search:
     def _merit(self, alignment: Alignment) -> float:
         return alignment.support.merit(self._false_pole_rows)
 
-    def _best_of(self, first: Alignment, rivals: list[Alignment]) -> Alignment:
-        best = max(rivals, key=self._merit)
-        return best if self._merit(best) > CLEARLY_BETTER * self._merit(first) else first
+    def _beats(self, rival: Alignment, first: Alignment) -> bool:
+        """Keeping pace with traffic can fit better than the truth, but not suddenly."""
+        deviation = math.sqrt(self._prior.covariance[:3, :3].trace())
+        sudden = rival.motion.distance_from(self._prior) > 5 * deviation + self._problem.cell_size
+        return self._merit(rival) > (2.2 if sudden else 1.1) * self._merit(first)
 
 
 def _axes_of(support: Support) -> Array:

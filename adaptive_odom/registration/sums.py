@@ -20,9 +20,12 @@ class Linearisation(NamedTuple):
     totals: Array  # over the matches: the top 16 bits of their variance, and their trust
 
     def typical_match(self) -> tuple[float, float]:
-        """The geometric mean of the matches' variance, and the mean of their trust."""
+        """The geometric mean of the matches' variance, and the mean of their trust.
+
+        Trust has a floor, so that a map which is young all over counts for less beside the prior.
+        """
         variance_bits, trust = (self.totals / float(self.histograms.sum())).tolist()
-        return 2.0 ** (variance_bits / 128 - 127), trust / CONSTANTS["TRUST_UNIT"]
+        return 2.0 ** (variance_bits / 128 - 127), max(trust / CONSTANTS["TRUST_UNIT"], 0.25)
 
 
 def _symmetric_indices(size: int) -> Array:

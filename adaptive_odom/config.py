@@ -24,7 +24,7 @@ class Setting:
     def checked(self, value: Any) -> Any:
         """Return the value in the setting's own type, or raise ValueError with the reason."""
         kind = type(self.default)
-        accepted = {float: numbers.Real, int: numbers.Integral}.get(kind, kind)
+        accepted: Any = {float: numbers.Real, int: numbers.Integral}.get(kind, kind)
         if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
             wanted = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}
             raise ValueError(f"{self.name} must be {wanted[kind]}, not {value!r}")

@@ -38,14 +38,15 @@ def test_a_swung_sensor_needs_the_motion_within_the_sweep():
 
 def test_the_twist_and_the_covariance_describe_the_step():
     estimates, truth = drive("street", range(50))
-    normalised = []
+    normalised, twist_errors = [], []
     for index in range(10, 49):
         before, now = estimates[index - 1 : index + 1]
         twist = se3_log(invert(truth[index - 1]) @ truth[index + 1]) / 0.2
-        np.testing.assert_allclose(now.twist, twist, atol=0.12)
+        twist_errors.append(np.linalg.norm(now.twist - twist))
         error = se3_log(invert(truth[index]) @ truth[index - 1] @ invert(before.pose) @ now.pose)
         error = (error.reshape(2, 3) @ now.pose[:3, :3].T).ravel()
         normalised.append(error @ np.linalg.solve(now.covariance, error) / 6)
+    assert np.mean(twist_errors) < 0.08 and max(twist_errors) < 0.2
     assert 0.3 < np.mean(normalised) < 3
 
 

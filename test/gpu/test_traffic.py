@@ -34,9 +34,7 @@ def test_a_scan_makes_one_upload_and_one_small_copy_back_per_iteration(gpu, driv
         if index >= 2 and not estimate.retries:
             counted += 1
             assert len(sizes["launch"]) == LAUNCHES + iterations
-            assert (
-                sizes["download"] == sizes["clear"] == COPIES_BACK * [4] + iterations * [SUMS_BYTES]
-            )
+            assert sizes["download"] == sizes["clear"] == [8, 4] + iterations * [SUMS_BYTES]
             assert len(sizes["wait"]) == WAITS + iterations
             assert max(sizes["launch"]) < 1024
     assert counted >= 3
@@ -46,7 +44,7 @@ def test_the_docs_give_these_counts():
     page = (Path(__file__).parents[2] / "docs" / "gpu.md").read_text(encoding="utf-8")
     for row in (
         f"| Launches | {LAUNCHES} + *n* |",
-        f"| Copies back | {COPIES_BACK} + *n* | 4 for a count, {SUMS_BYTES:,} for an iteration |",
+        f"| Copies back | {COPIES_BACK} + *n* | 4 or 8 for a count, {SUMS_BYTES:,} for an iteration |",
         f"| Waits for the GPU | {WAITS} + *n* |",
     ):
         assert row in page

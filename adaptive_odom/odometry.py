@@ -16,9 +16,10 @@ from adaptive_odom.device_choice import choose_backend
 from adaptive_odom.estimate import Estimate, Status
 from adaptive_odom.geometry import Array
 from adaptive_odom.registration.blindness import coast_where_blind
+from adaptive_odom.registration.first_step import FirstStep
 from adaptive_odom.registration.motion import Motion, MotionModel
-from adaptive_odom.registration.search import Search
-from adaptive_odom.registration.solver import Solver
+from adaptive_odom.registration.retry import Retry
+from adaptive_odom.registration.solver import Alignment, Solver
 from adaptive_odom.registration.sweep import Sweep
 from adaptive_odom.registration.thinning import ThinnedScan
 from adaptive_odom.registration.track_record import TrackRecord
@@ -109,9 +110,9 @@ class Odometry:
         fit = solver.align(work.problem, prior)
         if record.doubts(fit):
             prior = model.predict(last, sweep.end, wariness=3)
-            search = Search(solver, work.problem, scan, prior)
-            fit = search.retry(fit, model.straight_on(last, sweep.end), record.good_score)
-            report.retries = search.guesses
+            retry = Retry(solver, work.problem, scan, prior)
+            fit = retry.run(fit, model.straight_on(last, sweep.end), record.good_score)
+            report.retries = retry.guesses
         if record.rejects(fit, overlap=math.exp(-prior.distance_from(last) / (2 * scan.reach))):
             return self._lose_track(scan, prior, report)
         fit = coast_where_blind(fit, prior, scan.reach)
@@ -119,12 +120,15 @@ class Odometry:
 
         work.map.insert(scan, fit.motion)
         report.lap("map")
-        work.problem.learn(fit.last, fit.support.weak_axes())
-        model.learn(last, fit.motion)
-        record.add(fit)
-        solver.learn(fit)
-        self._motion, work.last_scan = fit.motion, scan
+        self._carry_over(scan, last, fit)
         return report.aligned(fit, record.caution)
+
+    def _carry_over(self, scan: ThinnedScan, last: Motion, fit: Alignment) -> None:
+        self._work.problem.learn(fit.last, fit.support.weak_axes())
+        self._solver.learn(fit)
+        self._model.learn(last, fit.motion)
+        self._record.add(fit)
+        self._motion, self._work.last_scan = fit.motion, scan
 
     def _begin_map(self, scan: ThinnedScan, motion: Motion) -> None:
         self._work.clear()
@@ -139,8 +143,8 @@ class Odometry:
         self, first: ThinnedScan, start: Motion, scan: ThinnedScan, prior: Motion, report: Report
     ) -> Motion:
         """The motion at the map's first scan, which is put into the map again, deskewed."""
-        search = Search(self._solver, self._work.problem, scan, prior)
-        step = search.first_step(start)
+        search = FirstStep(self._solver, self._work.problem, scan, prior)
+        step = search.run(start)
         report.retries = search.guesses
         if self._record.rejects(step):
             return start

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs the committed tree in every way that a user might, outside the checkout, and runs it.
 #
-#   tools/check_release.sh PYTHON_3_10 PYTHON_3_13
+#   scripts/check_release.sh PYTHON_3_10 PYTHON_3_13
 #
 # Needs the package index, git, and g++-aarch64-linux-gnu.
 set -euo pipefail

@@ -29,6 +29,8 @@ def coast_where_blind(fit: Alignment, prior: Motion, reach: float) -> Alignment:
     without = np.eye(18) - held.T @ np.linalg.solve(held @ free.T + 1e-9 * np.eye(len(free)), free)
     covariance = np.linalg.inv(without @ hessian + information)
     correction = covariance @ without @ (hessian + information) @ fit.correction
+    # The axes are known only roughly, so a wide prior would still let noise leak into them.
+    correction -= free.T @ np.linalg.solve(free @ free.T, free @ correction)
     motion = prior.corrected(correction, covariance / INDEPENDENT_SHARE)
     return replace(fit, motion=motion, correction=correction, blind_axes=axes)
 

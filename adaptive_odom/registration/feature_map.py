@@ -16,7 +16,7 @@ LEVELS, LOWEST_LEVEL = CONSTANTS["MAP_LEVELS"], CONSTANTS["LOWEST_LEVEL"]
 HIGHEST_LEVEL = 7
 ORIGIN_STEP = 2.0**HIGHEST_LEVEL  # moving the origin by this keeps every grid in place
 PAGES = CONSTANTS["MAP_SLOTS"] // CONSTANTS["PAGE_SLOTS"]
-PAGES_PRUNED_PER_SCAN = PAGES // 32  # a little each scan, so that no scan is slow
+PAGES_PRUNED_PER_SCAN = PAGES // 16  # a little each scan, so that no scan is slow
 
 
 class FeatureMap:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from adaptive_odom.registration.blindness import coast_where_blind
 from adaptive_odom.registration.motion import Motion
 from adaptive_odom.registration.scan_problem import Draw
 from adaptive_odom.registration.search import Search, axes_of
 from adaptive_odom.registration.solver import Alignment
 
 FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step
+NO_HOLD = 2e-3  # per query; noise in the normals gives about half of it
 
 
 class FirstStep(Search):
@@ -35,8 +37,16 @@ class FirstStep(Search):
         refined = self._refine(max(moving, key=self._merit, default=first), stay_near=True)
         best = max([refined, *still], key=self._merit)
         best = best if self._beats(best, first) else first
+        if best.support.holds[0] < NO_HOLD and best.support.pole_rows <= self._false_pole_rows:
+            return self._coast(first)
         unsure = self._creeps(best, start) and best.support.has_weak_axis
         return self._look_closely(best) if unsure else best
+
+    def _coast(self, first: Alignment) -> Alignment:
+        """No guess found a hold, so any velocity along the weak axes would be made of noise."""
+        self._problem.distrust(first.support.weak_axes())
+        fit = self._solver.align(self._problem, self._prior)
+        return coast_where_blind(fit, self._prior, self._scan.reach)
 
     def _creeps(self, fit: Alignment, start: Motion) -> bool:
         return fit.motion.distance_from(start) < self._problem.cell_size

@@ -87,8 +87,12 @@ class ScanProblem:
     def learn(self, accepted: Linearisation, weak_axes: Array) -> None:
         """Carry over to the next scan what this one showed of the scene."""
         self._args.typical_variance, self._args.typical_trust = accepted.typical_match()
-        self._weak_axes[:] = weak_axes.ravel()
+        self.distrust(weak_axes)
         self.steer_draw()
+
+    def distrust(self, weak_axes: Array) -> None:
+        """From now on, take slight tilts of the normals towards these two axes for noise."""
+        self._weak_axes[:] = weak_axes.ravel()
 
     def steer_draw(self) -> None:
         """After a usual draw: bring the next one nearer to QUERIES, or to more for a weak axis."""

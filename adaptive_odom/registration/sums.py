@@ -40,7 +40,8 @@ _POWER, _AXIS = np.divmod(np.arange(18), 6)
 _FACTOR = np.where(_POWER == 2, 0.5, 1.0)
 _PRODUCT, _STRIDE = _symmetric_indices(7), CONSTANTS["PRODUCTS"]
 _HESSIAN = (_POWER[:, None] + _POWER) * _STRIDE + _PRODUCT[np.ix_(_AXIS, _AXIS)]
-_HESSIAN_FACTOR = np.outer(_FACTOR, _FACTOR)
+# The diagonal is raised by more than float32 rounds, or a blind axis could come out negative.
+_HESSIAN_FACTOR = np.outer(_FACTOR, _FACTOR) * (1 + 3e-7 * np.eye(18))
 _GRADIENT = _POWER * _STRIDE + _PRODUCT[_AXIS, 6]
 _SUPPORT = CONSTANTS["POWERS"] * _STRIDE + np.add.outer([0, 6], _symmetric_indices(3))
 

@@ -75,6 +75,18 @@ def test_a_start_at_walking_pace_in_a_corridor_is_not_taken_for_a_standstill():
     assert end_error(*drive("corridor", range(45, 80))) < 0.05
 
 
+@pytest.mark.parametrize("noise", [0.0, 0.02])
+def test_an_endless_plain_leaves_three_axes_blind_and_the_numbers_sound(noise):
+    odometry, random = Odometry(CONFIG), np.random.default_rng(0)
+    tilt, times = se3_exp(np.array([0, 0, 0, 0.2, -0.1, 0])), np.linspace(-0.1, 0, 8000)
+    for index in range(300):
+        ground = random.normal((0, 0, -1.7), (8, 8, noise), (8000, 3))
+        estimate = odometry.register(transform_points(tilt, ground), index / 10, times)
+        assert np.linalg.eigvalsh(estimate.covariance)[0] > 0
+    assert (estimate.status, len(estimate.blind_axes)) == (Status.DEGENERATE, 3)
+    assert np.linalg.norm(estimate.pose[:3, 3]) < 0.1
+
+
 def test_standing_still():
     assert end_error(*drive("standstill", range(40))) < 0.005
 

@@ -74,9 +74,9 @@ setup(
         "cluster": CLUSTER,
         "test": [
             "hypothesis",
-            "mypy",
+            "mypy~=2.5",
             "pytest>=7",
-            "ruff",
+            "ruff~=0.17.8",  # each minor release lints and formats differently
             "scipy",
             "setuptools>=70.1",
             "types-PyYAML",

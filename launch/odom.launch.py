@@ -4,9 +4,10 @@ import posixpath
 import sys
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
-from launch import LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
@@ -29,9 +30,10 @@ SETTINGS = {
 }
 SWITCH = {"choices": ["true", "false", "True", "False"], "default_value": "false"}
 BAG_QUEUE_SIZE = 1000
+Given = dict[str, Any]  # the parameters set on the command line
 
 
-def generate_launch_description():
+def generate_launch_description() -> LaunchDescription:
     arguments = [
         DeclareLaunchArgument("config_file", default_value="", description="YAML of parameters"),
         DeclareLaunchArgument("bag", default_value="", description="Recording to play to the node"),
@@ -45,7 +47,7 @@ def generate_launch_description():
     return LaunchDescription([*arguments, OpaqueFunction(function=launch_actions)])
 
 
-def launch_actions(context):
+def launch_actions(context: LaunchContext) -> list[Action]:
     typed = context.launch_configurations
     given = {name: parse_setting(name, typed[name], SETTINGS) for name in SETTINGS if typed[name]}
     files = [existing(typed["config_file"])] if typed["config_file"] else []
@@ -63,7 +65,7 @@ def launch_actions(context):
     return [odom_node(files, given, namespace, essential=bool(typed["bag"])), *actions]
 
 
-def odom_node(files, given, namespace, essential):
+def odom_node(files: list[str], given: Given, namespace: str, essential: bool) -> Node:
     values = {name: ParameterValue(value, value_type=type(value)) for name, value in given.items()}
     # ROS merges sections in the order that their names first appear. The dictionary goes under
     # the node's name and each Parameter under /**, so they beat the file in either order.
@@ -79,7 +81,9 @@ def odom_node(files, given, namespace, essential):
     )
 
 
-def play_command(bag, files, given, namespace):
+def play_command(
+    bag: str, files: list[str], given: Given, namespace: str
+) -> tuple[list[str], Given]:
     """The command, and the parameters that the node needs to take what it publishes."""
     clock = ["--clock"] if given.get("use_sim_time") else []
     if find_spec("rosbags") is None:  # as after an installation with rosdep alone
@@ -93,7 +97,7 @@ def play_command(bag, files, given, namespace):
     return command, {"topic": topic, **times}
 
 
-def rviz(context, given, namespace):
+def rviz(context: LaunchContext, given: Given, namespace: str) -> Node:
     layout = Path(get_package_share_directory(NAME)) / "config" / "odom.rviz"
     return Node(
         # Looked up now: a failure after the node has started would leave it running.
@@ -104,14 +108,14 @@ def rviz(context, given, namespace):
     )
 
 
-def rqt_plot(context, namespace):
+def rqt_plot(context: LaunchContext, namespace: str) -> Action:
     curves = [posixpath.join(namespace, NAME, name, "data") for name in ("alpha", "c")]
     program = ExecutableInPackage("rqt_plot", "rqt_plot").perform(context)
     # rqt_plot drops a curve whose topic does not exist yet.
     return TimerAction(period=3.0, actions=[ExecuteProcess(cmd=[program, *curves])])
 
 
-def existing(name):
+def existing(name: str) -> str:
     path = Path(name).expanduser().absolute()
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist")

@@ -4,14 +4,21 @@ import math
 
 import numpy as np
 
+from adaptive_odom import Config
 from adaptive_odom.robust import RESIDUALS, Kernel, KernelFit
 
 
 class DynamicCovarianceScaling(Kernel):
-    def __init__(self, config):
+    def __init__(self, config: Config) -> None:
         self.first_width = config.kernel_scale
 
-    def fit(self, histogram, dimension, min_scale=0.0, previous=None):
+    def fit(
+        self,
+        histogram: np.ndarray,
+        dimension: int,
+        min_scale: float = 0.0,
+        previous: KernelFit | None = None,
+    ) -> KernelFit:
         below = np.cumsum(histogram)
         median = RESIDUALS[np.searchsorted(below, below[-1] / 2)]
         c = max(3 * median if below[-1] else self.first_width, min_scale)

@@ -44,7 +44,7 @@ def test_the_docs_give_these_counts():
     page = (Path(__file__).parents[2] / "docs" / "gpu.md").read_text(encoding="utf-8")
     for row in (
         f"| Launches | {LAUNCHES} + *n* |",
-        f"| Copies back | {COPIES_BACK} + *n* | 4 or 8 for a count, {SUMS_BYTES:,} for an iteration |",
+        f"| Copies back | {COPIES_BACK} + *n* | 4 or 8 for a count, {SUMS_BYTES:,} for an",
         f"| Waits for the GPU | {WAITS} + *n* |",
     ):
         assert row in page

@@ -14,7 +14,7 @@ from adaptive_odom.compute.cpu import CpuBackend
 from adaptive_odom.config import Config, settings_of
 from adaptive_odom.device_choice import choose_backend
 from adaptive_odom.estimate import Estimate, Status
-from adaptive_odom.geometry import Array
+from adaptive_odom.geometry import Array, transform_points
 from adaptive_odom.registration.blindness import coast_where_blind
 from adaptive_odom.registration.first_step import FirstStep
 from adaptive_odom.registration.motion import Motion, MotionModel
@@ -63,7 +63,7 @@ class Odometry:
 
     def reset(self, pose: Array | None = None) -> None:
         """Forget the map and the motion. The next scan is at `pose`, or else at the origin."""
-        self._first_pose = np.eye(4) if pose is None else np.array(pose, float)
+        self._T_odom_map = np.eye(4) if pose is None else np.array(pose, float)
         self._on_device(lambda: self._work.clear())
         self._motion: Motion | None = None
         self._model, self._record = MotionModel(), TrackRecord()
@@ -79,16 +79,18 @@ class Odometry:
 
     def local_map(self) -> Array:
         """(M, 3) points, one per cell, in the frame of the poses."""
-        return self._on_device(lambda: self._work.map.points())
+        return transform_points(self._T_odom_map, self._on_device(lambda: self._work.map.points()))
 
     def aligned_points(self) -> Array:
         """(K, 4): a sample of the last scan, in the frame of the poses, and weights in 0..1."""
-        return self._on_device(lambda: self._work.problem.weighted_points())
+        points = self._on_device(lambda: self._work.problem.weighted_points())
+        points[:, :3] = transform_points(self._T_odom_map, points[:, :3])
+        return points
 
     def _register(self, sweep: Sweep) -> Estimate:
         work, solver, model, record = self._work, self._solver, self._model, self._record
-        report = Report(solver, self.device)
-        last = self._motion or Motion.anchored(sweep.end, self._first_pose)
+        report = Report(solver, self.device, self._T_odom_map)
+        last = self._motion or Motion.anchored(sweep.end, np.eye(4))
         if self._motion and sweep.end <= last.stamp:
             cause = f"the scan ends {last.stamp - sweep.end:.3f} s before the last, not after it"
             return report.predicted(last, Status.UNUSABLE, cause)

@@ -16,8 +16,8 @@ from adaptive_odom.registration.solver import NO_RESIDUALS, Alignment, Solver
 class Report:
     """Collects the timings and retries of one scan, and ends in its Estimate."""
 
-    def __init__(self, solver: Solver, device: str) -> None:
-        self._solver, self._device = solver, device
+    def __init__(self, solver: Solver, device: str, T_odom_map: Array) -> None:
+        self._solver, self._device, self._T_odom_map = solver, device, T_odom_map
         self._timings = dict.fromkeys(("predict", "thin", "align", "learn", "map"), 0.0)
         self._lap_began = time.perf_counter()
         solver.learning_seconds = 0.0
@@ -62,11 +62,11 @@ class Report:
         iterations: int,
         blind_axes: Array,
     ) -> Estimate:
-        to_odometry_axes = np.zeros((6, 6))
-        to_odometry_axes[:3, :3] = to_odometry_axes[3:, 3:] = motion.pose[:3, :3]
+        pose, to_odometry_axes = self._T_odom_map @ motion.pose, np.zeros((6, 6))
+        to_odometry_axes[:3, :3] = to_odometry_axes[3:, 3:] = pose[:3, :3]
         covariance = to_odometry_axes @ motion.covariance[:6, :6] @ to_odometry_axes.T
         return Estimate(
-            pose=motion.pose.copy(),
+            pose=pose,
             stamp=motion.stamp,
             twist=motion.twist.copy(),
             covariance=_symmetric(covariance),

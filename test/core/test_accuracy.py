@@ -5,9 +5,11 @@ import pytest
 from drives import CONFIG, drive, end_error, feed, poses_of, scan_and_pose
 
 from adaptive_odom import Odometry, Status
+from adaptive_odom.compute.cpu import CpuBackend
 from adaptive_odom.evaluation.metrics import jitter, segment_error
 from adaptive_odom.geometry import invert, se3_exp, se3_log, transform_points
 from adaptive_odom.io.recording import open_recording
+from adaptive_odom.registration.self_check import results_on
 
 
 @pytest.mark.parametrize(
@@ -103,11 +105,19 @@ def test_c_follows_the_noise():
     assert 0.001 < 2 * learned[0] < learned[1] < 0.1
 
 
-def test_far_from_the_origin_the_poses_are_the_same():
-    start, far = se3_exp(np.array([128.0 * 800, -128.0 * 800, 0, 0, 0, 0])), Odometry(CONFIG)
-    far.reset(start)
-    here, there = (poses_of(drive("fast_start", range(40), o)[0]) for o in (None, far))
-    np.testing.assert_allclose(invert(start) @ there, here, atol=1e-3)
+def test_100_km_from_the_origin_the_pose_is_the_same():
+    here, there = (results_on(CpuBackend(), np.array([x, -x, 0])) for x in (0.0, 100_000.0))
+    np.testing.assert_allclose(there["pose"], here["pose"], atol=1e-4)
+
+
+def test_a_first_pose_moves_poses_and_points_and_nothing_else():
+    start, plain, moved = se3_exp(np.arange(6.0)), Odometry(CONFIG), Odometry(CONFIG)
+    moved.reset(start)
+    here, there = (poses_of(drive("fast_start", range(4), o)[0]) for o in (plain, moved))
+    np.testing.assert_allclose(there, start @ here, atol=1e-6)
+    for points in (Odometry.local_map, Odometry.aligned_points):
+        expected = transform_points(start, points(plain)[:, :3].mean(axis=0))
+        np.testing.assert_allclose(points(moved)[:, :3].mean(axis=0), expected, atol=1e-4)
 
 
 def test_viewers_get_points_where_the_scan_is_also_while_the_origin_moves():

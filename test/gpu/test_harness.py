@@ -14,6 +14,8 @@ from adaptive_odom.compute import DeviceError
 from adaptive_odom.compute.cuda import CudaBackend
 from adaptive_odom.compute.cuda_source import routines
 from adaptive_odom.registration.self_check import results_on
+from adaptive_odom.registration.sweep import Sweep
+from adaptive_odom.registration.thinning import Thinner
 
 SHARED_RACE = "data race in shared memory|read of memory that nothing has written"
 MUTATIONS = {
@@ -99,12 +101,16 @@ def test_the_routines_pass_the_address_and_undefined_behaviour_sanitizers(harnes
 
 
 def test_thread_order_is_shuffled_and_does_not_show(harness):
-    results = []
+    results, orders = [], []
+    sweep = Sweep.of(np.random.default_rng(0).normal(0, 5, (2000, 3)), 0.0, None, True)
     for seed in (1, 2):
         with harness(seed=seed):
-            results.append(results_on(CudaBackend()))
+            backend = CudaBackend()
+            results.append(results_on(backend))
+            scan = Thinner(backend, Config()).thin(sweep, None)
+            orders.append(backend.download(scan.patches)["ticket"][: scan.count].tolist())
     first, second = results
-    assert not all(np.array_equal(first[name], second[name]) for name in first)
+    assert orders[0] != orders[1] and sorted(orders[0]) == sorted(orders[1])
     for name in first:
         np.testing.assert_allclose(first[name], second[name], rtol=1e-9, atol=1e-9)
 

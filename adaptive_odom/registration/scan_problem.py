@@ -13,9 +13,11 @@ from adaptive_odom.registration.feature_map import FeatureMap
 from adaptive_odom.registration.sums import BINS, TERMS, Linearisation, unpack
 from adaptive_odom.registration.thinning import MAX_PATCHES, ThinnedScan
 from adaptive_odom.robust import KernelFit
+from adaptive_odom.robust.bins import median_residual
 
 QUERIES = 2000
 MATURE_SCANS = 20  # a cell seen this often is fully trusted to stand still
+FEWEST_FOR_NOISE, LEAST_NOISE = 30, 2e-3  # residuals; metres
 # The upper triangles of a 6x6 matrix's two diagonal blocks, as flat indices.
 DOUBT_ENTRIES = np.add.outer([0, 21], [0, 1, 2, 7, 8, 14]).ravel()
 
@@ -51,7 +53,7 @@ class ScanProblem:
 
     def reset(self) -> None:
         """Forget what earlier scans taught."""
-        self._args.typical_variance, self._args.typical_trust = 0.02**2, 0.6
+        self._args.typical_variance, self._typical_trust, self._noise = 0.02**2, 0.6, 0.03
         self._weak_axes[:] = 0.0
         self._chance = 0.1  # as a patch's; steered so as to draw QUERIES
         self._origin = self._map.origin
@@ -80,13 +82,18 @@ class ScanProblem:
         self._doubt[:] = doubt.take(DOUBT_ENTRIES)
         for row, fit in enumerate(fits):
             self._weights[row], self._args.scales[row] = fit.weights, fit.c
+        # A kernel much wider than the noise says which residuals count, not that all are vague.
+        self._args.typical_trust = self._typical_trust * min((self._noise / fits[0].c) ** 2, 1.0)
         self._backend.clear(self._sums)
         self._backend.launch("linearise", self.queries, self._args)
         return unpack(self._backend.download(self._sums))
 
     def learn(self, accepted: Linearisation, weak_axes: Array) -> None:
         """Carry over to the next scan what this one showed of the scene."""
-        self._args.typical_variance, self._args.typical_trust = accepted.typical_match()
+        self._args.typical_variance, self._typical_trust = accepted.typical_match()
+        planes = accepted.histograms[0]
+        if planes.sum() > FEWEST_FOR_NOISE:
+            self._noise = max(2 * median_residual(planes), LEAST_NOISE)
         self.distrust(weak_axes)
         self.steer_draw()
 

@@ -1,5 +1,7 @@
 """Short versions of the benchmark, with the default settings."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from drives import CONFIG, drive, end_error, feed, poses_of, scan_and_pose
@@ -91,6 +93,14 @@ def test_an_endless_plain_leaves_three_axes_blind_and_the_numbers_sound(noise):
 
 def test_standing_still():
     assert end_error(*drive("standstill", range(40))) < 0.005
+
+
+@pytest.mark.parametrize("kernel", ["l2", "huber", "cauchy", "rko", "srko", "gnc"])
+def test_a_wide_kernel_is_not_taken_for_blindness(kernel):
+    odometry = Odometry(replace(CONFIG, kernel=kernel, kernel_scale=1.0))
+    estimates, truth = drive("street", range(30), odometry)
+    assert {estimate.status for estimate in estimates[1:]} == {Status.OK}
+    assert end_error(estimates, truth) < 0.05
 
 
 def test_c_follows_the_noise():

@@ -117,7 +117,7 @@ class Odometry:
             report.retries = retry.guesses
         if record.rejects(fit, overlap=math.exp(-prior.distance_from(last) / (2 * scan.reach))):
             return self._lose_track(scan, prior, report)
-        fit = coast_where_blind(fit, prior, scan.reach)
+        fit = coast_where_blind(fit, prior, scan.reach, sweep.end - last.stamp)
         report.lap("align")
 
         work.map.insert(scan, fit.motion)

@@ -10,17 +10,19 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.registration.motion import Motion
 from adaptive_odom.registration.solver import INDEPENDENT_SHARE, Alignment, information_of
 
-BLIND_DEVIATION = 0.05  # metres: an axis that a scan alone fixes no better than this is blind
-LEAST_INFORMATION = BLIND_DEVIATION**-2 / INDEPENDENT_SHARE
+# An axis is blind if a scan alone fixes it no better than this, in metres. After a gap the
+# prediction is poorer, so the bound grows with the time since the last scan.
+BLIND_DEVIATION, BLIND_DEVIATION_PER_SECOND = 0.05, 0.45
 
 
-def coast_where_blind(fit: Alignment, prior: Motion, reach: float) -> Alignment:
+def coast_where_blind(fit: Alignment, prior: Motion, reach: float, elapsed: float) -> Alignment:
     """What little holds a blind axis is the scan's own pattern, which would drag it to a halt."""
     hessian = fit.last.hessian
-    turns_held = min(hessian.diagonal()[3:6].tolist()) > 10 * LEAST_INFORMATION * reach**2
+    least = max(BLIND_DEVIATION, BLIND_DEVIATION_PER_SECOND * elapsed) ** -2 / INDEPENDENT_SHARE
+    turns_held = min(hessian.diagonal()[3:6].tolist()) > 10 * least * reach**2
     if turns_held and not fit.support.has_weak_axis:  # as good as always, and far quicker to tell
         return fit
-    axes = _blind_axes(hessian[:6, :6], reach)
+    axes = _blind_axes(hessian[:6, :6], reach, least)
     if len(axes) == 0:
         return fit
     # Marginalise the pose, twist and acceleration along these axes out of the measurement.
@@ -35,11 +37,11 @@ def coast_where_blind(fit: Alignment, prior: Motion, reach: float) -> Alignment:
     return replace(fit, motion=motion, correction=correction, blind_axes=axes)
 
 
-def _blind_axes(hessian: Array, reach: float) -> Array:
+def _blind_axes(hessian: Array, reach: float, least: float) -> Array:
     # A turn counts by how far it moves the points.
     per_metre = np.array([1.0, 1.0, 1.0, 1 / reach, 1 / reach, 1 / reach])
     information, axes = np.linalg.eigh(hessian * per_metre * per_metre[:, None])
-    twists: Array = axes.T[information < LEAST_INFORMATION]
+    twists: Array = axes.T[information < least]
     if len(twists):
         twists *= per_metre
         twists /= np.linalg.norm(twists, axis=1, keepdims=True)

@@ -46,7 +46,7 @@ class FirstStep(Search):
         """No guess found a hold, so any velocity along the weak axes would be made of noise."""
         self._problem.distrust(first.support.weak_axes())
         fit = self._solver.align(self._problem, self._prior)
-        return coast_where_blind(fit, self._prior, self._scan.reach)
+        return coast_where_blind(fit, self._prior, self._scan.reach, elapsed=0.0)
 
     def _creeps(self, fit: Alignment, start: Motion) -> bool:
         return fit.motion.distance_from(start) < self._problem.cell_size

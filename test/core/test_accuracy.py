@@ -155,5 +155,17 @@ def test_real_recordings(sequence, name, percent):
     assert segment_error(poses, reference.poses, 10.0) < percent
 
 
+def test_a_real_gap_of_2_s_at_the_end_of_a_turn(sequence):
+    recording, odometry = open_recording(sequence("kitti-01")), Odometry(CONFIG)
+    scans, kept = list(recording), [*range(30, 45), 65]
+    estimates = [odometry.register(scans[index].points, scans[index].stamp) for index in kept]
+    assert (
+        end_error(
+            estimates, invert(recording.reference.poses[30]) @ recording.reference.poses[kept]
+        )
+        < 0.5
+    )
+
+
 def test_a_real_queue_is_smooth(sequence):
     assert jitter(real_poses(sequence("queue"))[0]) < 0.015

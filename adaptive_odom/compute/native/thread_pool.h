@@ -36,8 +36,8 @@ class ThreadPool {
   }
 
  private:
-  // Long enough to bridge the host's step between two launches, as waking costs as much.
-  static constexpr std::chrono::microseconds SPIN{150};
+  // Bridges the steps that Python takes within a scan, which saves a tenth of its time.
+  static constexpr std::chrono::microseconds SPIN{600};
 
   template <class Condition>
   static bool spin_until(Condition condition) {

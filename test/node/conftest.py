@@ -28,9 +28,11 @@ def contexts():
 
 @pytest.fixture
 def rig(contexts, capfd):
-    rig = Rig(*contexts, lambda: "".join(capfd.readouterr()))
+    rig = Rig(*contexts)
     yield rig
     rig.close()
+    log = "".join(capfd.readouterr())
+    assert "Traceback" not in log, log
 
 
 @pytest.fixture(scope="session")

@@ -46,13 +46,13 @@ def assert_same_poses(odometry, estimates, tolerance=1e-6):
 class Rig:
     """The nodes share an executor on a thread. The peer spins whenever the test waits."""
 
-    def __init__(self, node_context, peer_context, read_log):
+    def __init__(self, node_context, peer_context):
         self.namespace = f"/test_{os.getpid()}_{next(_numbers)}"
         self.peer = rclpy.create_node("peer", namespace=self.namespace, context=peer_context)
         self._peer_executor = SingleThreadedExecutor(context=peer_context)
         self._peer_executor.add_node(self.peer)
         self.executor = SingleThreadedExecutor(context=node_context)
-        self._read_log, self._log, self._closing = read_log, "", False
+        self._closing = False
         self._processes = []
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
@@ -71,12 +71,16 @@ class Rig:
             node.destroy_node()
         self.executor.shutdown()
         self._peer_executor.shutdown()
-        assert alive and "Traceback" not in self.log, self.log
+        assert alive, "the nodes' executor died"
 
     @property
     def log(self):
-        self._log += self._read_log()
-        return self._log
+        """All that the test has printed, from the files that `capfd` puts behind the streams.
+
+        `capfd.readouterr` empties them as it reads, and loses a line that is written meanwhile.
+        """
+        streams = (os.pread(stream, os.fstat(stream).st_size, 0) for stream in (1, 2))
+        return b"".join(streams).decode(errors="replace")
 
     def wait(self, condition):
         deadline = time.monotonic() + PATIENCE

@@ -54,6 +54,8 @@ def _records(stream: BinaryIO) -> Iterator[tuple[dict[bytes, bytes], bytes]]:
     """Each record's header fields and data, with the chunks opened."""
     while length := stream.read(4):
         fields = _fields(_exactly(stream, int.from_bytes(length, "little")))
+        if b"op" not in fields:
+            raise ValueError("a record has no valid header")
         size = int.from_bytes(_exactly(stream, 4), "little")
         if fields[b"op"] != CHUNK:
             yield fields, _exactly(stream, size)

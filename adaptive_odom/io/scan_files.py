@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import re
 from pathlib import Path
@@ -51,10 +52,14 @@ def _text(data: bytes) -> Array:
 def _pcd(data: bytes) -> Array:
     from pypcd4 import PointCloud
 
-    if not re.search(rb"^DATA\s", data[:65536], re.MULTILINE):
+    data = data.removeprefix(codecs.BOM_UTF8)
+    last_line = re.search(rb"^DATA\s+(\w+)", data[:65536], re.MULTILINE)
+    if not last_line:
         raise CloudError("its PCD header has no DATA line")
-    if re.search(rb"^DATA\s+ascii", data[:65536], re.MULTILINE):
-        data = b"\n".join(b" ".join(line.split()) for line in data.splitlines())
+    header, body = data[: last_line.start()], data[last_line.start() :]
+    if last_line[1] == b"ascii":
+        body = b"\n".join(b" ".join(line.split()) for line in body.splitlines())
+    data = _strict_pcd_header(header) + body
     cloud = PointCloud.from_fileobj(io.BytesIO(data))  # type: ignore[arg-type]
     records = np.atleast_1d(cloud.pc_data)
     if len(records) < cloud.metadata.points:
@@ -62,10 +67,22 @@ def _pcd(data: bytes) -> Array:
     return records
 
 
+def _strict_pcd_header(header: bytes) -> bytes:
+    """PCL takes any version and needs no COUNT, where pypcd4 insists on both."""
+    lines = (line.split() for line in header.splitlines())
+    entries = {words[0]: words for words in lines if words and not words[0].startswith(b"#")}
+    entries[b"VERSION"] = [b"VERSION", b"0.7"]
+    entries.setdefault(b"COUNT", [b"COUNT", *(b"1" for _ in entries.get(b"FIELDS", [])[1:])])
+    return b"".join(b" ".join(words) + b"\n" for words in entries.values())
+
+
 def _ply(data: bytes) -> Array:
     from trimesh.exchange.ply import load_ply
 
-    loaded = load_ply(io.BytesIO(data), skip_materials=True)
+    header, end, body = data.partition(b"end_header")
+    # PCL declares faces that have no properties, and trimesh fails on them.
+    header = re.sub(rb"element face 0\s+(?=element|\Z)", b"", header)
+    loaded = load_ply(io.BytesIO(header + end + body), skip_materials=True)
     vertices = loaded["metadata"]["_ply_raw"]["vertex"]
     if not vertices["length"]:
         raise CloudError("the cloud is empty")

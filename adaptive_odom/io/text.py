@@ -23,16 +23,24 @@ SPREADSHEET_ERROR = re.compile(r"#(N/A|(VALUE|REF|NUM|NULL|DIV/0)!|NAME\?)")
 
 def read_lines(path: Path) -> list[str]:
     """Bytes of an unknown code page become U+FFFD: harmless in a comment, refused in a value."""
-    raw = path.read_bytes()
-    encoding = next((name for mark, name in MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    with path.open("rb") as file:
+        raw = file.read(4096)
+        encoding = _encoding_of(raw)
+        if "\0" not in raw.decode(encoding, "replace"):  # a bag given by mistake may fill memory
+            raw += file.read()
     text = unicodedata.normalize("NFKC", raw.decode(encoding, "replace"))  # no-break spaces
     text = text.translate({0xFEFF: None, 0x200B: None, 0x1A: None, 0x2212: "-"})
     lines = re.split(r"\r*\n|\r", text)
     if "\0" in text or max(map(len, lines)) > LONGEST_LINE:
         raise ValueError(f"{path} is not a text file: it has a NUL byte or an endless line")
     return lines
+
+
+def _encoding_of(start: bytes) -> str:
+    encoding = next((name for mark, name in MARKS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return encoding
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,20 @@ def test_a_file_that_is_no_bag_is_named(tmp_path, name, content):
         open_recording(tmp_path / name)
 
 
+@pytest.mark.parametrize(
+    ("kind", "cause"),
+    [("sqlite3", "malformed"), ("mcap, plain", "crc"), ("ros1", "no valid header")],
+)
+def test_blocks_that_never_reached_the_disk_read_as_zeros(tmp_path, kind, cause):
+    file = FILES[kind](tmp_path, clouds(SCANS))
+    whole = file.read_bytes()
+    file.write_bytes(whole[: len(whole) // 2].ljust(len(whole), b"\0"))
+    recording = open_recording(file)
+    assert_same_scans(list(recording)[:15], SCANS[:15])
+    assert recording.cut_off
+    assert cause in recording.warnings[0]
+
+
 def test_the_open_chunk_of_a_ros1_recorder_is_read(tmp_path):
     whole = write_ros1(tmp_path / "b.bag", clouds(SCANS[:2])).read_bytes()
     # Until it closes them, the recorder leaves the index position and the chunk's size at zero.

@@ -16,9 +16,9 @@ def pcd(encoding):
     return lambda path: cloud.save(path, encoding)
 
 
-def ply(encoding, body):
+def ply(encoding, body, after=""):
     properties = "".join(f"property float {name}\n" for name in ("x", "y", "z", "time"))
-    header = f"ply\nformat {encoding} 1.0\nelement vertex 40\n{properties}end_header\n"
+    header = f"ply\nformat {encoding} 1.0\nelement vertex 40\n{properties}{after}end_header\n"
     return lambda path: path.write_bytes(header.encode() + body)
 
 
@@ -27,15 +27,25 @@ def windows_pcd(path):
     path.write_bytes(path.read_bytes().replace(b" ", b" \t").replace(b"\n", b" \r\n"))
 
 
+def terse_pcd(path):
+    pcd(Encoding.ASCII)(path)
+    text = path.read_text().replace("VERSION 0.7", "VERSION .6").replace("COUNT 1 1 1 1\n", "")
+    assert "VERSION .6" in text and "COUNT" not in text
+    path.write_text(text, "utf-8-sig")
+
+
+PCL_ELEMENTS = "element face 0\nelement camera 1\nproperty float view_px\n"
 TEXT = "".join(" ".join(map(repr, row)) + "\n" for row in ROWS.tolist()).encode()
 WRITERS = {
     "ascii.pcd": pcd(Encoding.ASCII),
     "windows.pcd": windows_pcd,
+    "terse.pcd": terse_pcd,
     "binary.PCD": pcd(Encoding.BINARY),
     "compressed.pcd": pcd(Encoding.BINARY_COMPRESSED),
     "ascii.ply": ply("ascii", TEXT),
     "little.PLY": ply("binary_little_endian", ROWS.astype("<f4").tobytes()),
     "big.ply": ply("binary_big_endian", ROWS.astype(">f4").tobytes()),
+    "pcl.ply": ply("binary_little_endian", ROWS.astype("<f4").tobytes() + bytes(4), PCL_ELEMENTS),
     "kitti.BIN": ROWS.tofile,
     "nuscenes.pcd.bin": np.column_stack([ROWS, np.arange(40) % 32]).astype("f4").tofile,
 }

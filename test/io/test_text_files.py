@@ -1,5 +1,6 @@
 """References and settings, as people and their programs save them."""
 
+import tracemalloc
 from dataclasses import asdict
 
 import numpy as np
@@ -102,6 +103,18 @@ def test_columns_are_found_by_their_names(tmp_path, text):
 def test_a_bad_reference_is_refused_with_the_line_and_the_cause(tmp_path, text, cause):
     with pytest.raises(ValueError, match=cause):
         read_trajectory(saved(tmp_path, text))
+
+
+def test_a_bag_given_as_the_reference_is_refused_unread(tmp_path):
+    with (tmp_path / "drive.db3").open("wb") as file:
+        file.write(b"SQLite format 3\0")
+        file.truncate(2**26)
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="not a text file"):
+        read_trajectory(tmp_path / "drive.db3")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**25
 
 
 @pytest.mark.parametrize("way", SAVED)

@@ -13,7 +13,7 @@ from adaptive_odom.evaluation import results
 from adaptive_odom.evaluation.run import Job
 from adaptive_odom.evaluation.workers import Outcomes
 from adaptive_odom.io.atomic import write_atomically
-from adaptive_odom.io.source import absolute
+from adaptive_odom.io.paths import absolute
 from adaptive_odom.io.text import NUMBER
 
 

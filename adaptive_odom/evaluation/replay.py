@@ -31,13 +31,15 @@ def replay(recording: Recording, odometry: Odometry) -> Iterator[Step]:
     for index, scan in enumerate(recording):
         if len(scan.points):
             if origin_ns is not None and scan.stamp_ns < latest_ns - JUMP_BACK_NS:
-                recording.warn(
+                recording.warn_of_scan(
                     f"Time jumps back at scan {index}: a new map begins at the last pose"
                 )
                 odometry.reset(T_odom_sensor)
                 origin_ns = None
             if origin_ns is None:
                 origin_ns = latest_ns = scan.stamp_ns
+            elif scan.stamp_ns == latest_ns:
+                recording.warn("Scans share a stamp; if the stamps are wrong, --rate replaces them")
             latest_ns = max(latest_ns, scan.stamp_ns)
         # Seconds since 1970 would not hold nanoseconds in a float.
         zero_ns = scan.stamp_ns if origin_ns is None else origin_ns

@@ -20,10 +20,10 @@ from adaptive_odom.evaluation.report import run_report
 from adaptive_odom.evaluation.summary import measure
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io.atomic import write_atomically
+from adaptive_odom.io.paths import absolute
 from adaptive_odom.io.pcd import write_pcd
 from adaptive_odom.io.recording import open_recording, recording_bytes
 from adaptive_odom.io.settings_file import format_settings
-from adaptive_odom.io.source import absolute
 from adaptive_odom.io.trajectory_file import tum_line
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.odometry import Odometry
@@ -104,7 +104,7 @@ class Run:
                     self.recording.warn(f"At scan {step.index}: {self._odometry.device_note}")
                 points = np.empty((0, 4))
                 if step.estimate.status == Status.UNUSABLE:
-                    self.recording.warn(f"A scan is unusable: {step.estimate.message}")
+                    self.recording.warn_of_scan(f"A scan is unusable: {step.estimate.message}")
                 else:
                     points = self._odometry.aligned_points()
                 self._map.add(points)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.io.bag_storage import BagStorage
 from adaptive_odom.io.pointcloud import CloudDecoder
 from adaptive_odom.io.pointcloud_frames import StaticFrames, transform_of
+from adaptive_odom.io.recording_base import Recording, empty_scan
 from adaptive_odom.io.ros_messages import (
     POINTCLOUD2,
     POSE_TYPES,
@@ -24,7 +24,6 @@ from adaptive_odom.io.ros_messages import (
     is_cloud,
     stamp_of,
 )
-from adaptive_odom.io.source import Recording, empty_scan
 from adaptive_odom.io.trajectory_file import in_time_order
 from adaptive_odom.scan import Scan
 
@@ -42,19 +41,19 @@ class BagRecording(Recording):
         topic: str | None,
         rate: float | None,
     ) -> None:
-        super().__init__(path, warn)
+        super().__init__(path, rate, warn)
         self._config, self._storage = config, BagStorage(files, self._report_cut)
         self._types, self._counts = self._storage.types, self._storage.counts
         self.topic = self._cloud_topic(topic)
         self.scan_count = self._counts[self.topic]
         self._frames: StaticFrames | None = None
-        self._rate = rate
         if path.is_dir() and not self._storage.ros1:
             self._check_metadata(files)
+        if len(files) > 1:
+            self.notes.append(f"{files[0].name} to {files[-1].name} are read as one bag")
 
     def _read(self) -> Iterator[Scan]:
-        for index, scan in enumerate(self._scans(self.warn)):
-            yield replace(scan, stamp_ns=round(index * 1e9 / self._rate)) if self._rate else scan
+        return self._scans(self.warn_of_scan)
 
     def static_frames(self) -> StaticFrames:
         if self._frames is None:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from adaptive_odom.io.bag_file import BagFile
-from adaptive_odom.io.source import visible_files
+from adaptive_odom.io.paths import visible_files
 
 BAG_NAME = re.compile(r"(.*)\.(db3|mcap|bag)(\.active|\.zstd)?", re.IGNORECASE)
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"

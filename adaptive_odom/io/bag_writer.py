@@ -10,34 +10,24 @@ from typing import Any
 import numpy as np
 
 from adaptive_odom.geometry import Array, quaternion_of
-from adaptive_odom.scan import Scan, Trajectory
+from adaptive_odom.scan import Scan
 
 CLOUD_TOPIC = "/points"
 REFERENCE_TOPIC = "/ground_truth"
 FLOAT32 = 7  # sensor_msgs/PointField
 
 
-def write_bag(
-    path: str | Path,
-    scans: Iterable[Scan | tuple[Scan, Array]],
-    reference: Trajectory | None = None,
-) -> None:
-    """Stream scans into a new bag folder.
-
-    The sensor's poses come from `reference`, or from (scan, pose) pairs. A pose with no stamp of
-    its own is that of its scan's last point.
-    """
+def write_bag(path: str | Path, scans: Iterable[Scan | tuple[Scan, Array]]) -> None:
+    """Stream scans into a new bag folder, each alone or with the pose at its last point."""
     if Path(path).exists():
         raise ValueError(f"{path} exists already; remove it or choose another path")
     try:
-        _write(Path(path), scans, reference)
+        _write(Path(path), scans)
     except sqlite3.Error as error:  # which is how a full disk shows
         raise OSError(f"{path} could not be written: {error}") from error
 
 
-def _write(
-    path: Path, scans: Iterable[Scan | tuple[Scan, Array]], reference: Trajectory | None
-) -> None:
+def _write(path: Path, scans: Iterable[Scan | tuple[Scan, Array]]) -> None:
     from rosbags.rosbag2 import Writer
     from rosbags.typesys import Stores, get_typestore
 
@@ -51,23 +41,15 @@ def _write(
                 connections[topic] = writer.add_connection(topic, kind, typestore=store)
             writer.write(connections[topic], stamp_ns, store.serialize_cdr(message, kind))
 
-        frame_id = ""
-        for index, item in enumerate(scans):
+        for item in scans:
             scan, pose = (item, None) if isinstance(item, Scan) else item
-            frame_id, times = scan.frame_id, scan.point_times
-            end_ns = scan.stamp_ns
+            end_ns, times = scan.stamp_ns, scan.point_times
             if times is not None and np.isfinite(times).any():
                 end_ns += round(float(times[np.isfinite(times)].max()) * 1e9)
             write(CLOUD_TOPIC, end_ns, cloud_message(store.types, scan))
-            if reference is not None and reference.stamps_ns is None:
-                pose = reference.poses[index]
             if pose is not None:
-                write(
-                    REFERENCE_TOPIC, end_ns, odometry_message(store.types, pose, end_ns, frame_id)
-                )
-        if reference is not None and reference.stamps_ns is not None:
-            for pose, at_ns in zip(reference.poses, reference.stamps_ns.tolist(), strict=True):
-                write(REFERENCE_TOPIC, at_ns, odometry_message(store.types, pose, at_ns, frame_id))
+                odometry = odometry_message(store.types, pose, end_ns, scan.frame_id)
+                write(REFERENCE_TOPIC, end_ns, odometry)
 
 
 def cloud_message(types: Any, scan: Scan) -> Any:

@@ -13,14 +13,17 @@ import numpy as np
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io import kitti
+from adaptive_odom.io.paths import visible_files
 from adaptive_odom.io.pointcloud import CloudDecoder, CloudError
+from adaptive_odom.io.recording_base import Recording, empty_scan
 from adaptive_odom.io.scan_files import read_scan_file
-from adaptive_odom.io.source import Recording, absolute, empty_scan, visible_files
+from adaptive_odom.io.sidecars import IMU_CALIBRATION, find_sidecars
 from adaptive_odom.io.trajectory_file import in_time_order, nanoseconds, read_times
 from adaptive_odom.scan import Scan, Trajectory
 
 SCAN_SUFFIXES = (".bin", ".pcd", ".ply", ".cdr")
-DEFAULT_RATE = 10.0
+TIME_AS_NAME = re.compile(r"\d+\.\d+|[1-9]\d{9,18}")
+DEFAULT_RATE = 10.0  # Hz
 KITTI_SAMPLES = 5  # an open road may show too few jumps in range to tell from one scan
 
 
@@ -44,14 +47,11 @@ class FolderRecording(Recording):
         warn: Callable[[str], None] | None,
         rate: float | None,
     ) -> None:
-        super().__init__(path, warn)
+        super().__init__(path, rate, warn)
         self._files, self._config, self.scan_count = files, config, len(files)
-        folder = absolute(files[0].parent)
-        # Above a folder of any other name, a poses.txt may well be another recording's.
-        in_layout = folder.name.lower() in ("velodyne", "data") or folder != absolute(path)
-        self._homes = [] if path.is_file() else [folder, folder.parent] if in_layout else [folder]
+        self._sidecars = find_sidecars(path, files[0].parent)
         self._in_kitti_format = files[0].suffix.lower() in (".bin", ".txt")
-        self._stamps_ns = self._stamps(rate)
+        self._stamps_ns = self._stamps()
 
     def _read(self) -> Iterator[Scan]:
         # KITTI's formats have no room for point times, so their lack is not worth a warning.
@@ -62,29 +62,21 @@ class FolderRecording(Recording):
                 records, own_stamp_ns = read_scan_file(file)
                 scan = decoder.decode_records(records, own_stamp_ns or stamp_ns)
             except CloudError as error:
-                self.warn(f"{file}: {error}")
+                self.warn_of_scan(f"{file}: {error}")
                 scan = empty_scan(stamp_ns)
             yield scan
 
     def find_reference(self) -> None:
-        if not self._homes:
-            return
-        home = self._homes[-1]
-        official = home.parent.parent / "poses" / f"{home.name}.txt"
-        oxts = home.parent / "oxts"
-        if poses := self._nearby("poses.txt"):
-            self.use_reference_file(poses)
-        elif home.parent.name.lower() == "sequences" and official.is_file():
-            self.use_reference_file(official)
-        elif (oxts / "data").is_dir():
-            self._use_oxts(oxts)
+        if self._sidecars.poses:
+            self.use_reference_file(self._sidecars.poses)
+        elif self._sidecars.oxts_times:
+            self._use_oxts(self._sidecars.oxts_times)
 
     def _adapted(self, read: Trajectory) -> Trajectory:
-        poses, calibration = read.poses, self._nearby("calib.txt")
+        poses, calibration = read.poses, self._sidecars.camera_calibration
         T_camera_lidar = kitti.read_calibration(calibration) if calibration else None
-        if (T_camera_lidar is not None or self.kitti_correction) and kitti.moves_like_a_camera(
-            poses
-        ):
+        may_be_kitti = T_camera_lidar is not None or self.kitti_correction
+        if may_be_kitti and kitti.moves_like_a_camera(poses):
             if T_camera_lidar is None:
                 raise ValueError("the poses are a camera's, and no calib.txt has the LiDAR's Tr")
             poses = invert(T_camera_lidar) @ poses @ T_camera_lidar
@@ -93,39 +85,35 @@ class FolderRecording(Recording):
             poses = poses[rows]
         return Trajectory(poses, read.stamps_ns)
 
-    def _use_oxts(self, oxts: Path) -> None:
+    def _use_oxts(self, times: Path) -> None:
+        oxts, calibration = times.parent, self._sidecars.imu_calibration
         files = [file for file in visible_files(oxts / "data") if file.suffix.lower() == ".txt"]
-        stamps_ns = kitti.read_dates(oxts / "timestamps.txt")
+        stamps_ns = kitti.read_dates(times)
         if not files or len(stamps_ns) != len(files):
             raise ValueError(f"{oxts} has {len(files)} readings and {len(stamps_ns)} timestamps")
-        name = "calib_imu_to_velo.txt"
-        found = [folder / name for folder in oxts.parents[:2] if (folder / name).is_file()]
-        T_lidar_imu = kitti.read_calibration(found[0]) if found else None
+        T_lidar_imu = kitti.read_calibration(calibration) if calibration else None
         if T_lidar_imu is None:
-            self.warn(f"No {name} in or above {oxts.parent}: the reference is the IMU's pose")
+            self.warn(f"No {IMU_CALIBRATION} in or above {oxts.parent}: the reference is the IMU's")
             T_lidar_imu = np.eye(4)
         self.reference = in_time_order(kitti.oxts_poses(files) @ invert(T_lidar_imu), stamps_ns)
         self.reference_name = str(oxts)
 
-    def _nearby(self, name: str) -> Path | None:
-        files = (file for home in self._homes for file in home.iterdir())
-        return next((file for file in files if file.name.lower() == name), None)
-
-    def _stamps(self, rate: float | None) -> Array:
+    def _stamps(self) -> Array:
         names = [file.stem for file in self._files]
-        if rate is None:
-            if times := self._nearby("times.txt") or self._nearby("timestamps.txt"):
-                return self._listed_stamps(times)
-            if all(re.fullmatch(r"\d+\.\d+|[1-9]\d{9,18}", name) for name in names):
-                # Natural order would put 1.5 before 1.25.
-                stamps_ns = nanoseconds(names)
-                self._files = [self._files[i] for i in np.argsort(stamps_ns, kind="stable")]
+        named_by_time = all(TIME_AS_NAME.fullmatch(name) for name in names)
+        if named_by_time:  # natural order would put 1.5 before 1.25
+            self._files = [self._files[i] for i in np.argsort(nanoseconds(names), kind="stable")]
+        if self._rate is None:
+            if self._sidecars.times:
+                return self._listed_stamps(self._sidecars.times)
+            if named_by_time:
                 self.notes.append("The scans' times are their file names")
-                return np.sort(stamps_ns)
-            rate = DEFAULT_RATE
+                return np.sort(nanoseconds(names))
             if len(names) > 1 and self._files[0].suffix.lower() != ".cdr":
-                self.notes.append(f"No times.txt: {rate:g} Hz is assumed (--rate sets another)")
-        return np.round(np.arange(len(names)) * 1e9 / rate).astype(np.int64)
+                self.notes.append(
+                    f"No times.txt: {DEFAULT_RATE:g} Hz is assumed (--rate sets another)"
+                )
+        return np.round(np.arange(len(names)) * 1e9 / (self._rate or DEFAULT_RATE)).astype(np.int64)
 
     def _listed_stamps(self, times: Path) -> Array:
         stamps_ns = kitti.read_dates(times) if kitti.has_dates(times) else read_times(times)

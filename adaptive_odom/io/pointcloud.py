@@ -12,6 +12,7 @@ from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.pointcloud_layout import CloudError, livox_records, pointcloud2_records
 from adaptive_odom.io.pointcloud_times import PointTimes
+from adaptive_odom.io.ros_messages import stamp_of
 from adaptive_odom.scan import Scan
 
 __all__ = ["CloudDecoder", "CloudError"]
@@ -25,9 +26,8 @@ class CloudDecoder:
 
     def decode(self, message: Any) -> Scan:
         """The scan in a PointCloud2."""
-        stamp = message.header.stamp
-        stamp_ns = int(stamp.sec) * 1_000_000_000 + int(stamp.nanosec)
-        return self.decode_records(pointcloud2_records(message), stamp_ns, message.header.frame_id)
+        records = pointcloud2_records(message)
+        return self.decode_records(records, stamp_of(message), message.header.frame_id)
 
     def decode_livox(self, serialized: bytes, ros1: bool = False) -> Scan:
         """The scan in a Livox CustomMsg, still serialized as CDR or in ROS 1's format."""

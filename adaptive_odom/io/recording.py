@@ -11,7 +11,8 @@ from adaptive_odom.config import Config
 from adaptive_odom.io.bag import BagRecording
 from adaptive_odom.io.bag_storage import BAG_NAME, bag_files
 from adaptive_odom.io.folder import SCAN_SUFFIXES, FolderRecording, scan_files
-from adaptive_odom.io.source import Recording, natural_order
+from adaptive_odom.io.paths import natural_order
+from adaptive_odom.io.recording_base import Recording
 
 __all__ = ["Recording", "open_recording", "recording_bytes"]
 

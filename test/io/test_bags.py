@@ -1,4 +1,3 @@
-import shutil
 import sqlite3
 import struct
 import tracemalloc
@@ -22,7 +21,6 @@ from recorded import (
 from adaptive_odom.geometry import se3_exp
 from adaptive_odom.io.bag_writer import write_bag
 from adaptive_odom.io.recording import open_recording
-from adaptive_odom.scan import Trajectory
 
 SCANS = random_scans(6)
 STAMPS = [scan.stamp_ns for scan in SCANS]
@@ -69,6 +67,7 @@ def test_parts_are_read_in_natural_order_without_metadata(tmp_path):
     recording = open_recording(tmp_path)
     assert_same_scans(recording, SCANS)
     assert "metadata.yaml is missing" in recording.warnings[0]
+    assert recording.notes == ["drive_0.mcap to drive_11.mcap are read as one bag"]
 
 
 def test_a_missing_part_is_reported(tmp_path):
@@ -164,16 +163,10 @@ def test_memory_does_not_follow_the_size_of_the_bag(tmp_path, container):
 def test_a_written_bag_reads_back_and_is_not_overwritten(tmp_path):
     bag = tmp_path / "b"
     ends = [stamp + 90_000_004 for stamp in STAMPS]  # 0.09 s as float32
-    for arguments in (
-        [zip(SCANS, POSES, strict=True)],
-        [SCANS, Trajectory(POSES)],
-        [SCANS, Trajectory(POSES, np.array(ends))],
-    ):
-        shutil.rmtree(bag, ignore_errors=True)
-        write_bag(bag, *arguments)
-        recording = open_recording(bag)
-        assert_same_scans(recording, SCANS)
-        np.testing.assert_allclose(recording.reference.poses, POSES, atol=1e-12)
-        assert recording.reference.stamps_ns.tolist() == ends
+    write_bag(bag, zip(SCANS, POSES, strict=True))
+    recording = open_recording(bag)
+    assert_same_scans(recording, SCANS)
+    np.testing.assert_allclose(recording.reference.poses, POSES, atol=1e-12)
+    assert recording.reference.stamps_ns.tolist() == ends
     with pytest.raises(ValueError, match="exists already"):
         write_bag(bag, SCANS)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from pypcd4 import Encoding, PointCloud
-from recorded import random_scans, winding_poses
+from recorded import ROS2, START_NS, clouds, random_scans, winding_poses
 
 from adaptive_odom.io.pcd import write_pcd
 from adaptive_odom.io.recording import open_recording
@@ -99,9 +99,30 @@ def test_natural_order_in_either_case_without_strays(tmp_path):
     ],
 )
 def test_file_names_that_are_times(tmp_path, names):
-    scans = list(open_recording(write_bins(tmp_path, [f"{name}.bin" for name in names])))
-    assert [len(scan.points) for scan in scans] == [1, 2]
-    assert [scan.stamp_ns for scan in scans] == [1700000000250000000, 1700000000500000000]
+    write_bins(tmp_path, [f"{name}.bin" for name in names])
+    for rate, stamps in ((None, [1700000000250000000, 1700000000500000000]), (2, [0, 5 * 10**8])):
+        scans = list(open_recording(tmp_path, rate=rate))
+        assert [len(scan.points) for scan in scans] == [1, 2]
+        assert [scan.stamp_ns for scan in scans] == stamps
+
+
+def test_messages_keep_their_stamps_unless_a_rate_is_given(tmp_path):
+    for number, (_, message) in enumerate(clouds([SCAN, SCAN])):
+        (tmp_path / f"{number}.cdr").write_bytes(ROS2.serialize_cdr(message, message.__msgtype__))
+    assert [scan.stamp_ns for scan in open_recording(tmp_path)] == [START_NS, START_NS]
+    assert [scan.stamp for scan in open_recording(tmp_path, rate=4)] == [0, 0.25]
+
+
+def test_a_flood_of_bad_scans_hides_no_other_warning(tmp_path):
+    for number in range(50):
+        (tmp_path / f"{number}.bin").write_bytes(b"cut")
+    recording = open_recording(tmp_path)
+    assert len(list(recording)) == 50
+    recording.warn("The disk is full")
+    assert recording.warnings[20:] == [
+        "Further warnings about single scans are left out",
+        "The disk is full",
+    ]
 
 
 def test_part_of_a_sequence_takes_its_own_rows_of_times_and_poses(tmp_path):

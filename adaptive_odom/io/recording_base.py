@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import abc
-import os
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +15,7 @@ from adaptive_odom.io.pointcloud_frames import StaticFrames
 from adaptive_odom.io.trajectory_file import read_trajectory
 from adaptive_odom.scan import Scan, Trajectory
 
-MOST_WARNINGS = 20
+MOST_SCAN_WARNINGS = 20
 
 
 class Recording(abc.ABC):
@@ -26,7 +24,7 @@ class Recording(abc.ABC):
     A scan that cannot be read comes with no points, so that the later ones keep their numbers.
     """
 
-    def __init__(self, path: Path, warn: Callable[[str], None] | None) -> None:
+    def __init__(self, path: Path, rate: float | None, warn: Callable[[str], None] | None) -> None:
         self.path = path
         self.topic = ""
         self.scan_count = 0
@@ -38,10 +36,12 @@ class Recording(abc.ABC):
         self.cut_off = False
         self.notes: list[str] = []  # what was decided without being asked
         self.warnings: list[str] = []
-        self._on_warning = warn
+        self._rate, self._on_warning, self._scan_warnings = rate, warn, 0
 
     def __iter__(self) -> Iterator[Scan]:
-        for scan in self._read():
+        for index, scan in enumerate(self._read()):
+            if self._rate:
+                scan = replace(scan, stamp_ns=round(index * 1e9 / self._rate))
             if self.kitti_correction:
                 scan = replace(scan, points=kitti.corrected(scan.points))
             yield scan
@@ -74,12 +74,16 @@ class Recording(abc.ABC):
         self.warn(f"Scan files do not say where '{base_frame}' is: the poses are the sensor's")
 
     def warn(self, message: str) -> None:
-        if len(self.warnings) == MOST_WARNINGS:
-            message = "Further warnings are left out"
-        if message not in self.warnings and len(self.warnings) <= MOST_WARNINGS:
+        if message not in self.warnings:
             self.warnings.append(message)
             if self._on_warning:
                 self._on_warning(message)
+
+    def warn_of_scan(self, message: str) -> None:
+        """For a fault that any number of scans may have. These never crowd out the others."""
+        self._scan_warnings += message not in self.warnings
+        too_many = self._scan_warnings > MOST_SCAN_WARNINGS
+        self.warn("Further warnings about single scans are left out" if too_many else message)
 
     def use_reference_file(self, path: Path) -> None:
         """Take the poses in a file to be those of the frame that the results describe."""
@@ -106,23 +110,3 @@ class Recording(abc.ABC):
 
 def empty_scan(stamp_ns: int) -> Scan:
     return Scan(np.empty((0, 3), np.float32), stamp_ns)
-
-
-def absolute(path: Path) -> Path:
-    """Links are not followed: a linked scan folder belongs to the layout that holds the link."""
-    return Path(os.path.abspath(path))
-
-
-def visible_files(folder: Path) -> list[Path]:
-    """In natural order, and without the hidden twins that macOS leaves on other file systems."""
-    return natural_order(p for p in folder.iterdir() if p.is_file() and p.name[0] != ".")
-
-
-def natural_order(paths: Iterable[Path]) -> list[Path]:
-    """Sort scan_9 before scan_10, whatever the letter case."""
-
-    def key(path: Path) -> list[str | int]:
-        parts = re.split(r"(\d+)", path.name.lower())
-        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
-
-    return sorted(sorted(paths), key=key)

@@ -10,14 +10,13 @@ from setuptools import Extension, find_packages, setup
 NAME = "adaptive_odom"
 NATIVE = f"{NAME}/compute/native"
 HERE = Path(__file__).parent
-README = HERE / "README.md"
 VIEW, CLUSTER = ["rerun-sdk>=0.23"], ["distributed>=2024.1"]
 
 # Loaded with ctypes. Without contraction, x86-64, aarch64 and the GPU all round alike.
 ROUTINES = Extension(
     f"{NAME}.compute._routines",
     sources=[f"{NATIVE}/cpu.cpp"],
-    depends=sorted(glob(f"{NATIVE}/*.h") + glob(f"{NATIVE}/*.hpp")),
+    depends=sorted(glob(f"{NATIVE}/*.h")),
     language="c++",
     extra_compile_args=[
         "-O3",
@@ -35,14 +34,13 @@ setup(
     name=NAME,
     version=ElementTree.parse(HERE / "package.xml").findtext("version"),
     description="LiDAR odometry for ROS 2 that learns its robust kernel from every scan",
-    long_description=README.read_text(encoding="utf-8") if README.exists() else "",
+    long_description=(HERE / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
         f"{NAME}.compute": ["native/*"],
-        f"{NAME}.ros": ["*.xml"],
         f"{NAME}.evaluation": ["*.css"],
     },
     include_package_data=False,

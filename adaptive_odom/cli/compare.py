@@ -10,15 +10,17 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from adaptive_odom.cli.options import add_job_arguments, job_from, warn
+from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path, warn
+from adaptive_odom.compute.cpu import MOST_DEFAULT_THREADS
 from adaptive_odom.evaluation import comparison, comparison_report, results, workers
+from adaptive_odom.evaluation.job import Job
 from adaptive_odom.io.atomic import write_atomically
 
-TABLE, PAGE = "comparison.csv", "report.html"
+TABLE = "comparison.csv"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, nargs="+", metavar="DATA", help="as for `run`")
+    parser.add_argument("data", type=recording_path, nargs="+", metavar="DATA", help="as for `run`")
     parser.add_argument(
         "--kernels",
         nargs="+",
@@ -28,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--out",
-        type=Path,
+        type=user_path,
         default=Path("results/comparison"),
         metavar="DIR",
         help="by default %(default)s",
@@ -42,45 +44,58 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
-    template, cores = job_from(args, args.data[0]), os.cpu_count() or 1
-    processes = max(1, cores // 2) if args.jobs is None else args.jobs
-    if processes < 1:
-        raise ValueError(f"--jobs must be at least 1, not {processes}")
+    template = job_from(args, args.data[0])
     if args.scheduler:
-        run = partial(workers.run_on_cluster, scheduler=args.scheduler)
+        runner = partial(workers.run_on_cluster, scheduler=args.scheduler)
     else:
-        run = partial(workers.run_locally, processes=processes)
-        if processes > 1 and not template.config.threads:
-            config = replace(template.config, threads=min(4, max(1, cores // processes)))
-            template = replace(template, config=config)
+        processes, template = _share_the_cores(args.jobs, template)
+        runner = partial(workers.run_locally, processes=processes)
     kernels = [name for names in args.kernels for name in names.split(",") if name]
     entries = comparison.plan(template, args.data, kernels, args.out)
+    has_table = (args.out / TABLE).exists()
+    results.make_folder(args.out)
     if not args.overwrite:
-        if not (args.out / TABLE).exists():
+        if not has_table:
             results.refuse_to_overwrite(args.out)  # the report there is a single run's
         comparison.resume(entries)
-    if done := sum(entry.metrics is not None for entry in entries):
-        print(f"note: {done} of {len(entries)} runs are taken from {args.out}", file=sys.stderr)
-    interrupted = False
+    status = _complete(entries, runner)
+    report = args.out / results.REPORT
+    write_atomically(args.out / TABLE, results.encoded(comparison_report.as_csv(entries)))
+    write_atomically(report, results.encoded(comparison_report.as_page(entries)))
+    _print_notes(entries)
+    print("\n".join(comparison_report.as_lines(entries)))
+    print(f"Report: {report}{' (replaces the last one)' if has_table else ''}")
+    return status
+
+
+def _share_the_cores(jobs: int | None, template: Job) -> tuple[int, Job]:
+    """The number of processes, and the job with its share of threads."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    processes = max(1, cores // 2) if jobs is None else jobs
+    if processes < 1:
+        raise ValueError(f"--jobs must be at least 1, not {processes}")
+    if processes == 1 or template.config.threads:
+        return processes, template
+    threads = min(MOST_DEFAULT_THREADS, max(1, cores // processes))
+    return processes, replace(template, config=replace(template.config, threads=threads))
+
+
+def _complete(entries: list[comparison.Entry], runner: workers.Runner) -> int:
+    """Run what is missing under a progress bar, and return the exit status."""
+    from tqdm import tqdm
+
+    missing = sum(entry.metrics is None for entry in entries)
+    if done := len(entries) - missing:
+        print(f"note: {done} of {len(entries)} runs are done already", file=sys.stderr)
     try:
-        with closing(comparison.complete(entries, run)) as finished:
-            for entry in tqdm(
-                finished, total=len(entries) - done, unit="run", leave=False, disable=None
-            ):
+        with closing(comparison.complete(entries, runner)) as finished:
+            for entry in tqdm(finished, total=missing, unit="run", leave=False, disable=None):
                 for message in entry.metrics["warnings"] if entry.metrics else [entry.failure]:
                     warn(f"{entry.recording}, {entry.kernel}: {message}")
     except KeyboardInterrupt:
-        interrupted = True
-        warn("Interrupted; the same command goes on from here")
-    _print_notes(entries)
-    print("\n".join(comparison_report.as_lines(entries)))
-    args.out.mkdir(parents=True, exist_ok=True)
-    write_atomically(args.out / TABLE, results.encoded(comparison_report.as_csv(entries)))
-    write_atomically(args.out / PAGE, results.encoded(comparison_report.as_page(entries)))
-    print(f"Report: {args.out / PAGE}")
-    return 130 if interrupted else int(any(entry.failure for entry in entries))
+        warn("Interrupted; the same command, without --overwrite, goes on from here")
+        return 130
+    return int(any(entry.failure for entry in entries))
 
 
 def _print_notes(entries: list[comparison.Entry]) -> None:

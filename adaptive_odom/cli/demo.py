@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from adaptive_odom.cli.options import user_path
+from adaptive_odom.evaluation import results
 from adaptive_odom.evaluation.figures import draw_overview
 from adaptive_odom.evaluation.metrics import distances_along, offsets_from_start, segment_error
-from adaptive_odom.geometry import Array
+from adaptive_odom.geometry import Array, invert
 from adaptive_odom.odometry import Odometry
 from adaptive_odom.scan import Scan
 from adaptive_odom.simulation import simulate
@@ -23,7 +25,10 @@ SEGMENT = 10.0  # m
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--out", type=Path, default=Path("results"), help="folder for demo.png (default: results)"
+        "--out",
+        type=user_path,
+        default=Path("results"),
+        help="folder for demo.png (default: results)",
     )
     parser.add_argument("--scans", type=int, default=150, help="length of the drive (default: 150)")
     parser.add_argument("--offline", action="store_true", help="leave ROS 2 out even if it is here")
@@ -31,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     drive = simulate("traffic", scans=args.scans)
-    args.out.mkdir(parents=True, exist_ok=True)
+    results.make_folder(args.out)
     scans, truth = zip(
         *tqdm(drive, "Simulating", args.scans, unit="scan", disable=None), strict=True
     )
@@ -47,7 +52,8 @@ def main(args: argparse.Namespace) -> int:
     alpha[0] = c[0] = math.nan  # the first scan has nothing to learn from
     reference, picture = np.array(truth), args.out.absolute() / "demo.png"
     replaced = " (replaces the last one)" if picture.exists() else ""
-    draw_overview(picture, poses, np.array([scan.stamp for scan in scans]), alpha, c, reference)
+    stamps = np.array([scan.stamp for scan in scans])
+    draw_overview(picture, poses, stamps, alpha, c, poses[0] @ invert(reference[0]) @ reference)
     print(f"Poses:   {len(poses)} for {len(scans)} scans")
     print(f"Drift:   {_drift(poses, reference)}")
     print(f"Picture: {picture}{replaced}")

@@ -5,9 +5,11 @@ from __future__ import annotations
 import argparse
 import importlib
 import io
+import signal
 import sys
 from collections.abc import Sequence
 
+from adaptive_odom.cli.signals import handling
 from adaptive_odom.compute import DeviceError
 
 COMMANDS = {
@@ -22,21 +24,13 @@ COMMANDS = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else list(arguments)
-    parser = argparse.ArgumentParser(
-        prog="adaptive-odom",
-        description="LiDAR odometry that learns its robust kernel from every scan.",
-    )
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary)
-        if name in arguments[:1]:  # the others are not imported, which keeps the start quick
-            module = importlib.import_module(f"adaptive_odom.cli.{name}")
-            module.add_arguments(command)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names need not fit the locale
-    args = parser.parse_args(arguments)
     try:
-        return int(module.main(args))
+        # Like Ctrl-C, SIGTERM must end child processes and remove temporary files.
+        with handling(signal.SIGTERM, signal.default_int_handler):
+            args = _parser(arguments[:1]).parse_args(arguments)
+            return int(args.main(args))
     except KeyboardInterrupt:
         return 130
     except ModuleNotFoundError as error:
@@ -45,5 +39,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except (ValueError, DeviceError) as error:
         message = str(error)
-    print(f"adaptive-odom {args.command}: error: {message}", file=sys.stderr)
+    print(f"adaptive-odom {arguments[0]}: error: {message}", file=sys.stderr)
     return 1
+
+
+def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
+    """Only the chosen command is imported, which keeps the start quick."""
+    parser = argparse.ArgumentParser(
+        prog="adaptive-odom",
+        description="LiDAR odometry that learns its robust kernel from every scan.",
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # A script that abbreviates an option would break when a similar one is added.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in chosen:
+            module = importlib.import_module(f"adaptive_odom.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(main=module.main)
+    return parser

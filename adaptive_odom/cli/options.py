@@ -3,15 +3,27 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 import textwrap
 from pathlib import Path
-from typing import Any
 
-from adaptive_odom.config import Config, settings_of
-from adaptive_odom.evaluation.run import Job
+from adaptive_odom.config import settings_of
+from adaptive_odom.evaluation.job import REPLAY_SETTINGS, Job
 from adaptive_odom.io.settings_file import parse_setting, read_settings
 from adaptive_odom.node_config import NodeConfig
+
+
+def user_path(text: str) -> Path:
+    """A shell leaves the ~ of `--out=~/results` alone, and makes '' of an unset variable."""
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(os.path.expanduser(text))
+
+
+def recording_path(text: str) -> Path:
+    path = user_path(text)
+    return path.parent if path.name == "metadata.yaml" else path
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,13 +38,10 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def recording_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Keywords for `open_recording`."""
-    return {"topic": args.topic, "rate": args.rate, "kitti_correction": args.kitti_correction}
-
-
 def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", type=Path, metavar="YAML", help="settings, as for the node")
+    parser.add_argument(
+        "--config", type=user_path, metavar="YAML", help="settings, as for the node"
+    )
     parser.add_argument(
         "--set",
         action="append",
@@ -48,6 +57,7 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_arguments(parser)
     parser.add_argument(
         "--reference",
+        type=os.path.expanduser,
         metavar="FILE|TOPIC|none",
         help="a TUM or KITTI file or a pose topic; by default the recording's own",
     )
@@ -88,13 +98,8 @@ def warn(message: str) -> None:
 def _settings_help() -> str:
     lines = ["settings:"]
     for name, setting in settings_of(NodeConfig).items():
-        if name in settings_of(Config) or name == "base_frame":
-            default = (
-                str(setting.default).lower()
-                if isinstance(setting.default, bool)
-                else setting.default
-            )
-            head = f"  {name}={default} {setting.unit}".ljust(28)
+        if name in REPLAY_SETTINGS and name != "topic":  # --topic is described above
+            head = f"  {name}={str(setting.default).lower()} {setting.unit}".ljust(28)
             lines.append(
                 textwrap.fill(setting.help, 100, initial_indent=head, subsequent_indent=" " * 28)
             )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import time
 from importlib.util import find_spec
-from pathlib import Path
 
 from tqdm import tqdm
 
@@ -13,7 +12,7 @@ from adaptive_odom.cli.options import (
     add_recording_arguments,
     add_settings_arguments,
     config_from,
-    recording_options,
+    recording_path,
     warn,
 )
 from adaptive_odom.io.recording import Recording, open_recording
@@ -23,7 +22,9 @@ SETTLING_TIME = 0.5  # s after the first subscriber, for its /tf_static and for 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, help="a bag or a folder of scans")
+    parser.add_argument(
+        "data", type=recording_path, metavar="DATA", help="a bag or a folder of scans"
+    )
     parser.add_argument(
         "--to", metavar="TOPIC", help="where to publish (default: --topic, the bag's, or points)"
     )
@@ -40,8 +41,15 @@ def main(args: argparse.Namespace) -> int:
     if find_spec("rclpy") is None:
         raise ValueError("this needs ROS 2: source its setup.bash, or use `run`, which does not")
     config = config_from(args)
-    options = {**recording_options(args), "topic": config.topic or None}
-    recording = open_recording(args.data, config=config, reference="none", warn=warn, **options)
+    recording = open_recording(
+        args.data,
+        config.topic,
+        config,
+        reference="none",
+        rate=args.rate,
+        kitti_correction=args.kitti_correction,
+        warn=warn,
+    )
     for note in recording.notes:
         print(note)
     try:

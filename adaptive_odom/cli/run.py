@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from adaptive_odom.cli.options import add_job_arguments, job_from, warn
+from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path, warn
+from adaptive_odom.cli.signals import handling
 from adaptive_odom.evaluation import results
 from adaptive_odom.evaluation.run import Observer, Run
-from adaptive_odom.evaluation.summary import describe, verdict
+from adaptive_odom.evaluation.summary import describe, is_futile, verdict
 from adaptive_odom.evaluation.viewer import Viewer
 
 EXIT_CODES = {"complete": 0, "cut_off": 0, "failed": 1, "interrupted": 130}
@@ -21,14 +22,18 @@ EXIT_CODES = {"complete": 0, "cut_off": 0, "failed": 1, "interrupted": 130}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "data", type=Path, metavar="DATA", help="a bag, a folder of scans or a scan"
+        "data", type=recording_path, metavar="DATA", help="a bag, a folder of scans or a scan"
     )
-    parser.add_argument("--out", type=Path, metavar="DIR", help="by default results/<DATA's name>")
+    parser.add_argument(
+        "--out", type=user_path, metavar="DIR", help="by default results/<DATA's name>"
+    )
     parser.add_argument("--kernel", help="the robust kernel's name; by default adaptive")
     add_job_arguments(parser)
     view = parser.add_mutually_exclusive_group()
     view.add_argument("--view", action="store_true", help="show the run live in 3D, with Rerun")
-    view.add_argument("--view-file", type=Path, metavar="FILE.rrd", help="record that view instead")
+    view.add_argument(
+        "--view-file", type=user_path, metavar="FILE.rrd", help="record that view instead"
+    )
 
 
 def main(args: argparse.Namespace) -> int:
@@ -36,6 +41,7 @@ def main(args: argparse.Namespace) -> int:
 
     job = job_from(args, args.data)
     out = args.out or Path("results", args.data.resolve().name)
+    results.protect_inputs(out, job.named_files())
     if not args.overwrite:
         results.refuse_to_overwrite(out)
         if args.view_file and args.view_file.exists():
@@ -50,29 +56,25 @@ def main(args: argparse.Namespace) -> int:
         bar = stack.enter_context(
             tqdm(total=run.recording.scan_count, unit="scan", leave=False, disable=None)
         )
-        stack.enter_context(_signals_set(run.stop))
+        stack.enter_context(_stopped_by_signals(run.stop))
         metrics = run.execute(out, [*observers, lambda step, points: bar.update()])
     print(verdict(metrics))
     for label, text in describe(metrics):
         print(f"  {label:<17}{text}")
     report = out / results.REPORT
     print(f"Report: {report}" if report.exists() else f"Poses: {out / results.POSES_TUM}")
-    nothing_usable = metrics["tracking"]["unusable"] == metrics["scans"]
-    return EXIT_CODES[metrics["ending"]] or int(nothing_usable)
+    return EXIT_CODES[metrics["ending"]] or int(is_futile(metrics))
 
 
 @contextmanager
-def _signals_set(stop: threading.Event) -> Iterator[None]:
-    """Ctrl-C ends the run after the scan in hand. A second one ends it at once."""
+def _stopped_by_signals(stop: threading.Event) -> Iterator[None]:
+    """Either ends the run after the scan in hand. A second Ctrl-C ends it at once."""
 
-    def handle(*_: object) -> None:
+    def on_ctrl_c(*_: object) -> None:
         if stop.is_set():
             raise KeyboardInterrupt
         stop.set()
 
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
+    # A second SIGTERM shows no impatience: `timeout` always sends two.
+    with handling(signal.SIGINT, on_ctrl_c), handling(signal.SIGTERM, lambda *_: stop.set()):
         yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

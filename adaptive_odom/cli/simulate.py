@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 
 from tqdm import tqdm
 
+from adaptive_odom.cli.options import user_path
 from adaptive_odom.io.bag_writer import CLOUD_TOPIC, REFERENCE_TOPIC, write_bag
 from adaptive_odom.simulation import SCENES, simulate
 from adaptive_odom.simulation.scenes import build_scene
@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SCENE",
         help=f"one of {', '.join(SCENES)} (default: %(default)s)",
     )
-    parser.add_argument("--out", type=Path, required=True, help="the bag folder to create")
+    parser.add_argument("--out", type=user_path, required=True, help="the bag folder to create")
     parser.add_argument("--seed", type=int, default=0, help="changes layout, motion and noise")
     parser.add_argument("--scans", type=int, help="at 10 Hz (default: the scene's own, 80 to 150)")
 

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from adaptive_odom.evaluation import results
-from adaptive_odom.evaluation.run import Job
-from adaptive_odom.evaluation.workers import Outcomes
+from adaptive_odom.evaluation.job import Job
+from adaptive_odom.evaluation.workers import Runner
 from adaptive_odom.io.atomic import write_atomically
 from adaptive_odom.io.paths import absolute
 from adaptive_odom.io.text import NUMBER
@@ -29,6 +29,8 @@ class Entry:
 
 def plan(template: Job, data: Sequence[Path], kernels: Sequence[str], out: Path) -> list[Entry]:
     """A kernel is a name, or `name:scale` with its own `kernel_scale`."""
+    if not kernels:
+        raise ValueError("no kernel is named")
     entries = []
     for name, path in _names(data).items():
         for kernel in dict.fromkeys(kernels):
@@ -41,6 +43,8 @@ def plan(template: Job, data: Sequence[Path], kernels: Sequence[str], out: Path)
             entries.append(Entry(name, kernel, replace(template, data=path, config=config), folder))
     if len({entry.folder for entry in entries}) < len(entries):
         raise ValueError("two recordings or kernels have names too alike to share one --out")
+    for entry in entries:
+        results.protect_inputs(entry.folder, entry.job.named_files())
     return entries
 
 
@@ -50,28 +54,28 @@ def resume(entries: Sequence[Entry]) -> None:
         if not (entry.folder / results.METRICS).exists():
             continue
         metrics = results.read_metrics(entry.folder / results.METRICS)
-        if changed := _differences(metrics["job"], entry.job.described()):
+        if changes := entry.job.changes_since(metrics["job"]):
             raise ValueError(
-                f"{entry.folder} holds results with another {', '.join(changed)}; "
+                f"{entry.folder} holds other results: {', '.join(changes)}; "
                 "choose another --out, or give --overwrite"
             )
-        if metrics["ending"] in ("complete", "cut_off"):
+        has_poses = (entry.folder / results.POSES_TUM).exists()
+        if has_poses and metrics["ending"] in ("complete", "cut_off"):
             entry.metrics = metrics
 
 
-def complete(
-    entries: Sequence[Entry], run: Callable[[list[Job]], Outcomes]
-) -> Generator[Entry, None, None]:
+def complete(entries: Sequence[Entry], runner: Runner) -> Generator[Entry, None, None]:
     """Run the entries that have no metrics yet, and yield each once it is stored or has failed."""
     pending = [entry for entry in entries if entry.metrics is None]
     if not pending:
         return
-    with closing(run([entry.job for entry in pending])) as outcomes:
+    with closing(runner([entry.job for entry in pending])) as outcomes:
         for number, outcome in outcomes:
             entry = pending[number]
             if isinstance(outcome, str):
                 entry.failure = outcome
             else:
+                _forget_outdated(pending)
                 results.clear(entry.folder)
                 for name, content in outcome.items():
                     write_atomically(entry.folder / name, content)
@@ -79,13 +83,11 @@ def complete(
             yield entry
 
 
-def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
-    """A setting that is newer than the results, or leaves the poses alone, is no difference."""
-    before, now = ({**job, **job["settings"]} for job in (stored, wanted))
-    ignored = ("settings", "threads", *(["data_bytes"] if now["data_bytes"] is None else []))
-    return [
-        name for name in now if name not in ignored and before.get(name, now[name]) != now[name]
-    ]
+def _forget_outdated(entries: Sequence[Entry]) -> None:
+    """Once one earlier result is replaced, a later call must not take up the others beside it."""
+    for entry in entries:
+        if entry.metrics is None:
+            (entry.folder / results.METRICS).unlink(missing_ok=True)
 
 
 def _names(data: Sequence[Path]) -> dict[str, Path]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptive_odom.geometry import Array, invert
+from adaptive_odom.geometry import Array
 from adaptive_odom.io.atomic import write_atomically
 
 BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d52b1e", "#444444"  # safe for the colour-blind
@@ -17,28 +17,20 @@ LEGEND_ABOVE = {"loc": "lower right", "bbox_to_anchor": (1, 1), "frameon": False
 
 
 def draw_overview(
-    path: str | Path,
+    path: Path,
     poses: Array,
     stamps: Array,
     alpha: Array,
     c: Array,
     reference_poses: Array | None = None,
-    *,
     map_points: Array | None = None,
 ) -> None:
-    """Write a PNG of the trajectory from above, beside α and c over time.
-
-    `stamps` are in seconds. A reference with a row for each pose may be in any frame, as its
-    start is moved onto theirs; any other is drawn as it is.
-    """
+    """Write a PNG of the path from above, beside α and c over time. `stamps` are seconds."""
     figure = new_figure(11, 4.8)
     axes = figure.subplot_mosaic([["path", "alpha"], ["path", "c"]])
-    if reference_poses is not None and len(reference_poses) == len(poses) > 0:
-        reference_poses = poses[0] @ invert(reference_poses[0]) @ reference_poses
     plot_paths(axes["path"], {"estimate": poses}, reference_poses, map_points)
-    stamps = np.asarray(stamps)
     plot_kernel(axes["alpha"], axes["c"], stamps - stamps[:1], {"planes": (alpha, c)})
-    write_atomically(Path(path), rendered(figure, "png"))
+    write_atomically(path, rendered(figure, "png"))
 
 
 def new_figure(width: float, height: float) -> Any:

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adaptive_odom.evaluation.metrics import steps_of
 from adaptive_odom.geometry import Array, invert, se3_exp, se3_log
 from adaptive_odom.io.trajectory_file import format_stamp, in_time_order
 from adaptive_odom.scan import Trajectory
 
 SAME_INSTANT_NS = 100_000  # times in text files are often rounded
 LONGEST_GAP = 2.5  # in usual intervals: one lost pose is bridged, an outage is not
+SHORTEST_TELLING_PATH = 1.0  # m
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,17 @@ class Pairs:
         """The reference, moved so that the first pair coincides."""
         moved: Array = self.poses[0] @ invert(self.reference_poses[0]) @ self.reference_poses
         return moved
+
+    def axes_disagree(self) -> bool:
+        """Whether the steps agree in length and not in direction, as when frames are mixed up."""
+        ours, theirs = steps_of(self.poses), steps_of(self.reference_poses)
+        our_lengths, their_lengths = np.linalg.norm([ours, theirs], axis=2)
+        error = np.linalg.norm(ours - theirs)
+        return bool(
+            our_lengths.sum() > SHORTEST_TELLING_PATH
+            and error > 0.25 * np.linalg.norm(our_lengths)  # about 15 degrees
+            and error > 4 * np.linalg.norm(our_lengths - their_lengths)
+        )
 
 
 def match(stamps_ns: Array, poses: Array, usable: Array, reference: Trajectory) -> Pairs:

@@ -21,6 +21,12 @@ def distances_along(poses: Array) -> Array:
     return np.concatenate([[0.0], np.cumsum(steps)])[: len(poses)]
 
 
+def steps_of(poses: Array) -> Array:
+    """(N - 1, 3) translations from each pose to the next, along the former's axes."""
+    steps: Array = (np.linalg.inv(poses[:-1]) @ poses[1:])[:, :3, 3]
+    return steps
+
+
 def segment_error(poses: Array, reference_poses: Array, length: float) -> float:
     """Mean translation error, in percent of `length`, over all segments of that length."""
     errors = _segment_errors(poses, reference_poses, length, stride=1)
@@ -66,8 +72,7 @@ def horizontal_error(poses: Array, reference_poses: Array) -> float:
 
 def jitter(poses: Array) -> float:
     """RMS change, in metres, of the step from one scan to the next. Needs no reference."""
-    steps = (np.linalg.inv(poses[:-1]) @ poses[1:])[:, :3, 3]
-    return _rms(np.linalg.norm(np.diff(steps, axis=0), axis=1))
+    return _rms(np.linalg.norm(np.diff(steps_of(poses), axis=0), axis=1))
 
 
 def _segment_errors(poses: Array, reference_poses: Array, length: float, stride: int) -> Array:

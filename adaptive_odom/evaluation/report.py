@@ -1,4 +1,4 @@
-"""The report of one run."""
+"""The report of one run, and its overview picture."""
 
 from __future__ import annotations
 
@@ -16,11 +16,12 @@ from adaptive_odom.evaluation.figures import (
     GREY,
     ORANGE,
     RED,
+    draw_overview,
     new_figure,
     plot_kernel,
     plot_paths,
 )
-from adaptive_odom.evaluation.history import CLASSES, History, has_status
+from adaptive_odom.evaluation.history import CLASSES, History, alpha_and_c, has_status
 from adaptive_odom.evaluation.matching import Pairs
 from adaptive_odom.evaluation.metrics import offsets_from_start
 from adaptive_odom.evaluation.summary import describe, verdict
@@ -32,7 +33,7 @@ MOST_DENSITIES = 200  # scans whose learned density goes into the mixture
 
 
 def run_report(run: dict[str, Any], history: History, pairs: Pairs | None, points: Array) -> str:
-    rows = history.rows[~has_status(history.rows, Status.UNUSABLE)]
+    rows = history.usable_rows
     sound = run["ending"] == "complete" and len(rows) > 1 and not run["tracking"]["lost"]
     source = [
         ("Recording", run["job"]["data"]),
@@ -44,21 +45,31 @@ def run_report(run: dict[str, Any], history: History, pairs: Pairs | None, point
         *(page.element("p", warning, "warning") for warning in run["warnings"]),
         page.facts([*((label, text) for label, text in source if text), *describe(run)]),
         *(page.element("p", note, "note") for note in run["notes"]),
-        *(_pictures(rows, history, pairs, points) if len(rows) > 1 else ()),
+        *(_pictures(run, history, pairs, points) if len(rows) > 1 else ()),
         page.element("h2", "Settings"),
         page.facts((name, str(value)) for name, value in run["job"]["settings"].items()),
     ]
     return page.page(f"Odometry of {Path(run['job']['data']).name}", parts)
 
 
-def _pictures(rows: Array, history: History, pairs: Pairs | None, points: Array) -> Iterator[str]:
+def run_overview(path: Path, history: History, pairs: Pairs | None, points: Array) -> None:
+    rows = history.usable_rows
+    alpha, c = (by_class[:, 0] for by_class in alpha_and_c(rows))
+    reference_poses = pairs.reference_in_odometry_frame() if pairs else None
+    draw_overview(path, rows["pose"], rows["stamp_ns"] / 1e9, alpha, c, reference_poses, points)
+
+
+def _pictures(
+    run: dict[str, Any], history: History, pairs: Pairs | None, points: Array
+) -> Iterator[str]:
+    rows = history.usable_rows
     seconds = (rows["stamp_ns"] - rows["stamp_ns"][0]) / 1e9
     yield _trajectory(rows, pairs, points)
     if pairs:
         yield _error((pairs.stamps_ns - rows["stamp_ns"][0]) / 1e9, pairs)
     yield _kernel(seconds, rows)
     yield _residuals(rows, history.histograms)
-    yield _timing(seconds, rows, history.stage_seconds)
+    yield _timing(seconds, rows, run["timing_ms"]["stage_means"])
 
 
 def _trajectory(rows: Array, pairs: Pairs | None, points: Array) -> str:
@@ -86,7 +97,7 @@ def _error(seconds: Array, pairs: Pairs) -> str:
 
 def _kernel(seconds: Array, rows: Array) -> str:
     figure = new_figure(10, 4.5)
-    alpha, c = (np.where(rows["count"] > 0, rows[name], np.nan) for name in ("alpha", "c"))
+    alpha, c = alpha_and_c(rows)
     classes = {name: (alpha[:, column], c[:, column]) for column, name in enumerate(CLASSES)}
     alpha_axes, c_axes = figure.subplots(2)
     plot_kernel(alpha_axes, c_axes, seconds, classes)
@@ -125,14 +136,12 @@ def learned_density(rows: Array, column: int) -> Array | None:
     return np.average(densities, axis=0, weights=rows["count"][:, column]) if densities else None
 
 
-def _timing(seconds: Array, rows: Array, stage_seconds: dict[str, float]) -> str:
+def _timing(seconds: Array, rows: Array, stage_means: dict[str, float]) -> str:
     figure = new_figure(10, 2.8)
     over_time, by_stage = figure.subplots(1, 2, gridspec_kw={"width_ratios": [3, 1]})
     over_time.plot(seconds, 1000 * rows["seconds"], color=BLUE, lw=1.2)
     over_time.set(xlabel="time (s)", ylabel="per scan (ms)", ylim=(0, None))
-    by_stage.barh(
-        list(stage_seconds), [1000 * s / len(rows) for s in stage_seconds.values()], color=BLUE
-    )
+    by_stage.barh(list(stage_means), list(stage_means.values()), color=BLUE)
     by_stage.invert_yaxis()
     by_stage.set_xlabel("mean per scan (ms)")
     return page.picture("Timing", "The estimator's own time, without reading the scans.", figure)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import json
-import math
 from collections.abc import Iterable
 from contextlib import ExitStack
 from importlib import metadata
@@ -36,11 +35,22 @@ def refuse_to_overwrite(folder: Path) -> None:
         )
 
 
-def clear(folder: Path) -> None:
-    """Make the folder, and remove earlier results so that none passes for this run's."""
+def protect_inputs(folder: Path, inputs: Iterable[Path]) -> None:
+    """--overwrite is meant for results, and must not cost the user what the run reads."""
+    for file in inputs:
+        if any((folder / name).exists() and file.samefile(folder / name) for name in FILES):
+            raise ValueError(f"the results would replace the input {file}; choose another --out")
+
+
+def make_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file, and results need a folder")
     folder.mkdir(parents=True, exist_ok=True)
+
+
+def clear(folder: Path) -> None:
+    """Make the folder, and remove earlier results so that none passes for this run's."""
+    make_folder(folder)
     for name in reversed(FILES):
         (folder / name).unlink(missing_ok=True)
 
@@ -118,8 +128,3 @@ def _release() -> str | None:
         return metadata.version("adaptive_odom")
     except metadata.PackageNotFoundError:  # run from a source tree
         return None
-
-
-def finite_or_none(value: float) -> float | None:
-    """JSON has no NaN or infinity."""
-    return float(value) if math.isfinite(value) else None

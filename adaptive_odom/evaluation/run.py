@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,42 +11,24 @@ import numpy as np
 
 from adaptive_odom.estimate import Status
 from adaptive_odom.evaluation import results
-from adaptive_odom.evaluation.figures import draw_overview
-from adaptive_odom.evaluation.history import History, WorldMap, has_status
+from adaptive_odom.evaluation.history import History, has_status
+from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.matching import Pairs, match
 from adaptive_odom.evaluation.replay import Step, replay
-from adaptive_odom.evaluation.report import run_report
+from adaptive_odom.evaluation.report import run_overview, run_report
 from adaptive_odom.evaluation.summary import measure
+from adaptive_odom.evaluation.world_map import WorldMap
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io.atomic import write_atomically
-from adaptive_odom.io.paths import absolute
 from adaptive_odom.io.pcd import write_pcd
-from adaptive_odom.io.recording import open_recording, recording_bytes
+from adaptive_odom.io.recording import open_recording
 from adaptive_odom.io.settings_file import format_settings
 from adaptive_odom.io.trajectory_file import tum_line
-from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.odometry import Odometry
 from adaptive_odom.scan import Trajectory
 
 SAVED_MAP_POINTS, DRAWN_MAP_POINTS = 2_000_000, 200_000
 Observer = Callable[[Step, Array], object]  # given each step and its weighted points
-
-
-@dataclass(frozen=True)
-class Job:
-    """All that decides a result. The optional members are those of `open_recording`."""
-
-    data: Path
-    config: NodeConfig = field(default_factory=NodeConfig)
-    reference: str | None = None
-    rate: float | None = None
-    kitti_correction: bool | None = None
-    save_map: bool = False
-
-    def described(self) -> dict[str, Any]:
-        members = asdict(self)
-        members.update(data=str(absolute(self.data)), settings=members.pop("config"))
-        return {**members, "data_bytes": recording_bytes(self.data)}
 
 
 class Run:
@@ -121,13 +102,18 @@ class Run:
         of_base = Trajectory(
             reference.poses @ invert(self.recording.T_base_sensor), reference.stamps_ns
         )
+        usable, name = ~has_status(rows, Status.UNUSABLE), self.recording.reference_name
         try:
-            return match(
-                rows["stamp_ns"], rows["pose"], ~has_status(rows, Status.UNUSABLE), of_base
-            )
+            pairs = match(rows["stamp_ns"], rows["pose"], usable, of_base)
         except ValueError as error:
-            self.recording.warn(f"No errors against {self.recording.reference_name}: {error}")
+            self.recording.warn(f"No errors against {name}: {error}")
             return None
+        if pairs.axes_disagree():
+            self.recording.warn(
+                f"{name} moves as far as the estimate, but along other axes, which inflates the "
+                "errors. Is it another sensor's, such as a camera's, or is its quaternion w first?"
+            )
+        return pairs
 
     def _save(self, folder: Path, metrics: dict[str, Any], pairs: Pairs | None) -> None:
         """On a full disk, each file that still fits is written."""
@@ -139,21 +125,13 @@ class Run:
                 self.recording.warn(f"{folder / name} could not be written: {error.strerror}")
                 metrics["ending"] = "failed"
 
-        rows, points = self._history.rows, self._map.points()
-        used = rows[~has_status(rows, Status.UNUSABLE)]
+        history, points = self._history, self._map.points()
         if pairs:
             lines = map(tum_line, pairs.stamps_ns.tolist(), pairs.reference_poses)
             attempt(results.REFERENCE, lambda path: write_atomically(path, "".join(lines).encode()))
         if self.job.save_map:
             attempt(results.MAP, lambda path: write_pcd(path, points))
-        attempt(results.OVERVIEW, lambda path: _overview(path, used, pairs, points))
-        page = results.encoded(run_report(metrics, self._history, pairs, points))
+        attempt(results.OVERVIEW, lambda path: run_overview(path, history, pairs, points))
+        page = results.encoded(run_report(metrics, history, pairs, points))
         attempt(results.REPORT, lambda path: write_atomically(path, page))
         attempt(results.METRICS, lambda path: results.write_metrics(path, metrics))
-
-
-def _overview(path: Path, rows: Array, pairs: Pairs | None, points: Array) -> None:
-    alpha, c = (np.where(rows["count"] > 0, rows[name], np.nan)[:, 0] for name in ("alpha", "c"))
-    reference_poses = pairs.reference_in_odometry_frame() if pairs else None
-    stamps = rows["stamp_ns"] / 1e9
-    draw_overview(path, rows["pose"], stamps, alpha, c, reference_poses, map_points=points)

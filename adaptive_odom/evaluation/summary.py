@@ -11,20 +11,18 @@ from adaptive_odom.estimate import Status
 from adaptive_odom.evaluation import metrics
 from adaptive_odom.evaluation.history import CLASSES, History, has_status
 from adaptive_odom.evaluation.matching import Pairs
-from adaptive_odom.evaluation.results import finite_or_none
 from adaptive_odom.geometry import Array
 
 ENDINGS = {
     "complete": "",
     "cut_off": " The recording is cut off or damaged: these are the poses up to there.",
     "interrupted": " The run was interrupted: these are the poses up to then.",
-    "failed": " The run ended early: these are the poses up to then.",
+    "failed": " A fault ended the run: these are the poses up to then.",
 }
 
 
 def measure(history: History, pairs: Pairs | None) -> dict[str, Any]:
-    rows = history.rows
-    used = rows[~has_status(rows, Status.UNUSABLE)]
+    rows, used = history.rows, history.usable_rows
     milliseconds = 1000 * used["seconds"]
     learned = {
         name: {
@@ -38,7 +36,7 @@ def measure(history: History, pairs: Pairs | None) -> dict[str, Any]:
         "duration_s": int(np.ptp(used["stamp_ns"])) / 1e9 if len(used) else 0.0,
         "distance_m": float(metrics.distances_along(used["pose"]).max(initial=0)),
         "tracking": {str(status): int(has_status(rows, status).sum()) for status in Status},
-        "jitter_m": finite_or_none(metrics.jitter(used["pose"])),
+        "jitter_m": _finite_or_none(metrics.jitter(used["pose"])),
         "timing_ms": {
             "median": _percentile(milliseconds, 50),
             "p99": _percentile(milliseconds, 99),
@@ -47,6 +45,12 @@ def measure(history: History, pairs: Pairs | None) -> dict[str, Any]:
         "learned": learned,
         "errors": _errors(pairs.poses, pairs.reference_poses) if pairs else None,
     }
+
+
+def is_futile(run: dict[str, Any]) -> bool:
+    """Whether too few scans were usable to tell any motion. Of a single scan none is expected."""
+    usable: int = run["scans"] - run["tracking"]["unusable"]
+    return usable < (1 if run["scans"] == 1 else 2)
 
 
 def verdict(run: dict[str, Any]) -> str:
@@ -109,9 +113,14 @@ def _errors(poses: Array, reference_poses: Array) -> dict[str, Any]:
         "kitti_percent": kitti_percent,
         "kitti_deg_per_100m": kitti_deg,
     }
-    return {"matched_poses": len(poses), **{k: finite_or_none(v) for k, v in errors.items()}}
+    return {"matched_poses": len(poses), **{k: _finite_or_none(v) for k, v in errors.items()}}
 
 
 def _percentile(values: Array, percent: float) -> float | None:
     values = values[np.isfinite(values)]
-    return finite_or_none(np.percentile(values, percent) if len(values) else math.nan)
+    return _finite_or_none(np.percentile(values, percent) if len(values) else math.nan)
+
+
+def _finite_or_none(value: float) -> float | None:
+    """JSON has no NaN or infinity."""
+    return float(value) if math.isfinite(value) else None

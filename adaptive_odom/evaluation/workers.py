@@ -6,17 +6,20 @@ import multiprocessing
 import signal
 import sys
 import tempfile
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
 from adaptive_odom.compute import DeviceError
+from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.results import FILES
-from adaptive_odom.evaluation.run import Job, Run
+from adaptive_odom.evaluation.run import Run
+from adaptive_odom.evaluation.summary import is_futile, verdict
 
 Outcome = dict[str, bytes] | str  # the files of the result folder, or why there are none
 Outcomes = Generator[tuple[int, Outcome], None, None]  # with the job's number, as they finish
+Runner = Callable[[Sequence[Job]], Outcomes]
 
 
 def work(job: Job) -> Outcome:
@@ -27,6 +30,8 @@ def work(job: Job) -> Outcome:
             metrics = Run(job).execute(folder)
             if metrics["ending"] == "failed":
                 return str(metrics["warnings"][-1])
+            if is_futile(metrics):
+                return f"{verdict(metrics)} {'. '.join(metrics['warnings'][:3])}"
             return {f: (folder / f).read_bytes() for f in FILES if (folder / f).exists()}
     except (ValueError, OSError, DeviceError) as error:
         return str(error)

@@ -13,8 +13,9 @@ from adaptive_odom.io.bag_storage import BAG_NAME, bag_files
 from adaptive_odom.io.folder import SCAN_SUFFIXES, FolderRecording, scan_files
 from adaptive_odom.io.paths import natural_order
 from adaptive_odom.io.recording_base import Recording
+from adaptive_odom.io.sidecars import find_sidecars
 
-__all__ = ["Recording", "open_recording", "recording_bytes"]
+__all__ = ["Recording", "open_recording", "recording_files"]
 
 DEEPEST = 4  # KITTI's scans lie in dataset/sequences/01/velodyne
 EXPECTED = "a bag (.db3, .mcap, .bag) or scans (.bin, .pcd, .ply, .cdr)"
@@ -39,11 +40,9 @@ def open_recording(
     path, config = Path(path), config or Config()
     if rate is not None and not 1e-3 <= rate <= 1e4:
         raise ValueError(f"the rate must lie between 0.001 and 10000 Hz, not {rate:g}")
-    if path.name == "metadata.yaml":
-        path = path.parent
     files = _files_of(path)
     recording: Recording
-    if BAG_NAME.fullmatch(files[0].name):
+    if _is_bag(files):
         home = path if path.is_file() else files[0].parent
         recording = BagRecording(home, files, config, warn, topic, rate)
     else:
@@ -55,12 +54,15 @@ def open_recording(
     return recording
 
 
-def recording_bytes(path: Path) -> int | None:
-    """The size of the recording's own files; None where this machine cannot see them."""
-    try:
-        return sum(file.stat().st_size for file in _files_of(path))
-    except (OSError, ValueError):
-        return None
+def recording_files(path: Path) -> tuple[list[Path], list[Path]]:
+    """The files that hold the scans, and the text files that go with them."""
+    files = _files_of(path)
+    sidecars = () if _is_bag(files) else find_sidecars(path, files[0].parent)
+    return files, [file for file in sidecars if file and file.is_file()]
+
+
+def _is_bag(files: list[Path]) -> bool:
+    return bool(files and BAG_NAME.fullmatch(files[0].name))
 
 
 def _files_of(path: Path) -> list[Path]:
@@ -82,13 +84,13 @@ def _files_of(path: Path) -> list[Path]:
 def _search(folder: Path, depth: int) -> list[list[Path]]:
     """The files of each recording at or below the folder."""
     files = bag_files(folder) or scan_files(folder)
-    if depth == 0 or len(files) > 1 or (files and BAG_NAME.fullmatch(files[0].name)):
+    if depth == 0 or len(files) > 1 or _is_bag(files):
         return [files] if files else []
     readable = (c for c in folder.iterdir() if os.access(c, os.R_OK) and c.name[0] != ".")
     children = natural_order(child for child in readable if child.is_dir())
     below = [found for child in children for found in _search(child, depth - 1)]
     # A lone cloud beside a sequence is a map, more likely than a recording.
-    long = [found for found in below if len(found) > 1 or BAG_NAME.fullmatch(found[0].name)]
+    long = [found for found in below if len(found) > 1 or _is_bag(found)]
     return long or ([files] if files else below)
 
 

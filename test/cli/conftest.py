@@ -1,3 +1,6 @@
+import signal
+import sys
+
 import pytest
 
 from adaptive_odom.io.bag_writer import write_bag
@@ -15,3 +18,23 @@ def bag(drive, tmp_path_factory):
     path = tmp_path_factory.mktemp("recordings") / "drive"
     write_bag(path, drive)
     return path
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def signal_at(capsys, monkeypatch):
+    """Sends real signals at an exact moment: when the command prints a certain warning."""
+
+    def arrange(text, *numbers):
+        def write_and_signal(printed, write=sys.stderr.write):
+            for number in numbers if text in printed else ():
+                signal.raise_signal(number)
+            return write(printed)
+
+        monkeypatch.setattr(sys.stderr, "write", write_and_signal)
+
+    return arrange

@@ -1,14 +1,13 @@
 import csv
 import json
-import multiprocessing
+import os
 import shutil
-import threading
-import time
+import signal
 
 import pytest
 
 from adaptive_odom.cli.main import main
-from adaptive_odom.evaluation.run import Job
+from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.workers import run_locally
 
 
@@ -37,20 +36,56 @@ def test_a_failure_sinks_no_other_run_and_a_second_call_resumes(bag, tmp_path, c
     assert "=&lt;b&gt;$x^$" in page and "<b>" not in page
     assert 'href="drive/huber_0.05/report.html"' in page
 
-    assert capsys.readouterr().err.count(f"drive, {late.name}: {stored['notes'][-1]}") == 1
+    printed, remarks = capsys.readouterr()
+    assert printed.count("replaces the last one") == 1
+    assert remarks.count(f"drive, {late.name}: {stored['notes'][-1]}") == 1
     assert compare(out, *arguments, "--set", "max_range=50") == (1, rows)
-    assert "another max_range" in capsys.readouterr().err
+    assert "max_range was 100.0 and is now 50.0" in capsys.readouterr().err
 
 
-def test_a_process_that_dies_takes_only_its_own_run(bag, tmp_path):
-    def kill_the_first():
-        while not (children := multiprocessing.active_children()):
-            time.sleep(0.01)
-        children[0].kill()
+def test_an_interrupted_overwrite_leaves_no_outdated_run_to_take_up(bag, tmp_path, signal_at):
+    for name in ("drive", "absent", "third"):
+        (tmp_path / name / "l2").mkdir(parents=True)
+        (tmp_path / name / "l2/metrics.json").write_text("earlier")
+    options = ["--kernels", "l2", "--jobs", 1, "--overwrite"]
+    assert compare(tmp_path, "gone/absent", *options)[0] == 1
+    assert (tmp_path / "absent/l2/metrics.json").exists()  # a mistake loses nothing
 
-    threading.Thread(target=kill_the_first, daemon=True).start()
-    outcomes = dict(run_locally([Job(bag), Job(tmp_path)], processes=1))
-    assert "died" in outcomes[0]
+    signal_at("No such file", signal.SIGTERM)
+    code, rows = compare(tmp_path, bag, "gone/absent", "gone/third", *options)
+    assert (code, [row["result"] for row in rows]) == (130, ["complete", "failed", "not_run"])
+    assert list(tmp_path.glob("*/l2/metrics.json")) == [tmp_path / "drive/l2/metrics.json"]
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--kernels", ","], "no kernel"),
+        (["--kernels", "huber:wide"], "name:scale"),
+        (["--jobs", "0"], "at least 1"),
+        (["--out", "drive/l2/poses_tum.txt"], "is a file"),
+        (["--out", "drive/l2"], "holds earlier results"),
+        (["--out", ".", "--overwrite", "--reference", "drive/l2/poses_tum.txt"], "the input"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_runs(bag, tmp_path, capsys, options, cause):
+    (tmp_path / "drive/l2").mkdir(parents=True)
+    (tmp_path / "drive/l2/poses_tum.txt").touch()
+    assert main(["compare", str(bag), *options]) == 1
+    printed, remarks = capsys.readouterr()
+    assert not printed and cause in remarks
+
+
+class Fatal:
+    """Ends the process that receives it."""
+
+    def __reduce__(self):
+        return os._exit, (9,)
+
+
+def test_a_process_that_dies_takes_only_its_own_run(tmp_path):
+    outcomes = dict(run_locally([Fatal(), Job(tmp_path)], processes=1))
+    assert "died with exit code 9" in outcomes[0]
     assert "does not hold a bag" in outcomes[1]
 
 
@@ -64,9 +99,8 @@ def test_on_a_dask_cluster(bag, tmp_path):
         scheduler_kwargs={"dashboard": False},
         local_directory=str(tmp_path / "dask"),
     ) as cluster:
-        arguments = ["--kernels", "adaptive,absent,l2", "--scheduler", cluster.scheduler_address]
+        arguments = ["--kernels", "absent,l2", "--scheduler", cluster.scheduler_address]
         code, rows = compare(tmp_path, bag, *arguments)
-    assert (code, [row["result"] for row in rows]) == (1, ["complete", "failed", "complete"])
-    assert "absent" in rows[1]["failure"]
-    assert rows[0]["ate_m"] != rows[2]["ate_m"]
-    assert (tmp_path / "drive/l2/report.html").exists()
+    assert (code, [row["result"] for row in rows]) == (1, ["failed", "complete"])
+    assert "absent" in rows[0]["failure"]
+    assert "<dt>Kernel</dt><dd>l2</dd>" in (tmp_path / "drive/l2/report.html").read_text()

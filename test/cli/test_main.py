@@ -14,6 +14,29 @@ def test_every_command_has_help(command, capsys):
     assert f"adaptive-odom {command}" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(
+    ("option", "cause"), [("--out=", "the path is empty"), ("--over", "unrecognized")]
+)
+def test_an_unset_variable_and_an_abbreviation_are_refused(option, cause, capsys):
+    with pytest.raises(SystemExit):
+        main(["run", "drive", option])
+    assert cause in capsys.readouterr().err
+
+
+def test_a_tilde_that_the_shell_left_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    assert main(["simulate", "--scans=1", "--out=~/drive"]) == 0
+    assert (tmp_path / "home/drive/metadata.yaml").exists()
+
+
+def test_a_library_that_rosdep_does_not_install_is_named():
+    script = "import runpy, sys; sys.modules['tqdm'] = None; "
+    script += "runpy.run_module('adaptive_odom', run_name='__main__')"
+    ended = subprocess.run([sys.executable, "-c", script, "demo"], capture_output=True, text=True)
+    (line,) = ended.stderr.splitlines()
+    assert "tqdm" in line and "pip install" in line
+
+
 def test_importing_needs_only_what_rosdep_installs():
     modules = [
         "io.pcd",

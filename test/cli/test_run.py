@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,10 @@ from recorded import clouds, static_tf, write_mcap
 
 from adaptive_odom import Config, Odometry
 from adaptive_odom.cli.main import main
+from adaptive_odom.evaluation.job import Job
+from adaptive_odom.evaluation.workers import work
 from adaptive_odom.geometry import invert, se3_exp
-from adaptive_odom.io.trajectory_file import read_trajectory, tum_line
+from adaptive_odom.io.trajectory_file import kitti_line, read_trajectory, tum_line
 
 
 def run(data, out, *options):
@@ -34,7 +37,7 @@ def result(bag, tmp_path_factory):
 
 
 def test_the_files_hold_what_the_estimator_gives(result, drive):
-    odometry, start_ns = Odometry(), drive[0][0].stamp_ns
+    odometry, start_ns = Odometry(Config(device="cpu")), drive[0][0].stamp_ns
     estimates = [
         odometry.register(s.points, (s.stamp_ns - start_ns) / 1e9, s.point_times) for s, _ in drive
     ]
@@ -52,6 +55,7 @@ def test_errors_are_measured_against_the_bags_own_poses(result):
     metrics = metrics_in(result)
     assert (metrics["format_version"], metrics["ending"]) == (1, "complete")
     assert (metrics["reference"], metrics["errors"]["matched_poses"]) == ("/ground_truth", 12)
+    assert metrics["warnings"] == []
     assert metrics["distance_m"] > 2
     assert 0 < metrics["errors"]["ate_m"] < 0.05
     assert metrics["errors"]["kitti_percent"] is None
@@ -134,6 +138,30 @@ def test_a_recording_with_nothing_usable_fails(tmp_path, capsys):
     np.full((100, 4), np.nan, "f4").tofile(tmp_path / "0.bin")
     assert run(tmp_path / "0.bin", tmp_path / "out") == 1
     assert "0 usable of 1 scans" in capsys.readouterr().out
+
+
+def test_stamps_that_stand_still_fail_a_comparison_with_the_remedy(drive, tmp_path):
+    scans = [replace(scan, stamp_ns=0) for scan, _ in drive[:3]]
+    failure = work(Job(write_mcap(tmp_path / "zero.mcap", clouds(scans))))
+    assert "1 usable of 3 scans" in failure and "--rate" in failure
+
+
+def test_overwriting_spares_the_inputs(bag, result, tmp_path, capsys):
+    out = shutil.copytree(result, tmp_path / "out")
+    (tmp_path / "link.txt").symlink_to(out / "poses_tum.txt")
+    assert run(bag, out, "--overwrite", "--reference", "link.txt") == 1
+    assert run(out / "map.pcd", out, "--overwrite") == 1
+    assert capsys.readouterr().err.count("would replace the input") == 2
+    assert metrics_in(out) == metrics_in(result)
+
+
+def test_a_cameras_poses_a_tilde_and_the_default_folder(bag, drive, tmp_path, monkeypatch):
+    T_lidar_camera = se3_exp(np.array([0, 0, 0, -1.2, 1.2, -1.2]))
+    (tmp_path / "camera.txt").write_text("".join(kitti_line(p @ T_lidar_camera) for _, p in drive))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert main(["run", str(bag / "metadata.yaml"), "--reference=~/camera.txt"]) == 0
+    (warning,) = metrics_in(tmp_path / "results/drive")["warnings"]
+    assert "along other axes" in warning
 
 
 @pytest.mark.parametrize(

@@ -1,26 +1,32 @@
-"""A real process that is interrupted, or whose files cannot grow."""
+"""A run that is interrupted, or whose files cannot grow."""
 
 import json
-import resource
-import signal
+import os
 import subprocess
 import sys
-import time
+from signal import SIGINT, SIGTERM
 
 import pytest
 
+from adaptive_odom.cli.main import main
 from adaptive_odom.io.trajectory_file import read_trajectory
+
+WITH_SMALL_FILES = """
+import resource, runpy
+resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
+runpy.run_module("adaptive_odom", run_name="__main__")
+"""
 
 
 @pytest.fixture
-def command(drive, tmp_path):
-    """Runs a recording that is too long to finish."""
+def arguments(drive, tmp_path):
+    """For a run of 100 scans, with a warning about 5.bin."""
     (tmp_path / "scans").mkdir()
-    scan = tmp_path / "scan"
-    drive[0][0].points[:, [0, 1, 2, 2]].astype("f4").tofile(scan)
-    for number in range(5000):
-        (tmp_path / f"scans/{number}.bin").symlink_to(scan)
-    return [sys.executable, "-m", "adaptive_odom", "run", tmp_path / "scans", "--out", tmp_path]
+    drive[0][0].points[::4, [0, 1, 2, 2]].astype("f4").tofile(tmp_path / "scan")
+    (tmp_path / "empty").touch()
+    for number in range(100):
+        (tmp_path / f"scans/{number}.bin").symlink_to("../empty" if number == 5 else "../scan")
+    return ["run", "scans", "--out", ".", "--device", "cpu"]
 
 
 def rows_in(folder):
@@ -30,27 +36,30 @@ def rows_in(folder):
     return count
 
 
-def test_ctrl_c_keeps_the_poses_and_still_reports(command, tmp_path):
-    poses = tmp_path / "poses_tum.txt"
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        while process.poll() is None and not (poses.exists() and poses.stat().st_size > 500):
-            time.sleep(0.02)
-        process.send_signal(signal.SIGINT)
-        out, err = process.communicate()
-    assert (process.returncode, b"Traceback" in err) == (130, False)
-    assert b"interrupted" in out
+@pytest.mark.parametrize("signals", [[SIGINT], [SIGTERM, SIGTERM]], ids=["Ctrl-C", "timeout"])
+def test_an_interrupted_run_still_reports(arguments, tmp_path, signal_at, capsys, signals):
+    signal_at("5.bin", *signals)
+    assert main(arguments) == 130
+    assert "interrupted" in capsys.readouterr().out
     metrics = json.loads((tmp_path / "metrics.json").read_text())
-    assert metrics["ending"] == "interrupted"
-    assert 5 <= metrics["scans"] == rows_in(tmp_path) < 5000
+    assert (metrics["ending"], metrics["scans"], rows_in(tmp_path)) == ("interrupted", 6, 6)
     assert "interrupted" in (tmp_path / "report.html").read_text()
 
 
-def test_a_full_disk_leaves_whole_rows(command, tmp_path):
-    def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
+def test_a_second_ctrl_c_ends_it_at_once_and_keeps_the_poses(arguments, tmp_path, signal_at):
+    signal_at("5.bin", SIGINT, SIGINT)
+    assert main(arguments) == 130
+    assert rows_in(tmp_path) == 5
+    assert not (tmp_path / "metrics.json").exists()
 
+
+def test_a_full_disk_leaves_whole_rows(arguments, tmp_path):
+    # The limit would also cut short Python's and Matplotlib's caches.
     ended = subprocess.run(
-        [command[0], "-B", *command[1:]], capture_output=True, text=True, preexec_fn=limit_files
+        [sys.executable, "-B", "-c", WITH_SMALL_FILES, *arguments],
+        env=os.environ | {"MPLCONFIGDIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
     )
     assert (ended.returncode, "Traceback" in ended.stderr) == (1, False)
     assert f"Stopped at scan {rows_in(tmp_path)}" in ended.stderr

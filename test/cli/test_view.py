@@ -12,21 +12,21 @@ rerun = pytest.importorskip("rerun", minversion="0.47")  # older ones cannot rea
 
 
 def test_the_view_has_every_scan_coloured_by_weight(bag, tmp_path):
-    home = dict.fromkeys(("HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"), str(tmp_path))
-    caches = {"MPLCONFIGDIR": pytest.importorskip("matplotlib").get_cachedir()}
+    folders = ("HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME")
+    home = dict.fromkeys(folders, str(tmp_path))
     file = tmp_path / "view.rrd"
     for arguments in (
         ["rerun", "analytics", "disable"],
         ["adaptive_odom", "run", bag, "--out", tmp_path / "out", "--view-file", file],
     ):
-        subprocess.run(
-            [sys.executable, "-m", *arguments], env=os.environ | home | caches, check=True
-        )
+        subprocess.run([sys.executable, "-m", *arguments], env=os.environ | home, check=True)
     chunks = list(rerun.chunk.RrdReader(file).stream())
     assert {"/odom/pose", "/odom/path/11", "/alpha", "/c"} <= {c.entity_path for c in chunks}
     batches = [c.to_record_batch() for c in chunks if c.entity_path == "/odom/scan"]
     assert sorted(n for batch in batches for n in batch["scan"].to_pylist()) == list(range(12))
-    reds = np.array(batches[-1]["Points3D:colors"].to_pylist()[-1]) >> 24
+    # Rerun cuts its batches by the clock, so no test may single one out.
+    colours = [scan for batch in batches for scan in batch["Points3D:colors"].to_pylist()]
+    reds = np.concatenate(colours) >> 24
     assert reds.min() < TRUSTED[0] + 5 and reds.max() > REJECTED[0] - 5
 
 

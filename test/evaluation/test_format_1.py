@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from adaptive_odom.evaluation import comparison, comparison_report, results
-from adaptive_odom.evaluation.run import Job, Run
+from adaptive_odom.evaluation.job import Job
+from adaptive_odom.evaluation.run import Run
 from adaptive_odom.evaluation.summary import describe, verdict
 from adaptive_odom.io.bag_writer import write_bag
 from adaptive_odom.io.settings_file import read_settings
@@ -28,13 +29,21 @@ def keys(document, prefix=""):
 
 
 def test_a_stored_result_is_taken_up_and_reported(tmp_path):
-    data = Path("/recordings/drive")
+    data = Path("/recordings/drive")  # out of sight, as on a cluster
     (entry,) = entries = comparison.plan(Job(data, stored_config()), [data], ["adaptive"], tmp_path)
     shutil.copytree(STORED, entry.folder)
     comparison.resume(entries)
     assert verdict(entry.metrics) == "Kept track over 3 scans."
     ate = dict(describe(entry.metrics))["ATE"].removesuffix(" m")
     assert f"<td>{ate}</td>" in comparison_report.as_page(entries)
+
+
+def test_a_stored_result_that_has_lost_its_poses_is_run_again(tmp_path):
+    data = Path("/recordings/drive")
+    (entry,) = entries = comparison.plan(Job(data, stored_config()), [data], ["adaptive"], tmp_path)
+    shutil.copytree(STORED, entry.folder, ignore=shutil.ignore_patterns("poses_*"))
+    comparison.resume(entries)
+    assert entry.metrics is None
 
 
 def test_a_new_result_has_every_stored_key_and_column(tmp_path):

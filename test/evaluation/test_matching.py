@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from recorded import START_NS
 
-from adaptive_odom.evaluation.matching import match
+from adaptive_odom.evaluation.matching import Pairs, match
 from adaptive_odom.geometry import se3_exp
 from adaptive_odom.scan import Trajectory
 
@@ -44,3 +44,15 @@ def test_rows_without_times_keep_their_scans_when_one_is_unusable():
 def test_another_clock_is_explained():
     with pytest.raises(ValueError, match=r"\(0.000000000 to 4.900000000 s\) do not meet"):
         matched(Trajectory(OURS.poses, OURS.stamps_ns - START_NS))
+
+
+def test_mixed_up_axes_are_told_from_a_poor_estimate():
+    def disagree(poses, reference_poses):
+        return Pairs(OURS.stamps_ns, poses, reference_poses).axes_disagree()
+
+    rng, turned = np.random.default_rng(0), se3_exp(np.array([0, 0, 0, 0, 0, 0.5]))
+    noise, other_noise = ([se3_exp(0.03 * rng.normal(size=6)) for _ in OURS.poses] for _ in "ab")
+    assert disagree(OURS.poses, OURS.poses @ turned)
+    assert not disagree(OURS.poses, turned @ OURS.poses @ noise)  # another world frame is fine
+    assert not disagree(sampled(np.arange(50) / 30).poses, OURS.poses)
+    assert not disagree(np.array(noise), np.array(other_noise))  # standing still

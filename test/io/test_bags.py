@@ -35,7 +35,6 @@ CONTAINERS = {
     "bare db3, odd name": lambda at, m: (write_ros2(at / "b", m) / "b.db3").rename(at / "a?#.DB3"),
     "bare mcap": lambda at, m: write_mcap(at / "b.mcap", m),
     "mcap without chunks": lambda at, m: write_mcap(at / "b.mcap", m, use_chunking=False),
-    "metadata.yaml": lambda at, m: write_ros2(at / "b", m) / "metadata.yaml",
     "ros1": lambda at, m: write_ros1(at / "b.bag", m),
     "ros1 bz2": lambda at, m: write_ros1(at / "b.bag", m, "BZ2"),
     "ros1 lz4": lambda at, m: write_ros1(at / "b.bag", m, "LZ4"),

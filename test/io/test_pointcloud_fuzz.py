@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from cloud_layouts import LAYOUTS, XYZ, Layout, pack
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from adaptive_odom.config import Config
@@ -15,7 +15,13 @@ from adaptive_odom.io.pointcloud import CloudDecoder, CloudError
 from adaptive_odom.scan import Scan
 
 pytestmark = pytest.mark.filterwarnings("error")
-seeded = settings(max_examples=200, derandomize=True, deadline=None, database=None)
+seeded = settings(
+    max_examples=200,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 SCAN = Scan(np.arange(1, 121, dtype="f4").reshape(40, 3), 10**18, np.linspace(0, 0.1, 40))
 SIZES = st.integers(0, 60) | st.sampled_from([2**16, 2**31 - 1, 2**31, 2**32 - 1])
 NAMES = st.sampled_from(["x", "y", "z", "X", "t", "time", "timestamp", "", "é"])

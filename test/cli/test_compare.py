@@ -43,18 +43,15 @@ def test_a_failure_sinks_no_other_run_and_a_second_call_resumes(bag, tmp_path, c
     assert "max_range was 100.0 and is now 50.0" in capsys.readouterr().err
 
 
-def test_an_interrupted_overwrite_leaves_no_outdated_run_to_take_up(bag, tmp_path, signal_at):
-    for name in ("drive", "absent", "third"):
-        (tmp_path / name / "l2").mkdir(parents=True)
-        (tmp_path / name / "l2/metrics.json").write_text("earlier")
-    options = ["--kernels", "l2", "--jobs", 1, "--overwrite"]
-    assert compare(tmp_path, "gone/absent", *options)[0] == 1
-    assert (tmp_path / "absent/l2/metrics.json").exists()  # a mistake loses nothing
-
+def test_an_interrupted_call_gives_its_table_and_loses_nothing(tmp_path, signal_at):
+    earlier = tmp_path / "first/l2/metrics.json"
+    earlier.parent.mkdir(parents=True)
+    earlier.touch()
     signal_at("No such file", signal.SIGTERM)
-    code, rows = compare(tmp_path, bag, "gone/absent", "gone/third", *options)
-    assert (code, [row["result"] for row in rows]) == (130, ["complete", "failed", "not_run"])
-    assert list(tmp_path.glob("*/l2/metrics.json")) == [tmp_path / "drive/l2/metrics.json"]
+    options = ["--kernels", "l2", "--jobs", 1, "--overwrite"]
+    code, rows = compare(tmp_path, "gone/first", "gone/second", *options)
+    assert (code, [row["result"] for row in rows]) == (130, ["failed", "not_run"])
+    assert earlier.exists()
 
 
 @pytest.mark.parametrize(

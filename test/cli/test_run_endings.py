@@ -20,12 +20,12 @@ runpy.run_module("adaptive_odom", run_name="__main__")
 
 @pytest.fixture
 def arguments(drive, tmp_path):
-    """For a run of 100 scans, with a warning about 5.bin."""
+    """For a run of 100 scans, with a warning about 1.bin."""
     (tmp_path / "scans").mkdir()
     drive[0][0].points[::4, [0, 1, 2, 2]].astype("f4").tofile(tmp_path / "scan")
     (tmp_path / "empty").touch()
     for number in range(100):
-        (tmp_path / f"scans/{number}.bin").symlink_to("../empty" if number == 5 else "../scan")
+        (tmp_path / f"scans/{number}.bin").symlink_to("../empty" if number == 1 else "../scan")
     return ["run", "scans", "--out", ".", "--device", "cpu"]
 
 
@@ -38,18 +38,18 @@ def rows_in(folder):
 
 @pytest.mark.parametrize("signals", [[SIGINT], [SIGTERM, SIGTERM]], ids=["Ctrl-C", "timeout"])
 def test_an_interrupted_run_still_reports(arguments, tmp_path, signal_at, capsys, signals):
-    signal_at("5.bin", *signals)
+    signal_at("1.bin", *signals)
     assert main(arguments) == 130
     assert "interrupted" in capsys.readouterr().out
     metrics = json.loads((tmp_path / "metrics.json").read_text())
-    assert (metrics["ending"], metrics["scans"], rows_in(tmp_path)) == ("interrupted", 6, 6)
+    assert (metrics["ending"], metrics["scans"], rows_in(tmp_path)) == ("interrupted", 2, 2)
     assert "interrupted" in (tmp_path / "report.html").read_text()
 
 
 def test_a_second_ctrl_c_ends_it_at_once_and_keeps_the_poses(arguments, tmp_path, signal_at):
-    signal_at("5.bin", SIGINT, SIGINT)
+    signal_at("1.bin", SIGINT, SIGINT)
     assert main(arguments) == 130
-    assert rows_in(tmp_path) == 5
+    assert rows_in(tmp_path) == 1
     assert not (tmp_path / "metrics.json").exists()
 
 

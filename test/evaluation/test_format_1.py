@@ -16,6 +16,7 @@ from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.simulation import simulate
 
 STORED = Path(__file__).with_name("format_1")
+DATA = Path("/recordings/drive")  # out of sight, as on a cluster
 
 
 def stored_config():
@@ -29,8 +30,7 @@ def keys(document, prefix=""):
 
 
 def test_a_stored_result_is_taken_up_and_reported(tmp_path):
-    data = Path("/recordings/drive")  # out of sight, as on a cluster
-    (entry,) = entries = comparison.plan(Job(data, stored_config()), [data], ["adaptive"], tmp_path)
+    (entry,) = entries = comparison.plan(Job(DATA, stored_config()), [DATA], ["adaptive"], tmp_path)
     shutil.copytree(STORED, entry.folder)
     comparison.resume(entries)
     assert verdict(entry.metrics) == "Kept track over 3 scans."
@@ -39,11 +39,21 @@ def test_a_stored_result_is_taken_up_and_reported(tmp_path):
 
 
 def test_a_stored_result_that_has_lost_its_poses_is_run_again(tmp_path):
-    data = Path("/recordings/drive")
-    (entry,) = entries = comparison.plan(Job(data, stored_config()), [data], ["adaptive"], tmp_path)
+    (entry,) = entries = comparison.plan(Job(DATA, stored_config()), [DATA], ["adaptive"], tmp_path)
     shutil.copytree(STORED, entry.folder, ignore=shutil.ignore_patterns("poses_*"))
     comparison.resume(entries)
     assert entry.metrics is None
+
+
+def test_replacing_one_stored_result_outdates_the_others(tmp_path):
+    def runner(jobs):
+        yield 0, {file.name: file.read_bytes() for file in STORED.iterdir()}
+
+    entries = comparison.plan(Job(DATA), [DATA], ["l2", "huber"], tmp_path)
+    for entry in entries:
+        shutil.copytree(STORED, entry.folder)
+    assert next(comparison.complete(entries, runner)).metrics
+    assert [(entry.folder / "metrics.json").exists() for entry in entries] == [True, False]
 
 
 def test_a_new_result_has_every_stored_key_and_column(tmp_path):

@@ -24,7 +24,7 @@ POINTCLOUD2 = "sensor_msgs/msg/PointCloud2"
 CLOUD_TYPES = (POINTCLOUD2, "livox_ros_driver2/msg/CustomMsg", "livox_interfaces/msg/CustomMsg")
 OWN_CLOUDS = ("/aligned_points", "/local_map")
 SETTLING_TIME = 1.0  # s that a topic must be the only one, as discovery finds them one by one
-DEPTH = 50  # deep, so that scans are dropped by the worker, which counts them, and not by DDS
+DEPTH = 100  # deep, so that scans are dropped by the worker, which counts them, and not by DDS
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,14 @@ class Link:
     topic: str
     type_name: str
     reliable: bool
+
+    def message_type(self) -> Any:
+        """None if its package is not installed."""
+        package, _, name = self.type_name.split("/")
+        try:
+            return getattr(importlib.import_module(f"{package}.msg"), name)
+        except ImportError:
+            return None
 
 
 class ScanSource:
@@ -48,19 +56,13 @@ class ScanSource:
         self._last_scan, self._received = time.monotonic(), False
         self._subscription: Any = None
         # Reliable until a publisher says otherwise, so that a bag's first scans are not missed.
-        self._subscribe(Link(self._given, POINTCLOUD2, config.reliability != "best_effort"))
+        self._link = Link(self._given, POINTCLOUD2, config.reliability != "best_effort")
         self.poll(config)
 
     def poll(self, config: NodeConfig) -> None:
-        topic = self._choose_topic()
-        if publishers := self._publishers(topic):
-            policies = [publisher.qos_profile.reliability for publisher in publishers]
-            offered = ReliabilityPolicy.BEST_EFFORT not in policies
-            reliable = offered if config.reliability == "auto" else self._link.reliable
-            types = {publisher.topic_type for publisher in publishers}
-            link = Link(topic, min(types, key=CLOUD_TYPES.index), reliable)
-            if link != self._link:
-                self._subscribe(link)
+        link = self._suitable_link(config)
+        if link != self._link or not self._subscription:
+            self._subscribe(link)
         silence = time.monotonic() - self._last_scan
         if silence > config.silence_timeout:
             self._health.error(
@@ -68,6 +70,17 @@ class ScanSource:
                 f"No scans on {self._link.topic} for {silence:.0f} s: {self._cause_of_silence()}. "
                 f"Cloud topics in sight: {', '.join(self._cloud_topics()) or 'none'}",
             )
+
+    def _suitable_link(self, config: NodeConfig) -> Link:
+        topic = self._choose_topic()
+        publishers = self._publishers(topic)
+        if not publishers:
+            return self._link
+        policies = [publisher.qos_profile.reliability for publisher in publishers]
+        offered = ReliabilityPolicy.BEST_EFFORT not in policies
+        reliable = offered if config.reliability == "auto" else self._link.reliable
+        types = {publisher.topic_type for publisher in publishers}
+        return Link(topic, min(types, key=CLOUD_TYPES.index), reliable)
 
     def _choose_topic(self) -> str:
         if not self._free_to_choose or self._publishers(self._given):
@@ -102,13 +115,16 @@ class ScanSource:
         )
 
     def _subscribe(self, link: Link) -> None:
-        if self._subscription:
-            self._node.destroy_subscription(self._subscription)
+        old_subscription, old_link = self._subscription, self._link
         self._link, self._subscription, self._checked_size = link, None, False
-        package, _, name = link.type_name.split("/")
-        try:
-            message_type = getattr(importlib.import_module(f"{package}.msg"), name)
-        except ImportError:
+        if old_subscription:
+            self._node.destroy_subscription(old_subscription)
+            # A topic has one type, and an executor with several threads may still hold the old
+            # subscription. It has let go by the next poll.
+            if link.type_name != old_link.type_name:
+                return
+        message_type = link.message_type()
+        if message_type is None:
             return  # reported as the cause of the silence
         policy = ReliabilityPolicy.RELIABLE if link.reliable else ReliabilityPolicy.BEST_EFFORT
         self._subscription = self._node.create_subscription(
@@ -120,7 +136,9 @@ class ScanSource:
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
             raw=link.type_name != POINTCLOUD2,
         )
-        self._health.logger.info(f"Reading {link.topic} ({name}, {policy.name.lower()})")
+        self._health.logger.info(
+            f"Reading {link.topic} ({message_type.__name__}, {policy.name.lower()})"
+        )
 
     def _receive(self, message: Any) -> None:
         self._on_scan(message)
@@ -144,7 +162,7 @@ class ScanSource:
             return "nothing publishes it"
         if not self._publishers(self._link.topic):
             return f"it carries {publishers[0].topic_type}, which is no point cloud"
-        if self._subscription is None:
+        if self._link.message_type() is None:
             return f"it carries {self._link.type_name}; source the workspace with that package"
         policies = {publisher.qos_profile.reliability for publisher in publishers}
         if self._link.reliable and policies == {ReliabilityPolicy.BEST_EFFORT}:

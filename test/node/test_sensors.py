@@ -2,13 +2,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import rclpy
 import sensor_msgs.msg
 from cloud_layouts import LAYOUTS, pack
 from ros_rig import assert_same_poses, end_of, stamp_of
 
 from adaptive_odom.config import Config
 from adaptive_odom.io.pointcloud import CloudDecoder
+from adaptive_odom.node_config import NodeConfig
+from adaptive_odom.ros.health import Health
 from adaptive_odom.ros.messages import scan_message
+from adaptive_odom.ros.scan_source import ScanSource
 
 ROUNDING = 0.02  # m: a point time that rounds differently can change which points are matched
 
@@ -42,6 +46,19 @@ def test_livox_custom_messages(rig, scans, offline):
             livox.CustomMsg(header=scan_message(scan).header, timebase=timebase, points=points)
         )
     assert_same_poses(node.odometry, offline(scans), ROUNDING)
+
+
+def test_a_livox_is_found_under_an_executor_with_several_threads(rig, request):
+    livox = pytest.importorskip("livox_ros_driver2.msg")
+    node = rclpy.create_node("reader", namespace=rig.namespace, context=rig.executor.context)
+    request.addfinalizer(node.destroy_node)
+    source = ScanSource(node, NodeConfig(), Health(node.get_logger()), pytest.fail)
+    publisher = rig.peer.create_publisher(livox.CustomMsg, "points", 1)
+    rig.wait(lambda: node.count_publishers("points"))
+    with next(node.subscriptions).handle:  # such an executor holds it while the timer runs
+        source.poll(NodeConfig())
+    source.poll(NodeConfig())
+    rig.wait(publisher.get_subscription_count)
 
 
 def test_bad_clouds_get_throttled_warnings_and_change_nothing(rig, scans, offline):

@@ -24,6 +24,9 @@ class BaseFrame:
         self._mount: tuple[str, Array] | None = None  # the sensor's frame, T_base_sensor
         self.anchor(np.eye(4), np.eye(4))
 
+    def reconfigure(self, config: NodeConfig) -> None:
+        self._config, self._mount = config, None
+
     def add_static(self, transforms: Iterable[Any]) -> None:
         for refusal in self.frames.add(transforms):
             self._health.warn("static transform", refusal)

@@ -12,6 +12,7 @@ from adaptive_odom.estimate import Estimate
 
 LOG_INTERVAL = 5.0  # s between two lines on the same fault
 FAULT_LIFETIME = 1.0  # s after its first report, so that slow scans do not make the level flicker
+SKIP_LIMIT = 10  # so many skipped scans in a row are an error
 
 
 @dataclass(frozen=True)
@@ -29,58 +30,73 @@ class ScanTimes(NamedTuple):
     node: float
 
 
+class Snapshot(NamedTuple):
+    counts: dict[str, int]
+    estimate: Estimate | None
+    times: list[ScanTimes]  # of each scan since the last snapshot
+    faults: list[Fault]  # since the last snapshot or shortly before it, the severe first
+
+
 class Health:
+    """Shared by the executor's thread and the worker's.
+
+    A count moves last and is read first, so a snapshot holds all that came of the scans it counts.
+    """
+
     def __init__(self, logger: Any) -> None:
         self.logger = logger
         self.counts = dict.fromkeys(("received", "tracked", "dropped", "skipped"), 0)
-        self.estimate: Estimate | None = None
+        self._estimate: Estimate | None = None
+        self._skipped_in_a_row = 0
         self._times: deque[ScanTimes] = deque(maxlen=10_000)
         self._faults: dict[str, Fault] = {}
         self._logged: dict[str, float] = {}
-        self._last_report = time.monotonic()
+        self._last_snapshot = time.monotonic()
 
     def warn(self, kind: str, text: str) -> None:
-        if self._note(kind, Fault(text, False, time.monotonic())):
+        if self._due_for_log(kind):
             self.logger.warning(text)
+        self._faults[kind] = Fault(text, False, time.monotonic())
 
     def error(self, kind: str, text: str) -> None:
-        if self._note(kind, Fault(text, True, time.monotonic())):
+        if self._due_for_log(kind):
             self.logger.error(text)
+        self._faults[kind] = Fault(text, True, time.monotonic())
 
     def skip(self, kind: str, reason: str) -> None:
+        self._skipped_in_a_row += 1
+        report = self.error if self._skipped_in_a_row >= SKIP_LIMIT else self.warn
+        report(kind, f"Skipping a scan: {reason}")
         self.counts["skipped"] += 1
-        self.warn(kind, f"Skipping a scan: {reason}")
 
     def drop(self) -> None:
-        self.counts["dropped"] += 1
         self.warn(
             "overload",
             "Scans come faster than they are registered, so some are dropped. "
             "To keep them all in a replay, raise queue_size",
         )
+        self.counts["dropped"] += 1
 
     def clear(self, kind: str) -> None:
         self._faults.pop(kind, None)
 
     def record(self, estimate: Estimate, times: ScanTimes) -> None:
-        self.counts["tracked"] += 1
-        self.estimate = estimate
+        self._estimate, self._skipped_in_a_row = estimate, 0
         self._times.append(times)
+        self.counts["tracked"] += 1
 
-    def take_times(self) -> list[ScanTimes]:
-        """Those of each scan since the last call."""
-        return [self._times.popleft() for _ in range(len(self._times))]
+    def take_snapshot(self) -> Snapshot:
+        counts = self.counts.copy()
+        times = [self._times.popleft() for _ in range(len(self._times))]
+        oldest, self._last_snapshot = self._last_snapshot - FAULT_LIFETIME, time.monotonic()
+        faults = [fault for fault in self._faults.copy().values() if fault.time > oldest]
+        faults.sort(key=lambda fault: not fault.severe)
+        return Snapshot(counts, self._estimate, times, faults)
 
-    def take_faults(self) -> list[Fault]:
-        """Those since the last call or shortly before it, the severe first."""
-        oldest, self._last_report = self._last_report - FAULT_LIFETIME, time.monotonic()
-        recent = [fault for fault in self._faults.copy().values() if fault.time > oldest]
-        return sorted(recent, key=lambda fault: not fault.severe)
-
-    def _note(self, kind: str, fault: Fault) -> bool:
-        """True if it is time to log this kind. rclpy's throttle knows lines of code, not kinds."""
-        self._faults[kind] = fault
-        due = fault.time - self._logged.get(kind, -math.inf) >= LOG_INTERVAL
+    def _due_for_log(self, kind: str) -> bool:
+        """rclpy's own throttle knows lines of code, not kinds of fault."""
+        now = time.monotonic()
+        due = now - self._logged.get(kind, -math.inf) >= LOG_INTERVAL
         if due:
-            self._logged[kind] = fault.time
+            self._logged[kind] = now
         return due

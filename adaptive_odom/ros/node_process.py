@@ -15,20 +15,9 @@ from typing import Any
 from rclpy.executors import SingleThreadedExecutor
 
 from adaptive_odom.ros.player import Player, ros_node
+from adaptive_odom.ros.private_domain import keep_to_this_machine
 
 PATIENCE = 120.0  # s
-
-
-def keep_to_this_machine() -> None:
-    """Confine this process and its children to localhost, in a domain other than the user's."""
-    taken = os.environ.get("ROS_DOMAIN_ID")
-    domains = [str(domain) for domain in range(30, 100) if str(domain) != taken]
-    os.environ["ROS_DOMAIN_ID"] = domains[os.getpid() % len(domains)]
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if os.environ.get("ROS_DISTRO") == "humble":  # later ones warn of this variable
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
-        os.environ.pop(variable, None)
 
 
 class NodeProcess:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from adaptive_odom.config import Config, settings_of
 from adaptive_odom.estimate import Estimate, Status
 from adaptive_odom.geometry import Array, transform_points
 from adaptive_odom.node_config import NodeConfig
@@ -46,7 +47,7 @@ class Tracker:
         started = time.perf_counter()
         try:
             estimate = self._odometry.register(scan.points, scan.stamp, scan.point_times)
-        except ValueError as error:  # too many points
+        except ValueError as error:  # too many points, or a plugin's fault
             self._health.skip("refused", str(error))
             return None
         seconds = time.perf_counter() - started
@@ -67,7 +68,11 @@ class Tracker:
         return Tracked(for_base, self._config.base_frame or scan.frame_id, stamp_ns, seconds)
 
     def reconfigure(self, config: NodeConfig) -> None:
-        self._odometry.reconfigure(config)
+        self.base.reconfigure(config)
+        # The estimator would forget what its kernel has learned, even if the change is not for it.
+        names, last = settings_of(Config), self._odometry.config
+        if any(getattr(config, name) != getattr(last, name) for name in names):
+            self._odometry.reconfigure(config)
 
     def reset(self) -> None:
         self._odometry.reset()

@@ -1,5 +1,6 @@
 import pytest
 
+from adaptive_odom.config import Config
 from adaptive_odom.odometry import Odometry
 from adaptive_odom.simulation.scenes import build_scene
 
@@ -8,9 +9,9 @@ try:
 except ImportError:
     collect_ignore_glob = ["*.py"]  # `make test-node` sets ROS up
 else:
-    from ros_rig import Rig
+    from ros_rig import REPEATABLE, Rig
 
-    from adaptive_odom.ros.node_process import keep_to_this_machine
+    from adaptive_odom.ros.private_domain import keep_to_this_machine
 
     keep_to_this_machine()
 
@@ -51,8 +52,8 @@ def scans(drive):
 def offline():
     """What the estimator alone makes of some scans."""
 
-    def estimates(scans, config=None):
-        odometry = Odometry(config)
+    def estimates(scans):
+        odometry = Odometry(Config(**REPEATABLE))
         return [odometry.register(scan.points, scan.stamp, scan.point_times) for scan in scans]
 
     return estimates

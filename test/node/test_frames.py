@@ -22,10 +22,6 @@ def publish_mount(rig):
         rig.peer.create_publisher(TFMessage, "/tf_static", LATCHED).publish(message)
 
 
-def wait_for_mount(rig, node):
-    rig.wait(lambda: node.node._tracker.base.frames.links.keys() >= {"mast", "lidar"})
-
-
 def jacobian(function):
     return np.column_stack([(function(step) - function(-step)) / 2e-6 for step in 1e-6 * np.eye(6)])
 
@@ -33,7 +29,7 @@ def jacobian(function):
 def test_pose_twist_and_covariances_are_the_bases(rig, scans, offline):
     publish_mount(rig)
     node = rig.start(base_frame="base", odom_frame="lidar_odom")
-    wait_for_mount(rig, node)
+    node.wait_for_mount("mast", "lidar")
     first, *_, last = node.track(*scans[:6])
     sensor = offline(scans[:6])[-1]
     assert (last.header.frame_id, last.child_frame_id) == ("lidar_odom", "base")
@@ -71,7 +67,7 @@ def test_a_late_mount_is_waited_for_aloud_and_keeps_the_origin(rig, scans, offli
     assert report["level"] == DiagnosticStatus.ERROR and not node.odometry
     assert "No odometry until /tf_static joins base_frame 'base'" in rig.log
     publish_mount(rig)
-    wait_for_mount(rig, node)
+    node.wait_for_mount("mast", "lidar")
     node.send(scans[3])
     expected = MOUNT @ offline(scans[:4])[-1].pose @ invert(MOUNT)
     rig.wait(lambda: node.odometry and stamp_of(node.odometry[-1]) > end_of(scans[3]) - 1000)
@@ -95,9 +91,11 @@ def test_tf_carries_the_pose_unless_it_is_off(inverted, rig, scans):
 
 def test_a_second_parent_on_tf_is_pointed_out(rig, scans):
     publish_mount(rig)
-    node = rig.start()
-    wait_for_mount(rig, node)
+    node = rig.start(publish_tf=False)
+    node.wait_for_mount("mast", "lidar")
     node.track(scans[0])
+    assert "second parent" not in rig.log and node.set("publish_tf", True).successful
+    node.track(scans[1])
     assert "'lidar' is fixed to 'mast', and /tf now gives it a second parent" in rig.log
 
 
@@ -105,7 +103,7 @@ def test_a_second_parent_on_tf_is_pointed_out(rig, scans):
 def test_initialpose_moves_the_base_and_tracking_goes_on(scans_before, rig, scans, offline):
     publish_mount(rig)
     node = rig.start(base_frame="base")
-    wait_for_mount(rig, node)
+    node.wait_for_mount("mast", "lidar")
     node.track(*scans[:scans_before])
     rviz = node.connect(PoseWithCovarianceStamped, "initialpose", 1)
     wanted = se3_exp(np.array([4e5, 5e6, 0, 0, 0, 2.0]))

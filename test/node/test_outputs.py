@@ -7,10 +7,11 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Path as PathMessage
 from pypcd4 import PointCloud
-from ros_rig import assert_same_poses, stamp_of
+from ros_rig import REPEATABLE, assert_same_poses, stamp_of
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64
 
+from adaptive_odom.config import Config
 from adaptive_odom.io.pointcloud_layout import pointcloud2_records
 from adaptive_odom.odometry import Odometry
 
@@ -21,12 +22,11 @@ def table_of(cloud):
 
 
 def assert_same_points(ours, theirs):
-    """In any order, which depends on the threads."""
-    np.testing.assert_allclose(np.sort(ours, axis=0), np.sort(theirs, axis=0), atol=1e-4)
+    np.testing.assert_allclose(ours, theirs, atol=1e-4)
 
 
 def odometry_after(scans):
-    odometry = Odometry()
+    odometry = Odometry(Config(**REPEATABLE))
     for scan in scans:
         odometry.register(scan.points, scan.stamp, scan.point_times)
     return odometry
@@ -67,6 +67,18 @@ def test_a_bare_floor_is_a_warning_and_lost_track_an_error(rig, scans):
     assert report["degenerate axes"] == "3"
     report = lost.report(lambda values: values["scans tracked"] == "5")
     assert (report["state"], report["level"]) == ("lost", DiagnosticStatus.ERROR)
+
+
+def test_a_sensor_that_sends_nothing_usable_is_an_error(rig, scans):
+    node = rig.start(queue_size=100)
+    blocked = replace(scans[1], points=np.full((100, 3), np.nan), point_times=None)
+    node.track(scans[0])
+    node.send(*[blocked] * 9)
+    report = node.report(lambda values: values["scans skipped"] == "9")
+    assert report["level"] == DiagnosticStatus.WARN
+    node.send(blocked)
+    report = node.report(lambda values: values["scans skipped"] == "10")
+    assert (report["state"], report["level"]) == ("waiting", DiagnosticStatus.ERROR)
 
 
 def test_viewer_topics(rig, scans):
@@ -126,7 +138,6 @@ def test_save_map(rig, scans, tmp_path, monkeypatch):
     answer = node.trigger("save_map")
     assert not answer.success and "Could not write" in answer.message
     assert len(list(tmp_path.iterdir())) == 3
-    node.track(scans[3])
 
 
 def test_two_nodes_share_an_executor(rig, scans, offline):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from rcl_interfaces.srv import DescribeParameters
-from ros_rig import pose_of
+from ros_rig import assert_same_poses, pose_of
 from std_msgs.msg import Float64
 
 from adaptive_odom.config import settings_of
@@ -39,6 +39,14 @@ def test_the_kernel_changes_live(rig, scans):
     rig.wait(lambda: len(alpha) == len(c) == 4)
     assert (alpha[-1].data, c[-1].data) == (-3.0, 0.25) != (alpha[-2].data, c[-2].data)
     assert node.get("kernel_alpha").double_value == -3.0
+
+
+def test_a_setting_of_the_node_leaves_the_learned_kernel_alone(rig, scans, offline):
+    node = rig.start()
+    node.track(*scans[:4])
+    assert node.set("map_file", "site.pcd").successful
+    node.track(*scans[4:6])
+    assert_same_poses(node.odometry, offline(scans[:6]))
 
 
 def test_every_kernel_can_take_over_in_mid_run(rig, scans):

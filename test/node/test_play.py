@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
-from ros_rig import assert_same_poses, pose_of, stamp_of
+from ros_rig import REPEATABLE, assert_same_poses, pose_of, stamp_of
 from rosgraph_msgs.msg import Clock
 
 from adaptive_odom.cli.main import main
@@ -17,7 +17,9 @@ PLAY = ("-m", "adaptive_odom", "play")
 
 def test_kitti_01_at_10_hz_gives_every_pose_and_the_same_as_run(rig, sequence, tmp_path):
     folder = sequence("kitti-01")
-    rig.spawn_node("-p", "queue_size:=100")
+    settings = tmp_path / "settings.yaml"
+    settings.write_text(f"/**:\n  ros__parameters: {REPEATABLE}")
+    rig.spawn_node("--params-file", settings, "-p", "queue_size:=100")
     odometry = rig.hear(Odometry, "adaptive_odom/odom")
     player = rig.spawn(*PLAY, folder, "--to", f"{rig.namespace}/points")
     rig.wait(lambda: player.poll() is not None and len(odometry) >= 77)
@@ -25,8 +27,9 @@ def test_kitti_01_at_10_hz_gives_every_pose_and_the_same_as_run(rig, sequence, t
 
     poses = np.array([pose_of(message) for message in odometry])
     assert segment_error(poses, open_recording(folder).reference.poses, 20.0) <= 0.8
-    assert main(["run", str(folder), "--out", str(tmp_path)]) == 0
-    replayed = read_trajectory(tmp_path / "poses_tum.txt")
+    out = tmp_path / "out"
+    assert main(["run", str(folder), "--config", str(settings), "--out", str(out)]) == 0
+    replayed = read_trajectory(out / "poses_tum.txt")
     np.testing.assert_allclose(poses, replayed.poses, atol=1e-5)
     assert [stamp_of(message) for message in odometry] == replayed.stamps_ns.tolist()
 
@@ -47,8 +50,10 @@ def test_a_real_bag_brings_its_mount(rig, data_dir):
     pytest.importorskip("tf2_msgs")
     bag = data_dir / "formats/ouster_ros1_profile.mcap"
     base_frame = open_recording(bag).static_frames().links["os1_lidar"][0]
-    node = rig.start(base_frame=base_frame, queue_size=1000)
+    node = rig.start(base_frame=base_frame)
     rig.spawn(*PLAY, bag, "--to", f"{rig.namespace}/points", "--loop")
+    node.wait_for_mount("os1_lidar")
+    node.trigger("reset")  # the bag's two scans may have come first, and would now be duplicates
     assert rig.wait(lambda: node.odometry)[0].child_frame_id == base_frame
 
 

@@ -6,13 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
-from sensor_msgs.msg import PointCloud2
 
-from adaptive_odom.ros.fastdds_profile import variable
+from adaptive_odom.ros.fastdds_profile import runs_on_defaults, variable
 from adaptive_odom.ros.messages import scan_message
+from adaptive_odom.ros.private_domain import DOMAINS, claim_domain
+
+needs_plain_fast_dds = pytest.mark.skipif(not runs_on_defaults(), reason="not plain Fast DDS")
 
 
 def without(package):
@@ -20,26 +23,16 @@ def without(package):
     return "-c", f"{hidden}; from adaptive_odom.ros.__main__ import main; sys.exit(main())"
 
 
-def feed(rig, scans):
-    odometry = rig.hear(Odometry, "adaptive_odom/odom")
-    publisher = rig.peer.create_publisher(PointCloud2, "points", 100)
-    rig.wait(publisher.get_subscription_count)
-    for scan in scans:
-        publisher.publish(scan_message(scan))
-    rig.wait(lambda: odometry)
-    return odometry
-
-
 def test_ctrl_c_however_often_ends_a_busy_node_cleanly(rig, scans):
     process = rig.spawn_node("-p", "queue_size:=100")
-    feed(rig, scans)
+    rig.feed(scans)
     rig.wait(lambda: process.send_signal(signal.SIGINT) or process.poll() is not None)
     assert process.returncode == 0
 
 
 def test_without_tf2_msgs_only_tf_is_off(rig, scans):
     rig.spawn_node(program=without("tf2_msgs"))
-    assert feed(rig, scans[:1])[0].child_frame_id == "lidar"
+    assert rig.feed(scans[:1])[0].child_frame_id == "lidar"
     assert rig.log.count("tf2_msgs is missing") == 1
 
 
@@ -55,6 +48,17 @@ def test_without_tf2_msgs_only_tf_is_off(rig, scans):
 def test_a_failed_start_gives_the_cause_and_no_traceback(arguments, options, message, rig):
     assert rig.spawn_node(*arguments, **options).wait(90) == 1
     assert message in rig.log.partition("odom_node: ")[2]
+
+
+def test_a_private_domain_is_neither_claimed_nor_in_use():
+    claimed = claim_domain(DOMAINS)
+    assert claim_domain([claimed, *DOMAINS]) != claimed
+    context = rclpy.Context()
+    context.init(args=[], domain_id=(used := DOMAINS.stop))
+    node = rclpy.create_node("stranger", context=context)
+    assert claim_domain([used, *DOMAINS]) != used
+    node.destroy_node()
+    context.try_shutdown()
 
 
 DRIVER = """
@@ -77,6 +81,8 @@ with ros_node("driver", sys.argv[2]) as node:
 """
 
 
+@needs_plain_fast_dds
+@pytest.mark.skipif(os.getenv("ROS_LOCALHOST_ONLY") == "1", reason="the profile would undo it")
 def test_large_best_effort_clouds_arrive_with_the_profile(rig, scans, tmp_path, pytestconfig):
     profile = pytestconfig.rootpath / "config/fastdds_large_clouds.xml"
     env = {**os.environ, variable(): str(profile)}
@@ -93,10 +99,8 @@ def test_large_best_effort_clouds_arrive_with_the_profile(rig, scans, tmp_path, 
     assert "XMLPARSER" not in rig.log and "Fast DDS loses" not in rig.log
 
 
-def test_large_best_effort_clouds_without_the_profile_get_advice(
-    rig, scans, monkeypatch, pytestconfig
-):
-    monkeypatch.delenv(variable(), raising=False)
+@needs_plain_fast_dds
+def test_large_best_effort_clouds_without_the_profile_get_advice(rig, scans, pytestconfig):
     publisher = rig.start().connect(qos=qos_profile_sensor_data)
     message = scan_message(enlarged(scans[0]))
     rig.peer.create_timer(0.1, lambda: publisher.publish(message))

@@ -23,6 +23,8 @@ from adaptive_odom.ros.messages import scan_message
 from adaptive_odom.ros.node import OdometryNode
 
 PATIENCE = 90
+# Several threads add up in any order, and one rounding can change which points are matched.
+REPEATABLE = {"device": "cpu", "threads": 1}
 _numbers = itertools.count()
 
 
@@ -120,13 +122,23 @@ class Rig:
         self.wait(lambda: reports)
         return messages
 
+    def feed(self, scans):
+        """Send scans to a node in another process. Returns its odometry, once there is some."""
+        publisher = self.peer.create_publisher(PointCloud2, "points", 100)
+        odometry = self.hear(Odometry, "adaptive_odom/odom")
+        self.wait(publisher.get_subscription_count)
+        for scan in scans:
+            publisher.publish(scan_message(scan))
+        return self.wait(lambda: odometry)
+
     def start(self, *arguments, robot="", **settings):
-        """A node in this process."""
-        settings.setdefault("silence_timeout", 3600.0)  # a busy machine is no silent sensor
+        """A node in this process, whose diagnostics share their topic with no other's."""
+        # A busy machine is no silent sensor.
+        settings = {**REPEATABLE, "silence_timeout": 3600.0, **settings}
         node = OdometryNode(
             namespace=f"{self.namespace}/{robot}".rstrip("/"),
             context=self.executor.context,
-            cli_args=["--ros-args", *arguments],
+            cli_args=["--ros-args", "-r", "/diagnostics:=diagnostics", *arguments],
             parameter_overrides=[Parameter(name, value=value) for name, value in settings.items()],
         )
         self.executor.add_node(node)
@@ -143,12 +155,11 @@ class Handle:
         self.scans, self._clients = None, {}
 
     def listen(self, message_type, topic):
-        """A list that fills with the topic's messages."""
+        """A list that fills with the messages of a topic that nobody else listens to."""
         topic, messages, peer = self.node.resolve_topic_name(topic), [], self.rig.peer
         (publisher,) = [p for p in self.node.publishers if p.topic_name == topic]
-        known = publisher.get_subscription_count()
         peer.create_subscription(message_type, topic, messages.append, 100)
-        self.rig.wait(lambda: publisher.get_subscription_count() > known)
+        self.rig.wait(publisher.get_subscription_count)
         self.rig.wait(lambda: peer.count_publishers(topic))
         return messages
 
@@ -173,6 +184,10 @@ class Handle:
             self.send(scan)
             self.rig.wait(lambda count=count: len(self.odometry) > count)
         return self.odometry[-len(scans) :]
+
+    def wait_for_mount(self, *frames):
+        """Until the node knows the static parent of each frame."""
+        self.rig.wait(lambda: self.node._tracker.base.frames.links.keys() >= set(frames))
 
     def call(self, service_type, name, **request):
         if name not in self._clients:
@@ -199,14 +214,15 @@ class Handle:
         return self.call(GetParameters, "get_parameters", names=[name]).values[0]
 
     def report(self, condition):
-        """The first diagnostics from now on that meet the condition, as a dictionary."""
+        """The first unread diagnostics that meet the condition, as a dictionary."""
 
         def match():
             while self._reports:
                 (status,) = self._reports.pop(0).status
+                assert status.name == f"{self.name[1:]}: odometry"
                 values = {"level": status.level, "message": status.message}
                 values |= {entry.key: entry.value for entry in status.values}
-                if status.name == f"{self.name[1:]}: odometry" and condition(values):
+                if condition(values):
                     return values
 
         return self.rig.wait(match)

@@ -2,6 +2,7 @@
 
 import posixpath
 import sys
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from launch_ros.parameter_descriptions import Parameter, ParameterValue
 from launch_ros.substitutions import ExecutableInPackage
 
 from adaptive_odom.config import Setting, settings_of
-from adaptive_odom.io.settings_file import parse_setting
+from adaptive_odom.io.settings_file import parse_setting, read_settings
 from adaptive_odom.node_config import NodeConfig
 
 NAME = "adaptive_odom"
@@ -30,6 +31,7 @@ SETTINGS = {
 }
 SWITCH = {"choices": ["true", "false", "True", "False"], "default_value": "false"}
 BAG_QUEUE_SIZE = 1000
+NEEDED_BY_PLAY = ("rosbags", "mcap", "tqdm")
 Given = dict[str, Any]  # the parameters set on the command line
 
 
@@ -59,7 +61,7 @@ def launch_actions(context: LaunchContext) -> list[Action]:
         given = {"queue_size": BAG_QUEUE_SIZE, **given, **implied}
         actions.append(ExecuteProcess(cmd=command, name="play", output="screen"))
     if typed["rviz"].lower() == "true":
-        actions.append(rviz(context, given, namespace))
+        actions.append(rviz(context, files, given, namespace))
     if typed["rqt"].lower() == "true":
         actions.append(rqt_plot(context, namespace))
     return [odom_node(files, given, namespace, essential=bool(typed["bag"])), *actions]
@@ -86,7 +88,7 @@ def play_command(
 ) -> tuple[list[str], Given]:
     """The command, and the parameters that the node needs to take what it publishes."""
     clock = ["--clock"] if given.get("use_sim_time") else []
-    if find_spec("rosbags") is None:  # as after an installation with rosdep alone
+    if not all(map(find_spec, NEEDED_BY_PLAY)):  # as after an installation with rosdep alone
         return ["ros2", "bag", "play", bag, "--delay", "3", *clock], {}
     topic = posixpath.join(namespace, given.get("topic", "points"))
     command = [sys.executable, "-m", NAME, "play", bag, "--to", topic, *clock]
@@ -97,15 +99,23 @@ def play_command(
     return command, {"topic": topic, **times}
 
 
-def rviz(context: LaunchContext, given: Given, namespace: str) -> Node:
+def rviz(context: LaunchContext, files: list[str], given: Given, namespace: str) -> Node:
     layout = Path(get_package_share_directory(NAME)) / "config" / "odom.rviz"
     return Node(
         # Looked up now: a failure after the node has started would leave it running.
         executable=ExecutableInPackage("rviz2", "rviz2").perform(context),
         namespace=namespace,
-        arguments=["-d", str(layout), "-f", given.get("odom_frame", "odom")],
+        arguments=["-d", str(layout), "-f", odom_frame(files, given)],
         parameters=[{"use_sim_time": given.get("use_sim_time", False)}],
     )
+
+
+def odom_frame(files: list[str], given: Given) -> str:
+    settings = {"odom_frame": NodeConfig.odom_frame}
+    for file in files:
+        with suppress(ValueError):  # the node says what is wrong with the file
+            settings |= read_settings(file, NodeConfig, warn=lambda _: None)
+    return str((settings | given)["odom_frame"])
 
 
 def rqt_plot(context: LaunchContext, namespace: str) -> Action:

@@ -32,7 +32,7 @@ def runs_on_defaults() -> bool:
     """True if the middleware is Fast DDS, and the user has not set up its transports."""
     own_setup = (OLD_VARIABLE, NEW_VARIABLE, "FASTDDS_BUILTIN_TRANSPORTS")
     fast_dds = "fastrtps" in (os.environ.get("RMW_IMPLEMENTATION") or "fastrtps")
-    return fast_dds and not any(os.environ.get(variable) for variable in own_setup)
+    return fast_dds and not any(os.environ.get(name) for name in own_setup)
 
 
 def use_profile_by_default() -> None:

@@ -43,13 +43,14 @@ class OdometryNode(SettingsNode):
         self._health = Health(self.get_logger())
         try:
             self._config = self.declare_settings()
+            # Ahead of the tracker, whose GPU check can take longer than rqt_plot waits for topics.
+            self._outputs = Outputs(self, self._config)
             self._tracker = Tracker(self._config, self._health)
             self._source = ScanSource(self, self._config, self._health, self._on_cloud)
         except Exception:
             super().destroy_node()
             raise
         self._decoder = CloudDecoder(self._config, lambda text: self.get_logger().warning(text))
-        self._outputs = Outputs(self, self._config)
         self._viewers = Viewers(self, self._config, self._tracker)
         self._worker = Worker(Backlog(self._config.queue_size, self._health.drop), self._on_failure)
         self._estimator_free_at = 0.0

@@ -9,12 +9,7 @@ from std_msgs.msg import Float64
 
 from adaptive_odom.geometry import invert, quaternion_of
 from adaptive_odom.node_config import NodeConfig
-from adaptive_odom.ros.messages import (
-    TFMessage,
-    fill,
-    header_of,
-    transform_message,
-)
+from adaptive_odom.ros.messages import TFMessage, fill, header_of, transform_message
 from adaptive_odom.ros.tracker import Tracked
 
 DEPTH = 100  # a backlog comes out in a burst

@@ -26,6 +26,7 @@ from adaptive_odom.scan import Scan
 
 DEPTH = 100  # scans kept for a subscriber that falls behind
 LONGEST_PAUSE = 5.0  # s; a wild stamp must not stall the replay
+DELIVERY_TIME = 30  # s that a subscriber gets to take the last scans
 
 
 @contextmanager
@@ -74,4 +75,6 @@ class Player:
                 self._clock.publish(Clock(clock=message.header.stamp))
             self.publisher.publish(message)
             yield scan
-        self.publisher.wait_for_all_acked(Duration(seconds=30))
+        for _ in range(10 * DELIVERY_TIME):  # in short waits, as Ctrl-C cannot end one
+            if self.publisher.wait_for_all_acked(Duration(seconds=0.1)):
+                break

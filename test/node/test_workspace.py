@@ -2,6 +2,7 @@
 
 import json
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -11,10 +12,8 @@ from pathlib import Path
 import pytest
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
-from sensor_msgs.msg import PointCloud2
 
 from adaptive_odom.io.bag_writer import write_bag
-from adaptive_odom.ros.messages import scan_message
 
 pytestmark = pytest.mark.skipif(not find_spec("colcon_ros"), reason="colcon is not installed")
 needs_launch = pytest.mark.skipif(not find_spec("ros2launch"), reason="ros2launch has no wheel")
@@ -58,11 +57,7 @@ def test_colcon_builds_a_working_node(kind, request, rig, scans):
     assert profile.startswith(str(sourced["cwd"]))
 
     process = rig.spawn_node(program=[prefix / "lib/adaptive_odom/odom_node"], **sourced)
-    odometry = rig.hear(Odometry, "adaptive_odom/odom")
-    publisher = rig.peer.create_publisher(PointCloud2, "points", 1)
-    rig.wait(publisher.get_subscription_count)
-    publisher.publish(scan_message(scans[0]))
-    rig.wait(lambda: odometry)
+    rig.feed(scans[:1])
     loaded = Path(f"/proc/{process.pid}/maps").read_text().splitlines()
     assert {str(sourced["cwd"]) in line for line in loaded if "/_routines" in line} == {True}
 
@@ -75,13 +70,21 @@ def test_a_launch_argument_beats_the_file(sections, installed, rig, tmp_path):
     (tmp_path / "robot.yaml").write_text("".join(s.format(name=name) + section for s in sections))
     arguments = [f"config_file:={tmp_path}/robot.yaml", f"namespace:={rig.namespace}"]
     rig.spawn(*LAUNCH, *arguments, "kernel:=cauchy", "odom_frame:=1", "min_range:=2", **installed)
-    rig.hear(Odometry, "adaptive_odom/odom")
     client = rig.peer.create_client(GetParameters, f"{name}/get_parameters")
+    rig.hear(Odometry, "adaptive_odom/odom")  # by then the node has found the client too
     rig.wait(client.service_is_ready)
     names = ["kernel", "odom_frame", "base_frame", "min_range", "max_range"]
     answer = client.call_async(GetParameters.Request(names=names))
     values = rig.wait(answer.result).values
     assert [v.string_value or v.double_value for v in values] == ["cauchy", "1", "base", 2, 60]
+
+
+@needs_launch
+def test_rviz_is_given_the_nodes_fixed_frame(tmp_path):
+    odom_frame = runpy.run_path(ROOT / "launch/odom.launch.py")["odom_frame"]
+    (file := tmp_path / "robot.yaml").write_text("/**:\n  ros__parameters: {odom_frame: from_file}")
+    assert odom_frame([], {}) == "odom" and odom_frame([file], {}) == "from_file"
+    assert odom_frame([file], {"odom_frame": "typed"}) == "typed"
 
 
 @needs_launch

@@ -19,9 +19,10 @@ class FixedKernel(Kernel):
     """Weights rho'(s) / width^2, from a loss whose slope is 1 for an inlier."""
 
     def __init__(self, loss: losses.Loss, width: float, alpha: float = math.nan) -> None:
+        if not 0 < width < math.inf:
+            raise ValueError(f"FixedKernel: width must be positive and finite, not {width!r}")
         weights = (loss.evaluate(SQUARED_RESIDUALS)[1] / width**2).astype(np.float32)
         weights.flags.writeable = False
-        self.loss = loss
         self._fit = KernelFit(alpha, width, weights)
 
     def fit(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array
-from adaptive_odom.robust.bins import histogram_of
+from adaptive_odom.robust.bins import RESIDUALS, histogram_of
 from adaptive_odom.robust.kernel import Kernel, KernelFit
 from adaptive_odom.robust.losses import Loss
 from adaptive_odom.robust.registry import make_kernel
@@ -45,9 +46,7 @@ def solve_irls(
     sparse or dense (N d, len(x)) derivative of those blocks laid end to end. The solve has
     converged when the kernel stays as it is and a step gains less than `tolerance` of the cost.
     """
-    chosen = make_kernel(Config(kernel=kernel)) if isinstance(kernel, str) else kernel
-    if isinstance(chosen, Kernel):
-        chosen = with_wary_start(chosen)
+    chosen = _kernel_or_loss(kernel)
     x = np.array(x0, float)
     if x.ndim != 1:
         raise ValueError(f"x0 must be a vector, not of shape {x.shape}")
@@ -65,6 +64,7 @@ def solve_irls(
             steady = last is not None and np.allclose(fit.weights, last.weights, rtol=0.01, atol=0)
             steady = steady and fit.settled
         if stalled and steady:
+            _check_outcome(loss, blocks, fit)
             return Solution(x, blocks, fit, iteration, converged=True)
 
         cost = _cost(loss, blocks)
@@ -81,6 +81,29 @@ def solve_irls(
         else:  # no step helps under this loss; the kernel may yet choose another
             damping, stalled = _FIRST_DAMPING, True
     return Solution(x, blocks, fit, max_iterations, converged=False)
+
+
+def _kernel_or_loss(given: str | Kernel | Loss) -> Kernel | Loss:
+    if isinstance(given, Loss):
+        return given
+    kernel = make_kernel(Config(kernel=given)) if isinstance(given, str) else given
+    if not isinstance(kernel, Kernel):
+        raise ValueError(f"kernel must be a name, or an instance of Kernel or Loss, not {given!r}")
+    return with_wary_start(kernel)
+
+
+def _check_outcome(loss: Loss, blocks: Array, fit: KernelFit | None) -> None:
+    """Two ways of coming to rest that are no robust solution."""
+    rho, slope, _ = loss.evaluate((blocks**2).sum(axis=1))
+    if rho.any() and not slope.any():
+        raise ValueError("the kernel gives every residual zero weight: widen it, or start nearer")
+    if fit and fit.c > RESIDUALS[-1]:
+        warnings.warn(
+            f"c is {fit.c:.3g}, and kernels tell residuals apart only up to {RESIDUALS[-1]:.3g}, "
+            "so outliers may have passed: scale the residuals down",
+            RuntimeWarning,
+            stacklevel=3,
+        )
 
 
 def _learn(kernel: Kernel, blocks: Array, unknowns: int, previous: KernelFit | None) -> KernelFit:

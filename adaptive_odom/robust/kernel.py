@@ -13,7 +13,7 @@ class KernelFit(NamedTuple):
 
     alpha: float  # Barron's shape; NaN for a kernel outside his family
     c: float  # the scale in use, in the unit of the residuals
-    weights: Array  # float32, one per node of `bins.RESIDUALS`; 1/c^2 for a perfect inlier
+    weights: Array  # float32, one for each of `RESIDUALS`; 1/c^2 for a perfect inlier
     settled: bool = True  # False while a schedule is under way: the solver must not stop yet
     state: Any = None  # whatever the kernel wants back, as part of `previous`
 
@@ -29,7 +29,7 @@ class Kernel(abc.ABC):
         min_scale: float = 0.0,
         previous: KernelFit | None = None,
     ) -> KernelFit:
-        """Choose weights for residuals counted at `bins.RESIDUALS`; the counts may all be zero.
+        """Choose weights for residuals counted at `RESIDUALS`; the counts may all be zero.
 
         Each residual is the norm of a vector with `dimension` entries. A kernel that learns
         its scale freely should keep it above `min_scale`, where the solver could overfit.

@@ -20,6 +20,8 @@ def triggs_correction(loss: Loss, residuals: Array, epsilon: float = 0.8) -> tup
     """
     if not 0 < epsilon <= 1:
         raise ValueError(f"epsilon must lie above 0 and at most at 1, not {epsilon!r}")
+    if residuals.ndim != 2:
+        raise ValueError(f"residuals must be (N, d) blocks, not of shape {residuals.shape}")
     s = (residuals * residuals).sum(axis=1)
     _, slope, curvature = loss.evaluate(s)
     bend = 2 * s * curvature / np.where(slope > 0, slope, 1.0)

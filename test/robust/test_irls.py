@@ -101,6 +101,25 @@ def test_an_unknown_that_nothing_depends_on_stays():
     assert solution.x == pytest.approx([2, 7])
 
 
+@pytest.mark.parametrize("kernel", ["tukey", TukeyLoss(0.1)], ids=repr)
+def test_a_start_that_the_kernel_cannot_see_is_not_called_converged(kernel):
+    with pytest.raises(ValueError, match="zero weight"):
+        solve_irls(lambda x: x - 5, lambda x: np.eye(2), [0.0, 0.0], kernel)
+
+
+def test_residuals_too_large_to_learn_from_get_a_warning():
+    residuals, jacobian = decay_problem()
+    with pytest.warns(RuntimeWarning, match="scale the residuals down"):
+        solve_irls(lambda x: 1e5 * residuals(x), lambda x: 1e5 * jacobian(x), [1.0, 0.3])
+
+
+def test_arguments_of_the_wrong_kind_are_explained():
+    with pytest.raises(ValueError, match="instance of Kernel or Loss"):
+        solve_irls(*decay_problem(), [1.0, 0.3], HuberLoss)
+    with pytest.raises(ValueError, match=r"\(N, d\) blocks"):
+        triggs_correction(TrivialLoss(), TIMES)
+
+
 def test_running_out_of_iterations_is_reported():
     assert not solve_irls(*decay_problem(), [1.0, 0.3], max_iterations=2).converged
 

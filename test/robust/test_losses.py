@@ -11,6 +11,7 @@ from adaptive_odom.robust import (
     ArctanLoss,
     BarronLoss,
     CauchyLoss,
+    FixedKernel,
     HuberLoss,
     ScaledLoss,
     SoftLOneLoss,
@@ -115,6 +116,7 @@ def test_cupy_gives_the_same_values(loss):
         (lambda: ScaledLoss(TrivialLoss(), 0.0), "a"),
         (lambda: BarronLoss(math.nan, 1.0), "alpha"),
         (lambda: BarronLoss(1.0, 0.0), "c"),
+        (lambda: FixedKernel(TrivialLoss(), 0.0), "width"),
     ],
 )
 def test_a_bad_argument_is_named(build, named):

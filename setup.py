@@ -9,7 +9,7 @@ from setuptools import Extension, find_packages, setup
 
 NAME = "adaptive_odom"
 NATIVE = f"{NAME}/compute/native"
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent  # colcon --symlink-install links to this file
 VIEW, CLUSTER = ["rerun-sdk>=0.23"], ["distributed>=2024.1"]
 
 # Loaded with ctypes. Without contraction, x86-64, aarch64 and the GPU all round alike.

@@ -90,7 +90,7 @@ void touch(const void* address, unsigned long bytes, Access access) {
   if (!checking || on_a_stack(address)) return;
   Region& region = region_of(address, bytes);
   const size_t offset = (const char*)address - region.begin;
-  if (offset % WORD) fail("misaligned access");
+  if (offset % (bytes < WORD ? bytes : WORD)) fail("misaligned access");
   for (size_t word = offset / WORD; word * WORD < offset + bytes; ++word) {
     visit_word(region.visits[word], access, &region == &regions[0]);
     if (access == WRITE) region.written[word] = true;

@@ -21,11 +21,16 @@ def choose_backend(device: str, threads: int) -> tuple[Backend, str]:
     except DeviceError as error:
         if device == "cuda":
             gpu_problem.cache_clear()  # the caller may free memory, say, and try again
-            raise DeviceError(f"{error}; or set device to cpu") from error
+            raise cuda_refused(error) from error
         backend, note = _cpu(threads)
         note += f", because {error}"
     _log.info(note)
     return backend, note
+
+
+def cuda_refused(cause: DeviceError) -> DeviceError:
+    """What a user who insists on the GPU is told."""
+    return DeviceError(f"{cause}; or set device to cpu")
 
 
 def _cpu(threads: int) -> tuple[Backend, str]:

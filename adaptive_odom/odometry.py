@@ -12,7 +12,7 @@ import numpy as np
 from adaptive_odom.compute.backend import DeviceError
 from adaptive_odom.compute.cpu import CpuBackend
 from adaptive_odom.config import Config, settings_of
-from adaptive_odom.device_choice import choose_backend
+from adaptive_odom.device_choice import choose_backend, cuda_refused
 from adaptive_odom.estimate import Estimate, Status
 from adaptive_odom.geometry import Array, transform_points
 from adaptive_odom.registration.blindness import coast_where_blind
@@ -43,7 +43,7 @@ class Odometry:
             self._work = Workspace(backend, self.config)
         except DeviceError as fault:  # the GPU has filled up since its self-check
             if self.config.device == "cuda":
-                raise DeviceError(f"{fault}; or set device to cpu") from fault
+                raise cuda_refused(fault) from fault
             self._leave_gpu(fault)
         self.reset()
 
@@ -109,33 +109,53 @@ class Odometry:
             prior = model.predict(last, sweep.end)
 
         work.problem.load(scan)
-        fit = solver.align(work.problem, prior)
-        if record.doubts(fit):
-            prior = model.predict(last, sweep.end, wariness=3)
-            retry = Retry(solver, work.problem, scan, prior)
-            fit = retry.run(fit, model.straight_on(last, sweep.end), record.good_score)
-            report.retries = retry.guesses
-        if record.rejects(fit, overlap=math.exp(-prior.distance_from(last) / (2 * scan.reach))):
+        overlap = math.exp(-prior.distance_from(last) / (2 * scan.reach))
+        fit = self._reconsider(solver.align(work.problem, prior), scan, last, overlap, report)
+        if record.rejects(fit, overlap):
             return self._lose_track(scan, prior, report)
-        fit = coast_where_blind(fit, prior, scan.reach, sweep.end - last.stamp)
+        fit = coast_where_blind(fit, scan.reach, prior.step_deviation(last))
         report.lap("align")
 
         work.map.insert(scan, fit.motion)
         report.lap("map")
-        self._carry_over(scan, last, fit)
+        self._carry_over(scan, last, fit, overlap)
         return report.aligned(fit, record.caution)
 
-    def _carry_over(self, scan: ThinnedScan, last: Motion, fit: Alignment) -> None:
+    def _reconsider(
+        self, fit: Alignment, scan: ThinnedScan, last: Motion, overlap: float, report: Report
+    ) -> Alignment:
+        """Looks for a better fit than one that may have trusted the prediction too much."""
+        solver, problem, record, prior = self._solver, self._work.problem, self._record, fit.prior
+        after_gap = prior.step_deviation(last) > 4 * problem.cell_size
+
+        def retried(fit: Alignment, prior: Motion) -> Alignment:
+            retry = Retry(solver, problem, scan, last, prior)
+            straight_on = self._model.straight_on(last, prior.stamp)
+            best = retry.run(fit, straight_on, record.good_score, after_gap)
+            report.retries += retry.guesses
+            return best
+
+        if after_gap and (record.doubts(fit) or fit.support.has_weak_axis):
+            fit = retried(fit, prior)
+        elif record.questions(fit, overlap):
+            report.retries += 1
+            second = solver.align(problem, prior.jolted(last))
+            fit = second if second.support.score > 1.1 * fit.support.score else fit
+        if record.doubts(fit, overlap if after_gap else 1.0):
+            fit = retried(fit, prior.jolted(last))
+        return fit
+
+    def _carry_over(self, scan: ThinnedScan, last: Motion, fit: Alignment, overlap: float) -> None:
         self._work.problem.learn(fit.last, fit.support.weak_axes())
         self._solver.learn(fit)
         self._model.learn(last, fit.motion)
-        self._record.add(fit)
+        self._record.add(fit, overlap)
         self._motion, self._work.last_scan = fit.motion, scan
 
     def _begin_map(self, scan: ThinnedScan, motion: Motion) -> None:
         self._work.clear()
         self._work.map.insert(scan, motion)
-        # Matching the scan with itself gives viewers its points.
+        # Matching the scan with itself gives viewers its points, and sizes the next draw.
         self._work.problem.load(scan)
         self._solver.align(self._work.problem, motion, max_iterations=1)
         self._work.problem.steer_draw()
@@ -145,8 +165,8 @@ class Odometry:
         self, first: ThinnedScan, start: Motion, scan: ThinnedScan, prior: Motion, report: Report
     ) -> Motion:
         """The motion at the map's first scan, which is put into the map again, deskewed."""
-        search = FirstStep(self._solver, self._work.problem, scan, prior)
-        step = search.run(start)
+        search = FirstStep(self._solver, self._work.problem, scan, start, prior)
+        step = search.run()
         report.retries = search.guesses
         if self._record.rejects(step):
             return start

@@ -10,7 +10,7 @@ import numpy as np
 from adaptive_odom.estimate import Estimate, ResidualClass, Status
 from adaptive_odom.geometry import Array
 from adaptive_odom.registration.motion import Motion
-from adaptive_odom.registration.solver import NO_RESIDUALS, Alignment, Solver
+from adaptive_odom.registration.solver import NO_AXES, NO_RESIDUALS, Alignment, Solver
 
 
 class Report:
@@ -36,7 +36,7 @@ class Report:
             ResidualClass(fit.alpha, fit.c, 0, histogram.copy())
             for fit, histogram in zip(self._solver.first_fits, NO_RESIDUALS, strict=True)
         ]
-        return self._estimate(motion, status, message, classes, 0.0, 0, np.zeros((0, 6)))
+        return self._estimate(motion, status, message, classes, 0.0, 0, NO_AXES.copy())
 
     def aligned(self, fit: Alignment, caution: float) -> Estimate:
         motion = replace(fit.motion, covariance=caution * fit.motion.covariance)

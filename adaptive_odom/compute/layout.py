@@ -24,6 +24,8 @@ HEADERS = (
 CONSTANTS: dict[str, int] = {}
 TYPES: dict[str, Any] = {
     "char": ctypes.c_uint8,
+    "u8": ctypes.c_uint8,
+    "short": ctypes.c_int16,
     "int": ctypes.c_int32,
     "u32": ctypes.c_uint32,
     "u64": ctypes.c_uint64,

@@ -28,6 +28,7 @@ class Draw:
 
     effort: float = 1.0  # times the usual number
     least_points: int = 1
+    least_range: float = 0.0
     rigid: bool = False  # ignore the point times
     coarser: int = 0  # begin this many levels above the finest
     tolerance: float = 1.0  # scales how close a fit has to be to count as support
@@ -56,15 +57,16 @@ class ScanProblem:
         self._args.typical_variance, self._typical_trust, self._noise = 0.02**2, 0.6, 0.03
         self._weak_axes[:] = 0.0
         self._chance = 0.1  # as a patch's; steered so as to draw QUERIES
-        self._origin = self._map.origin
+        self._draw, self._origin = USUAL_DRAW, self._map.origin
         self.queries, self.reach, self.cell_size = 0, 1.0, 1.0
 
     def load(self, scan: ThinnedScan, draw: Draw = USUAL_DRAW) -> None:
         """Draw queries from the scan's patches, and forget earlier matches."""
-        select, args = self._select, self._args
+        select, args, self._draw = self._select, self._args, draw
         self._backend.bind(select, patches=scan.patches)
         select.chance = draw.effort * self._chance
-        select.least_mass, select.time_scale = draw.least_points, not draw.rigid
+        select.least_mass, select.least_range = draw.least_points, draw.least_range
+        select.time_scale = not draw.rigid
         self._backend.clear(self._count)
         self._backend.launch("select_queries", scan.count, select)
         self.queries, self.reach = int(self._backend.download(self._count)[0]), scan.reach
@@ -83,7 +85,7 @@ class ScanProblem:
         for row, fit in enumerate(fits):
             self._weights[row], self._args.scales[row] = fit.weights, fit.c
         # A kernel much wider than the noise says which residuals count, not that all are vague.
-        self._args.typical_trust = self._typical_trust * min((self._noise / fits[0].c) ** 2, 1.0)
+        self._args.weight_scale = max((fits[0].c / self._noise) ** 2, 1.0) / self._typical_trust
         self._backend.clear(self._sums)
         self._backend.launch("linearise", self.queries, self._args)
         return unpack(self._backend.download(self._sums))
@@ -102,7 +104,9 @@ class ScanProblem:
         self._weak_axes[:] = weak_axes.ravel()
 
     def steer_draw(self) -> None:
-        """After a usual draw: bring the next one nearer to QUERIES, or to more for a weak axis."""
+        """Bring the next usual draw nearer to QUERIES, or to more for a weak axis."""
+        if self._draw != USUAL_DRAW:
+            return
         wanted = QUERIES * (1.6 if self._weak_axes.any() else 1.0)
         self._chance = min(self._chance * min(wanted / max(self.queries, 1), 2.0), 1.0)
 

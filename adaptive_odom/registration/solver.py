@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from adaptive_odom.geometry import Array, se3_exp
+from adaptive_odom.geometry import Array, se3_exp, se3_log
 from adaptive_odom.registration.motion import Motion
 from adaptive_odom.registration.scan_problem import ScanProblem
 from adaptive_odom.registration.sums import BINS, Linearisation
 from adaptive_odom.registration.support import Support
 from adaptive_odom.robust import Kernel, KernelFit
 
-DIMENSIONS = (1, 2)  # of a plane's residual and of an edge's
-NO_RESIDUALS = np.zeros((len(DIMENSIONS), BINS), np.float32)
+NO_RESIDUALS = np.zeros((2, BINS), np.float32)  # of planes and of edges
+NO_AXES = np.zeros((0, 6))
 MAX_ITERATIONS = 20
 # Neighbouring residuals share the map's errors, so they tell less than their number suggests.
 INDEPENDENT_SHARE = 0.1
@@ -34,14 +34,15 @@ class Guess:
 
 @dataclass(frozen=True)
 class Alignment:
+    prior: Motion
     motion: Motion
-    correction: Array  # from the prediction
+    correction: Array  # from the prior
     fits: list[KernelFit]
     last: Linearisation
     support: Support
     iterations: int
     surprise: float  # the squared correction over what the prior expects of it
-    blind_axes: Array = field(default_factory=lambda: np.zeros((0, 6)))
+    blind_axes: Array = field(default_factory=NO_AXES.copy)
 
 
 class Solver:
@@ -79,7 +80,7 @@ class Solver:
             sums = problem.linearize(pose, prior.rates + correction[6:], fits, doubt)
             hessian, gradient = sums.hessian + information, sums.gradient + information @ correction
             step = np.linalg.solve(hessian, gradient)
-            correction = correction - step
+            correction = _stepped(correction, -step)
             previous = fits if iterations > 1 or self._has_schedule else None
             used, fits = fits, self._learn(sums.histograms, previous)
             converged = bool(
@@ -93,18 +94,24 @@ class Solver:
         motion = prior.corrected(correction, np.linalg.inv(hessian) / INDEPENDENT_SHARE)
         support = Support.of(sums.support, problem.queries)
         surprise = INDEPENDENT_SHARE * float(correction @ information @ correction) / 6
-        return Alignment(motion, correction, fits, sums, support, iterations, surprise)
+        return Alignment(prior, motion, correction, fits, sums, support, iterations, surprise)
 
     def _learn(self, histograms: Array, previous: list[KernelFit] | None = None) -> list[KernelFit]:
         began = time.perf_counter()
-        fits = [
-            self.kernel.fit(
-                histograms[row], dimension, previous=previous[row] if previous else None
-            )
-            for row, dimension in enumerate(DIMENSIONS)
-        ]
+        last_planes, last_edges = previous or (None, None)
+        planes = self.kernel.fit(histograms[0], 1, previous=last_planes)
+        # The edges are few, so the solver can fit them better than they deserve.
+        edges = self.kernel.fit(histograms[1], 2, min_scale=2 * planes.c, previous=last_edges)
         self.learning_seconds += time.perf_counter() - began
-        return fits
+        return [planes, edges]
+
+
+def _stepped(correction: Array, step: Array) -> Array:
+    """A step is in the frame of the corrected pose, so only to a small correction does it add."""
+    result: Array = correction + step
+    if correction[:6] @ correction[:6] > 0.1**2:
+        result[:6] = se3_log(se3_exp(correction[:6]) @ se3_exp(step[:6]))
+    return result
 
 
 def information_of(prior: Motion) -> Array:
@@ -113,10 +120,14 @@ def information_of(prior: Motion) -> Array:
     return information
 
 
+def twist_per_metre(reach: float) -> Array:
+    """Along each axis, the motion that moves a point at this range by one metre."""
+    return np.array([1.0, 1.0, 1.0, 1 / reach, 1 / reach, 1 / reach])
+
+
 def _first_doubt(problem: ScanProblem, prior: Motion, guess: Guess | None) -> Array:
     """The covariance that the kernels start widened by. Past two cells, matches mean little."""
-    turn = 1 / problem.reach
-    per_metre = np.array([1.0, 1.0, 1.0, turn, turn, turn])
+    per_metre = twist_per_metre(problem.reach)
     if guess:
         return np.diag((guess.radius * per_metre) ** 2)
     doubt = 2 * prior.covariance[:6, :6]

@@ -10,12 +10,14 @@ from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.geometry import Array
 
 TERMS, BINS = CONSTANTS["TERMS"], CONSTANTS["BINS"]
+TOTALS, TOTAL_UNIT = CONSTANTS["TOTALS"], CONSTANTS["TOTAL_UNIT"]
 
 
 class Linearisation(NamedTuple):
     hessian: Array  # 18x18: pose, twist, and the twist's derivative
     gradient: Array
-    support: Array  # two 3x3 sums of n n^T over close fits, whatever the kernel: all, and poles
+    support: Array  # the 3x3 sum of n n^T over close fits, whatever the kernel
+    outer_hold: float  # their support along the distrusted axis, counted by `outwardness`
     histograms: Array  # one row per class of residual
     totals: Array  # over the matches: the top 16 bits of their variance, and their trust
 
@@ -25,7 +27,7 @@ class Linearisation(NamedTuple):
         Trust has a floor, so that a map which is young all over counts for less beside the prior.
         """
         variance_bits, trust = (self.totals / float(self.histograms.sum())).tolist()
-        return 2.0 ** (variance_bits / 128 - 127), max(trust / CONSTANTS["TRUST_UNIT"], 0.25)
+        return 2.0 ** (variance_bits / 128 - 127), max(trust / TOTAL_UNIT, 0.25)
 
 
 def _symmetric_indices(size: int) -> Array:
@@ -43,7 +45,7 @@ _HESSIAN = (_POWER[:, None] + _POWER) * _STRIDE + _PRODUCT[np.ix_(_AXIS, _AXIS)]
 # The diagonal is raised by more than float32 rounds, or a blind axis could come out negative.
 _HESSIAN_FACTOR = np.outer(_FACTOR, _FACTOR) * (1 + 3e-7 * np.eye(18))
 _GRADIENT = _POWER * _STRIDE + _PRODUCT[_AXIS, 6]
-_SUPPORT = CONSTANTS["POWERS"] * _STRIDE + np.add.outer([0, 6], _symmetric_indices(3))
+_SUPPORT = CONSTANTS["POWERS"] * _STRIDE + _symmetric_indices(3)
 
 
 def unpack(sums: Array) -> Linearisation:
@@ -51,6 +53,7 @@ def unpack(sums: Array) -> Linearisation:
         sums[_HESSIAN] * _HESSIAN_FACTOR,
         sums[_GRADIENT] * _FACTOR,
         sums[_SUPPORT],
-        sums[CONSTANTS["ROW_TERMS"] : -2].astype(np.float32).reshape(-1, BINS),
-        sums[-2:].copy(),
+        float(sums[-1]) / TOTAL_UNIT,
+        sums[CONSTANTS["ROW_TERMS"] : -TOTALS].astype(np.float32).reshape(-1, BINS),
+        sums[-TOTALS:-1].copy(),
     )

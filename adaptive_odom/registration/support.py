@@ -10,21 +10,17 @@ from adaptive_odom.geometry import Array
 
 WEAK_SHARE = 0.05  # of the whole, below which an axis is weak
 SLACK = 2e-3  # keeps a score above zero when nothing holds an axis
-# Poles decide between following the traffic and following the road, which planes cannot.
-POLE_BONUS = 250.0
 
 
 @dataclass(frozen=True)
 class Support:
     holds: Array  # per query, along each axis, from the weakest
     axes: Array  # unit rows, in the sensor's frame
-    _sums: Array
-    _queries: int
 
     @classmethod
     def of(cls, sums: Array, queries: int) -> Support:
-        holds, axes = np.linalg.eigh(sums[0] / max(queries, 1))
-        return cls(np.maximum(holds, 0.0), axes.T, sums, max(queries, 1))
+        holds, axes = np.linalg.eigh(sums / max(queries, 1))
+        return cls(np.maximum(holds, 0.0), axes.T)
 
     @property
     def inlier_share(self) -> float:
@@ -35,17 +31,6 @@ class Support:
         """The geometric mean over the axes, so that the ground alone earns little."""
         x, y, z = self.holds.tolist()
         return float(((x + SLACK) * (y + SLACK) * (z + SLACK)) ** (1 / 3))
-
-    @property
-    def pole_rows(self) -> float:
-        return float(self._sums[1].trace())
-
-    def merit(self, false_pole_rows: float) -> float:
-        """Ranks rival alignments: the score, with a bonus for the poles beyond the false ones."""
-        everything, poles = self._sums
-        bonus = POLE_BONUS * max(0.0, 1 - false_pole_rows / max(self.pole_rows, 1.0))
-        holds = (everything + bonus * poles) / self._queries + SLACK * np.eye(3)
-        return float(np.linalg.det(holds) ** (1 / 3))
 
     @property
     def has_weak_axis(self) -> bool:

@@ -23,19 +23,21 @@ class TrackRecord:
     def good_score(self) -> float:
         return 0.8 * self._score
 
-    def doubts(self, fit: Alignment) -> bool:
-        return fit.support.score < 0.6 * self._score
+    def questions(self, fit: Alignment, overlap: float) -> bool:
+        """`overlap` is the share of the scan that the map can be expected to hold."""
+        return fit.support.score < 0.9 * overlap * self._score
+
+    def doubts(self, fit: Alignment, overlap: float = 1.0) -> bool:
+        return fit.support.score < 0.6 * overlap * self._score
 
     def rejects(self, fit: Alignment, overlap: float = 1.0) -> bool:
-        """A scene may lose an axis from one scan to the next, but not many points with it.
-
-        `overlap` is the share of the scan that the map can be expected to hold.
-        """
+        """A scene may lose an axis from one scan to the next, but not many points with it."""
         kept = overlap * (0.7 if fit.support.score < 0.35 * overlap * self._score else 0.4)
         return fit.support.inlier_share < max(kept * self._inlier_share, FEWEST_INLIERS)
 
-    def add(self, fit: Alignment) -> None:
-        share = 1.0 if self.is_empty else 0.3
+    def add(self, fit: Alignment, overlap: float) -> None:
+        """The less that a scan shares with those before it, the less their record counts."""
+        share = 1.0 if self.is_empty else max(1 - overlap, 0.3)
         self._score += share * (fit.support.score - self._score)
         self._inlier_share += share * (fit.support.inlier_share - self._inlier_share)
         self._surprise += share * (min(fit.surprise, 25.0) - self._surprise)

@@ -108,11 +108,55 @@ def test_matches_are_the_planes_and_edges_of_a_neighbourhood(work, mapped):
         assert match["kind"] == on_pole >= match["pole"]
         nearby = filter(None, (plain.neighbourhood(c, s, position) for s, c in pyramid.items()))
         near = min(nearby, key=lambda g: np.linalg.norm(g.mean - vector(match["anchor"])))
-        np.testing.assert_allclose(vector(match["anchor"]), near.mean, atol=1e-4)
+        shift = 5e-3 if on_pole else 0.0  # the direction of view differs a little along a pole
+        np.testing.assert_allclose(vector(match["anchor"]), near.mean, atol=1e-4 + shift)
         values, axes = np.linalg.eigh(near.spread)
         if on_pole or values[0] < 0.3 * values[1]:  # otherwise a corner, which has no normal
             assert abs(axes[:, 2 if on_pole else 0] @ vector(match["axis"])) > 0.99999
     assert 5 < np.count_nonzero(queries["match"]["pole"]) < len(queries) / 4
+
+
+def matches_on(work, surface, mapped_from, seen_from, speed=0.0):
+    """Maps points from one place, at a speed, and matches them from another."""
+    work.clear()
+    first, second = (se3_exp(np.r_[place, 0, 0, 0]) for place in (mapped_from, seen_from))
+    work.last_scan, _ = thinned(work, surface(mapped_from) - mapped_from, None)
+    work.map.insert(work.last_scan, Motion.anchored(0.0, first, np.r_[speed, np.zeros(5)]))
+    work.problem.load(thinned(work, surface(seen_from) - seen_from, None)[0], Draw(effort=10.0))
+    fit = make_kernel(Config()).fit(np.zeros(80), 1)
+    work.problem.linearize(second, np.zeros(12), [fit, fit], np.zeros((6, 6)))
+    return work.problem._queries[: work.problem.queries]["match"].copy()
+
+
+def slab(normal):
+    points = np.random.default_rng(0).uniform(-1, 1, (3000, 3))
+    points[:, normal] = 0.1
+    return lambda _: points
+
+
+def test_the_back_of_a_wall_is_hardly_trusted(work):
+    front, back = (matches_on(work, slab(1), (0, 4, 0), (2, y, 0))["trust"] for y in (4, -4))
+    assert np.median(front) > 0.99 and np.median(back) == pytest.approx(0.05, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("normal", "place", "speed", "trust"),
+    [(1, (0, 10, 0), 9.0, 1.0), (1, (0, 10, 0), 20.0, 0.5**3), (2, (0, 0, 10), 20.0, 1.0)],
+    ids=["a wall seen early", "a wall seen half a second away", "the ground"],
+)
+def test_what_turns_up_close_by_is_trusted_less(normal, place, speed, trust, work):
+    found = matches_on(work, slab(normal), place, place, speed)["trust"]
+    assert np.median(found) == pytest.approx(trust, abs=0.01)
+
+
+def test_a_pole_is_matched_where_its_near_side_is(work):
+    def near_side(sensor):
+        across, height = np.random.default_rng(0).uniform((-1, -2), (1, 2), (3000, 2)).T
+        towards = np.sign(sensor[0]) * np.sqrt(1 - across**2)
+        return np.column_stack([0.1 * towards + 0.25, 0.1 * across + 0.25, height])
+
+    anchors = matches_on(work, near_side, (-10, 0, 0), (10, 0, 0))["anchor"]["x"]
+    assert np.median(anchors) == pytest.approx(near_side((10, 0, 0))[:, 0].mean(), abs=0.025)
 
 
 def test_the_sums_are_the_weighted_normal_equations(work, mapped):

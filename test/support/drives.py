@@ -13,11 +13,11 @@ CONFIG = Config(device="cpu", threads=2)
 
 @functools.cache
 def scan_and_pose(scene, index):
-    return _scene(scene).scan(index)
+    return scene_named(scene).scan(index)
 
 
 @functools.cache
-def _scene(name):
+def scene_named(name):
     return build_scene(name, seed=7)  # not one of the benchmark's seeds
 
 
@@ -31,6 +31,17 @@ def drive(scene, indices, odometry=None):
     odometry = odometry or Odometry(CONFIG)
     truth = np.array([scan_and_pose(scene, index)[1] for index in indices])
     return [feed(odometry, scene, index) for index in indices], invert(truth[0]) @ truth
+
+
+def drive_through(scene, indices, stamp_errors=None):
+    """Like `drive`, for a scene of the test's own making."""
+    odometry, (scans, truth) = Odometry(CONFIG), zip(*map(scene.scan, indices), strict=True)
+    errors = np.zeros(len(scans)) if stamp_errors is None else stamp_errors
+    estimates = [
+        odometry.register(scan.points, scan.stamp + error, scan.point_times)
+        for scan, error in zip(scans, errors, strict=True)
+    ]
+    return estimates, invert(truth[0]) @ np.array(truth)
 
 
 def poses_of(estimates):

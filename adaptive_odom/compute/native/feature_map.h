@@ -6,14 +6,17 @@
 constexpr int MAP_SLOTS = 262144;
 constexpr int MAP_LEVELS = 5;  // how many are in use at a time
 constexpr int LOWEST_LEVEL = -5;
+constexpr int VIEW_UNIT = 32000;
+constexpr int NOTICE_UNIT = 255;
 
 struct Cell {
   u64 key;
   Gaussian shape;  // the mean counts from the cell's lowest corner
   int arrivals;    // head of the list of this scan's arrivals, as index + 1
   int last_scan;
-  int scans;  // how many scans have seen it
-  int padding;
+  short view[3];  // the mean direction of the rays that hit it, in VIEW_UNITs
+  u8 scans;       // how many scans have seen it
+  u8 notice;      // 0..NOTICE_UNIT: whether it came into view well ahead of the sensor
 };
 
 // Floats count from an origin near the sensor, so they stay exact however far it has travelled.
@@ -40,6 +43,8 @@ struct PlacePatchesArgs {
 struct MergeArrivalsArgs {
   MapView map;
   Arrival* arrivals;
+  Vec3 sensor;
+  float speed;
   int level, scan;
 };
 
@@ -119,6 +124,26 @@ INLINE Gaussian gaussian_of(const Moments<Real>& moments) {
   return {(float)moments.sum[0], mean, second + -1.0f * outer(mean)};
 }
 
+INLINE Vec3 view_of(const Cell& cell) {
+  return (1.0f / VIEW_UNIT) * Vec3{(float)cell.view[0], (float)cell.view[1], (float)cell.view[2]};
+}
+
+// Notes from where and when the cell was seen, once `arrived` is part of its shape.
+INLINE void record_sighting(Cell& cell, const Gaussian& arrived, const MergeArrivalsArgs& args) {
+  const Vec3 ray = arrived.mean - args.sensor, before = view_of(cell);
+  const float range = square_root(dot(ray, ray) + 1e-12f), share = arrived.mass / cell.shape.mass;
+  const Vec3 view = VIEW_UNIT * ((1.0f - share) * before + share / range * ray);
+  cell.view[0] = (short)view.x, cell.view[1] = (short)view.y, cell.view[2] = (short)view.z;
+  if (cell.scans == 0) {
+    // What stands still comes into view long before the sensor gets there. The flank of a lorry
+    // that keeps pace fits the map as well as a wall does, but turns up only beside the sensor.
+    const float seconds = range / greater(args.speed, range);  // one is ample
+    cell.notice = (u8)(1.0f + (NOTICE_UNIT - 1) * seconds * seconds * seconds);
+  }
+  cell.scans += cell.scans < 255;
+  cell.last_scan = args.scan;
+}
+
 // One item per patch, launched once per level from the finest up. Adds a cell's arrivals to it,
 // and sends their sum on to the next level.
 INLINE void merge_arrivals(const MergeArrivalsArgs& args, int index) {
@@ -137,8 +162,7 @@ INLINE void merge_arrivals(const MergeArrivalsArgs& args, int index) {
   accumulate(moments, cell.shape.mass, cell.shape.mean, cell.shape.spread);
   cell.shape = gaussian_of(moments);
   cell.arrivals = 0;
-  cell.last_scan = args.scan;
-  cell.scans += 1;
+  record_sighting(cell, own.shape, args);
   if (args.level + 1 < args.map.finest_level + MAP_LEVELS)
     enlist(args.map, args.level + 1, own, index);
 }

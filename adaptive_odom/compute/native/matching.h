@@ -29,7 +29,7 @@ struct SelectQueriesArgs {
   Query* queries;
   int* query_count;
   float chance;
-  float least_mass;
+  float least_mass, least_range;
   float time_scale;  // zero treats the sweep as rigid
 };
 
@@ -37,6 +37,7 @@ struct SelectQueriesArgs {
 INLINE void select_queries(const SelectQueriesArgs& args, int index) {
   const Patch& patch = args.patches[index];
   if (patch.ticket >= args.chance || patch.shape.mass < args.least_mass) return;
+  if (dot(patch.shape.mean, patch.shape.mean) < squared(args.least_range)) return;
   Query& query = args.queries[atomic_add(args.query_count, 1)];
   query.patch = patch;
   query.patch.time *= args.time_scale;
@@ -61,7 +62,8 @@ INLINE u64 key_around(const MapView& map, Corner corner, int octant) {
 // The eight cells that meet at one corner of the grid, taken together.
 struct Neighbourhood {
   Gaussian shape;
-  float scans;  // how often its points' cells have been seen
+  Vec3 view;  // like the next two, the mean over its points of what their cells hold
+  float scans, notice;
 };
 
 INLINE Neighbourhood neighbourhood(const MapView& map, int level, Vec3 point) {
@@ -75,19 +77,23 @@ INLINE Neighbourhood neighbourhood(const MapView& map, int level, Vec3 point) {
     prefetch(&map.cells[homes[i]]);
   }
   Moments<float> moments;
-  float scans = 0.0f;
+  Vec3 view = {};
+  float scans = 0.0f, notice = 0.0f;
   for (int i = 0; i < 8; ++i) {
     const int slot = find_slot(map.cells, homes[i], keys[i]);
     if (slot < 0) continue;
     const Cell& cell = map.cells[slot];
     const Vec3 below = size * Vec3{(float)(i & 1), (float)(i >> 1 & 1), (float)(i >> 2)};
     accumulate(moments, cell.shape.mass, cell.shape.mean - below, cell.shape.spread);
+    view = view + cell.shape.mass * view_of(cell);
     scans += cell.shape.mass * cell.scans;
+    notice += cell.shape.mass * cell.notice;
   }
   if (moments.sum[0] < 3.0f) return Neighbourhood{};
   Gaussian shape = gaussian_of(moments);
   shape.mean = shape.mean + size * Vec3{(float)corner.x, (float)corner.y, (float)corner.z};
-  return {shape, scans / shape.mass};
+  const float share = 1.0f / shape.mass;
+  return {shape, share * view, share * scans, share * notice / NOTICE_UNIT};
 }
 
 // A Gaussian's principal axes, and its variances along them from least to greatest.
@@ -120,9 +126,26 @@ INLINE float plane_variance(const Gaussian& plane, const Axes& axes, const Gauss
          0.05f * variance_along(patch.spread, axes.normal) + squared(5e-5f) * dot(ray, ray);
 }
 
-INLINE float edge_variance(const Axes& axes, const Gaussian& patch, Vec3 ray) {
+INLINE Match plane_match(const Neighbourhood& near, const Axes& axes, const Gaussian& patch,
+                         Vec3 ray, Vec3 up, float maturity) {
+  const float flatness = 1.0f / (1.0f + axes.thickness / squared(0.06f));
+  // The ground, too, is first seen in detail from close by, but it does not travel along.
+  const float notice = near.notice + (1.0f - near.notice) * squared(dot(axes.normal, up));
+  // Seen from behind, this is the other face of a thin wall.
+  const bool behind = dot(near.view, axes.normal) * dot(normalised(ray), axes.normal) < -0.002f;
+  const float trust = maturity * notice * flatness * (behind ? 0.05f : 1.0f);
+  const float variance = plane_variance(near.shape, axes, patch, ray);
+  return {PLANE, 0, near.shape.mean, axes.normal, variance, trust};
+}
+
+INLINE Match edge_match(const Neighbourhood& near, const Axes& axes, const Gaussian& patch,
+                        Vec3 ray, float maturity) {
+  // Rays hit the near side of a pole, so its points shift as the sensor passes it.
+  const Vec3 shift = 1.2f * square_root(axes.width) * (near.view - normalised(ray));
+  const float sampling = (axes.width + axes.thickness) * (0.2f + 0.5f / patch.mass);
   const float beam_spacing = 3e-6f * dot(ray, ray);
-  return squared(0.01f) + (axes.width + axes.thickness) * (0.2f + 0.5f / patch.mass) + beam_spacing;
+  const float variance = squared(0.01f) + sampling + beam_spacing + 2.0f * dot(shift, shift);
+  return {EDGE, 0, near.shape.mean + shift, axes.direction, variance, maturity * near.notice};
 }
 
 // Looks from the finest level up for enough of a surface to fit a plane to. `patch` is in the map's
@@ -136,21 +159,18 @@ INLINE Match match(const MapView& map, const Motion& motion, const Gaussian& pat
     const Neighbourhood near = neighbourhood(map, level, patch.mean);
     if (near.shape.mass == 0.0f) continue;
     const Axes axes = axes_of(near.shape.spread);
-    const float trust = lesser(near.scans / mature_scans, 1.0f);
+    const float maturity = lesser(near.scans / mature_scans, 1.0f);
     // Range noise alone widens a scan line into a ribbon.
     const float extent = squared(0.21f * cell_size(level)), ribbon = squared(0.03f);
     if (near.shape.mass > 4.5f && axes.width > extent + ribbon) {
-      const float variance = plane_variance(near.shape, axes, patch, ray);
-      const float flatness = 1.0f / (1.0f + axes.thickness / squared(0.06f));
-      if (variance >= best.variance) return best;
-      return {PLANE, 0, near.shape.mean, axes.normal, variance, trust * flatness};
+      const Match plane = plane_match(near, axes, patch, ray, up, maturity);
+      return plane.variance < best.variance ? plane : best;
     }
     // A scan line looks like an edge too, and moves with the sensor: real edges cross the lines.
     const bool upright = axes.length > 4.0f * extent && squared(dot(axes.direction, up)) > 0.75f &&
                          axes.width < lesser(extent + ribbon, squared(0.2f));
     if (!upright) continue;
-    if (best.kind == UNMATCHED)
-      best = {EDGE, 0, near.shape.mean, axes.direction, edge_variance(axes, patch, ray), trust};
+    if (best.kind == UNMATCHED) best = edge_match(near, axes, patch, ray, maturity);
     best.pole = cell_size(level) >= 2.0f;
     if (best.pole) break;
   }

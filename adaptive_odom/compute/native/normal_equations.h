@@ -9,18 +9,19 @@ constexpr int TILE_ITEMS = 128;
 constexpr int TILE_ROWS = 384;  // up to three rows an item
 
 // The layout of the sums. With f = (Jacobian, residual), for each power of time there is the upper
-// triangle of f f^T, row by row. Then come two support matrices, the second for poles alone; the
-// histograms; and the totals of the matches' log variance and trust.
+// triangle of f f^T, row by row. Then come the support matrix; the histograms; and the totals of
+// the matches' log variance, their trust and their outer hold.
 constexpr int POWERS = 5;
 constexpr int PRODUCTS = 28;
-constexpr int ROW_TERMS = POWERS * PRODUCTS + 2 * 6;
-constexpr int COUNTERS = CLASSES * BINS + 2;
+constexpr int ROW_TERMS = POWERS * PRODUCTS + 6;
+constexpr int TOTALS = 3;
+constexpr int COUNTERS = CLASSES * BINS + TOTALS;
 constexpr int TERMS = ROW_TERMS + COUNTERS;
-constexpr int TRUST_UNIT = 65536;
+constexpr int TOTAL_UNIT = 65536;
 
 struct Tile {
   float factor[10][TILE_ROWS];          // Jacobian, residual, direction
-  float weight[POWERS + 2][TILE_ROWS];  // times each power of time; then for the support matrices
+  float weight[POWERS + 1][TILE_ROWS];  // times each power of time; then for the support matrix
   int histogram[COUNTERS];
   int rows;
 };
@@ -32,7 +33,7 @@ struct LineariseArgs {
   Motion motion;
   Sym3 position_doubt, rotation_doubt;  // covariances of the pose as it stands
   Vec3 weak_axes[2];                    // in the sensor's frame, or zero
-  float typical_variance, typical_trust, mature_scans, support_radius;
+  float typical_variance, weight_scale, mature_scans, support_radius;
   float scales[CLASSES];
   float weights[CLASSES * BINS];
 };
@@ -72,7 +73,7 @@ struct Component {
 };
 
 INLINE void add_row(Tile& tile, Vec3 point, float time, const Component& part, float weight,
-                    float support, int pole) {
+                    float support) {
   const int row = tile_add(&tile.rows, 1);
   const Vec3 force = part.slope, torque = cross(point, force), along = part.direction;
   const float factors[10] = {force.x,  force.y,       force.z, torque.x, torque.y,
@@ -80,7 +81,6 @@ INLINE void add_row(Tile& tile, Vec3 point, float time, const Component& part, f
   for (int i = 0; i < 10; ++i) tile.factor[i][row] = factors[i];
   for (int power = 0; power < POWERS; ++power, weight *= time) tile.weight[power][row] = weight;
   tile.weight[POWERS][row] = support;
-  tile.weight[POWERS + 1][row] = pole ? support : 0.0f;
 }
 
 // Noise tilts normals a little. Along an axis that little else constrains, those tilts would add
@@ -92,6 +92,14 @@ INLINE Component component_along(Vec3 direction, Vec3 offset, const Vec3* weak_a
     if (squared(tilt) < squared(0.12f)) slope = slope - tilt * weak_axes[i];
   }
   return {direction, slope, dot(direction, offset)};
+}
+
+// Vehicles keep to the road and the world lies beside it. So where the two disagree on the motion
+// along an axis, a point's say grows steeply with its distance from that axis, up to 12 m.
+INLINE float outwardness(Vec3 point, Vec3 axis) {
+  const Vec3 lever = cross(point, axis);
+  const float share = lesser(square_root(dot(lever, lever)) / 12.0f, 1.0f);
+  return share * share * share;
 }
 
 // One item per query.
@@ -129,8 +137,9 @@ INLINE void linearise(const LineariseArgs& args, int index, Tile& tile) {
   const float variance = found.variance + (weak_hold > 1e-4f ? squared(0.02f) : 0.0f);
   const float relative = variance / args.typical_variance;
   count_in(tile.histogram + found.kind * BINS, residual2 / relative);
-  tile_add(&tile.histogram[CLASSES * BINS], (int)(bits_of(found.variance) >> 16));
-  tile_add(&tile.histogram[CLASSES * BINS + 1], (int)(found.trust * TRUST_UNIT));
+  int* totals = tile.histogram + CLASSES * BINS;
+  tile_add(&totals[0], (int)(bits_of(found.variance) >> 16));
+  tile_add(&totals[1], (int)(found.trust * TOTAL_UNIT));
   if (residual2 > squared(0.5f * cell) + 9.0f * doubt) return;  // the search radius
 
   // The ground fits at any forward offset. A c learned from it would reject the few points that do
@@ -139,14 +148,17 @@ INLINE void linearise(const LineariseArgs& args, int index, Tile& tile) {
   const float* weights = args.weights + found.kind * BINS;
   const float robust = weight_at(weights, residual2 / widening);
   query.weight = lesser(robust / greater(weights[0], 1e-30f), 1.0f);
-  const float trust = found.trust / args.typical_trust * (found.pole ? 10.0f : 1.0f);
+  const float trust = args.weight_scale * found.trust * (found.pole ? 10.0f : 1.0f);
   const float radius2 = squared(args.support_radius);
   const float support =
       found.pole ? 1.0f / squared(1.0f + residual2 / (radius2 + 4.0f * found.variance))
                  : radius2 / (radius2 + found.variance) / squared(1.0f + residual2 / radius2);
+  if (weak_hold > 0.25f) {
+    const float outer = outwardness(local, args.weak_axes[0]) * (found.pole ? 4.0f : 1.0f);
+    tile_add(&totals[2], (int)(support * weak_hold * outer * TOTAL_UNIT));
+  }
   for (int i = 0; i <= found.kind; ++i)
-    add_row(tile, local, query.patch.time, parts[i], trust * robust / widening, support,
-            found.pole);
+    add_row(tile, local, query.patch.time, parts[i], trust * robust / widening, support);
 }
 
 // One item per pair of matched points.
@@ -158,7 +170,7 @@ INLINE void linearise_pairs(const LinearisePairsArgs& args, int index, Tile& til
   const float weight = weight_at(args.weights, dot(offset, offset));
   for (int i = 0; i < 3; ++i) {
     const Vec3 axis = {(float)(i == 0), (float)(i == 1), (float)(i == 2)};
-    add_row(tile, source, 0.0f, {axis, axis, dot(axis, offset)}, weight, 0.0f, 0);
+    add_row(tile, source, 0.0f, {axis, axis, dot(axis, offset)}, weight, 0.0f);
   }
 }
 
@@ -166,8 +178,8 @@ INLINE void linearise_pairs(const LinearisePairsArgs& args, int index, Tile& til
 INLINE double sum_term(const Tile& tile, int term) {
   if (term >= ROW_TERMS) return tile.histogram[term - ROW_TERMS];
   const int past = term - POWERS * PRODUCTS;
-  const int weight = past < 0 ? term / PRODUCTS : POWERS + past / 6, end = past < 0 ? 7 : 10;
-  int first = past < 0 ? 0 : 7, second = first + (past < 0 ? term % PRODUCTS : past % 6);
+  const int weight = past < 0 ? term / PRODUCTS : POWERS, end = past < 0 ? 7 : 10;
+  int first = past < 0 ? 0 : 7, second = first + (past < 0 ? term % PRODUCTS : past);
   while (second >= end) second += ++first - end;
   const float *w = tile.weight[weight], *a = tile.factor[first], *b = tile.factor[second];
   double lanes[8] = {}, sum = 0.0;  // independent sums, for the CPU's vector units

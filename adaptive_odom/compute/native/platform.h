@@ -2,6 +2,7 @@
 // arithmetic without contraction, so both back ends round alike.
 #pragma once
 
+typedef unsigned char u8;
 typedef unsigned int u32;
 typedef unsigned long long u64;
 

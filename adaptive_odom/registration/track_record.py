@@ -45,5 +45,5 @@ class TrackRecord:
         # with young cells and with corrections that the prior did not expect. The factor is set so
         # that the simulated scenes, whose poses are exact, come out honest.
         _, trust = fit.last.typical_match()
-        self.caution = 0.38 * math.sqrt(max(self._surprise, 0.1)) / trust
+        self.caution = 0.31 * math.sqrt(max(self._surprise, 0.1)) / trust
         self.just_lost = False

@@ -30,17 +30,24 @@ def read_scan_file(path: Path) -> tuple[Array, int | None]:
 
 
 def _bin(data: bytes) -> Array:
-    """float32 rows of x, y, z and reflectance; nuScenes adds a ring number."""
+    """float32 rows of x, y, z and reflectance. nuScenes adds a ring number; some drop one."""
     values = np.frombuffer(data, "<f4", len(data) // 4)
     rings = values[4::5]
     has_rings = len(data) % 20 == 0 and rings.any() and np.isin(rings, np.arange(256)).all()
-    step = 20 if has_rings else 16
+    step = 20 if has_rings else 12 if len(data) % 12 == 0 and _in_threes(values) else 16
     if len(data) % step:
         raise CloudError(
             f"its {len(data)} bytes are not rows of four float32 (x, y, z, reflectance)"
         )
     record = np.dtype({"names": list("xyz"), "formats": ["<f4"] * 3, "itemsize": step})
     return np.frombuffer(data, record)
+
+
+def _in_threes(values: Array) -> bool:
+    """Columns that are cut at the wrong width each hold the same mix of the true ones."""
+    sample = np.abs(np.nan_to_num(values[: min(len(values), 6000) // 12 * 12], posinf=0, neginf=0))
+    three, four = (sample.reshape(-1, width).sum(axis=0, dtype=float) for width in (3, 4))
+    return bool(three.max() > 1.5 * three.min() and four.max() < 1.2 * four.min())
 
 
 def _text(data: bytes) -> Array:

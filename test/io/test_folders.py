@@ -169,3 +169,12 @@ def test_a_saved_map_is_a_pcd_file_and_a_failed_save_leaves_nothing(tmp_path):
     with pytest.raises(IsADirectoryError, match="taken"):
         write_pcd(tmp_path / "taken", ROWS)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["map.pcd", "taken"]
+
+
+@pytest.mark.parametrize("count", [3000, 3001])
+@pytest.mark.parametrize("width", [3, 4])
+def test_bin_rows_may_lack_the_reflectance(width, count, tmp_path):
+    rows = np.random.default_rng(0).normal(0, (20, 15, 1, 0.3), (count, 4)).astype("f4")
+    rows[:, :width].tofile(tmp_path / "0.bin")
+    (scan,) = open_recording(tmp_path, kitti_correction=False)
+    np.testing.assert_array_equal(scan.points[:, :3], rows[:, :3])

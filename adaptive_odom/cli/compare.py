@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from contextlib import closing
 from dataclasses import replace
@@ -11,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path, warn
-from adaptive_odom.compute.cpu import MOST_DEFAULT_THREADS
+from adaptive_odom.compute.cpu import MOST_DEFAULT_THREADS, cores_at_hand
 from adaptive_odom.evaluation import comparison, comparison_report, results, workers
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.io.atomic import write_atomically
@@ -70,7 +69,7 @@ def main(args: argparse.Namespace) -> int:
 
 def _share_the_cores(jobs: int | None, template: Job) -> tuple[int, Job]:
     """The number of processes, and the job with its share of threads."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    cores = cores_at_hand()
     processes = max(1, cores // 2) if jobs is None else jobs
     if processes < 1:
         raise ValueError(f"--jobs must be at least 1, not {processes}")

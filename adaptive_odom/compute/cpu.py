@@ -37,7 +37,7 @@ def _stop_pool(pool: ctypes.c_void_p, owner: int) -> None:
         _library().stop_pool(pool)
 
 
-def _cores_at_hand() -> int:
+def cores_at_hand() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -45,7 +45,7 @@ class CpuBackend(Backend):
     name = "cpu"
 
     def __init__(self, threads: int = 0) -> None:
-        self.threads = threads or min(_cores_at_hand(), MOST_DEFAULT_THREADS)
+        self.threads = threads or min(cores_at_hand(), MOST_DEFAULT_THREADS)
         self._library = _library()
         self._pool = ctypes.c_void_p(self._library.start_pool(self.threads))
         # Not at exit: a daemon thread may still be in a launch.

@@ -8,6 +8,12 @@ PYTHON ?= python3
 SOURCED := $(shell test -n "$$ROS_DISTRO" && $(PYTHON) -c 'import rclpy' 2>/dev/null && echo yes)
 ROS_ENVS := $(if $(SOURCED),.venv-ros,.venv-jazzy .venv-kilted)
 ROS_ENV := $(firstword $(ROS_ENVS))
+# The wheels would load the libraries of a sourced ROS 2 that this Python cannot use, and crash.
+ifeq ($(SOURCED),)
+ifneq ($(ROS_DISTRO),)
+unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH ROS_DISTRO
+endif
+endif
 # NVRTC compiles the CUDA source in the tests, and needs no GPU for it.
 TEST_EXTRAS := test
 ifeq ($(shell uname),Linux)

@@ -180,9 +180,11 @@ class Odometry:
         if not self._record.just_lost:
             self._record.just_lost = True
             return report.predicted(prior, Status.LOST, "the scan does not fit the map")
-        # The velocity is in doubt too: it guides the search, but does not deskew the first scan.
         self._begin_map(scan, Motion.anchored(prior.stamp, prior.pose))
-        self._motion = Motion.anchored(prior.stamp, prior.pose, prior.twist)
+        # The velocity is in doubt too. It guides one search, but does not deskew the first scan.
+        if prior.is_usual and not self._record.is_empty:
+            self._motion = Motion.anchored(prior.stamp, prior.pose, prior.twist)
+        self._model = MotionModel()
         self._record = TrackRecord()
         return report.predicted(prior, Status.LOST, "scans do not fit the map: beginning a new one")
 

@@ -16,6 +16,7 @@ ACCELERATION_LIFETIME = 0.3  # seconds; a longer one would overshoot across gaps
 LONGEST_COAST = 5.0  # seconds; past that, the last velocity says nothing
 LONGEST_STRIDE = 0.25  # seconds of prediction at a time
 MOST_JITTER = 0.03  # seconds
+MOST_SPEED, MOST_TURN_RATE = 120.0, 30.0  # m/s and rad/s
 _IDENTITY = np.eye(6)
 _QUADRATURE = np.polynomial.legendre.leggauss(12)
 
@@ -65,6 +66,16 @@ class Motion:
     @property
     def speed(self) -> float:
         return math.hypot(*self.rates[:3].tolist())
+
+    @property
+    def is_plausible(self) -> bool:
+        """Past this, a sweep is smeared so far that it can be made to fit anything."""
+        return self.speed < MOST_SPEED and math.hypot(*self.rates[3:6].tolist()) < MOST_TURN_RATE
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether a search from this velocity would still reach a standstill."""
+        return bool((np.abs(self.twist) < 3 * UNKNOWN_VELOCITY).all())
 
     def step_deviation(self, earlier: Motion) -> float:
         """How far off the way from there to here may be, by the doubt in the velocity."""

@@ -33,7 +33,8 @@ class TrackRecord:
     def rejects(self, fit: Alignment, overlap: float = 1.0) -> bool:
         """A scene may lose an axis from one scan to the next, but not many points with it."""
         kept = overlap * (0.7 if fit.support.score < 0.35 * overlap * self._score else 0.4)
-        return fit.support.inlier_share < max(kept * self._inlier_share, FEWEST_INLIERS)
+        too_few = fit.support.inlier_share < max(kept * self._inlier_share, FEWEST_INLIERS)
+        return too_few or not fit.motion.is_plausible
 
     def add(self, fit: Alignment, overlap: float) -> None:
         """The less that a scan shares with those before it, the less their record counts."""

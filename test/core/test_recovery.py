@@ -94,6 +94,19 @@ def test_a_dead_stop_from_10_m_per_s():
     assert np.linalg.norm(estimates[-1].twist) < 0.2
 
 
+@pytest.mark.parametrize(
+    "twist", [(0, 40, 0, 0, 0, 2), (90, 0, 0, 0, 0, 9), (500, 2000, 9000, 40, 0, 0)]
+)
+def test_a_wild_velocity_does_not_outlast_the_lost_track(twist):
+    odometry = Odometry(CONFIG)
+    drive("street", range(20, 25), odometry)
+    odometry._motion = replace(odometry._motion, rates=np.r_[twist, np.zeros(6)])
+    estimates, truth = drive("street", range(25, 35), odometry)
+    assert [estimate.status for estimate in estimates[5:]] == 5 * [Status.OK]
+    step, true_step = invert(estimates[5].pose) @ estimates[9].pose, invert(truth[5]) @ truth[9]
+    np.testing.assert_allclose(step, true_step, atol=0.02)
+
+
 def test_stamps_may_be_20_ms_off():
     errors = np.random.default_rng(0).uniform(-0.02, 0.02, 60)
     estimates, truth = drive_through(scene_named("street"), range(60), errors)

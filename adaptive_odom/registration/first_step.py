@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.registration.blindness import FALSE_OUTER_HOLD
+from adaptive_odom.registration.offsets import shift_by
 from adaptive_odom.registration.scan_problem import Draw
 from adaptive_odom.registration.search import Search
 from adaptive_odom.registration.solver import Alignment
@@ -45,7 +46,7 @@ class FirstStep(Search):
         shallow door frames. Full patches have no such planes, and show the frames' relief.
         """
         self._problem.load(self._scan, Draw(effort=4.0, least_points=4, rigid=True, tolerance=0.25))
-        stride = np.r_[rough.support.axes[0], 0, 0, 0] * self._problem.cell_size
+        stride = shift_by(rough.support.axes[0]) * self._problem.cell_size
         offsets = (rough.correction[:6] + multiple * stride for multiple in (0, 1, -1, 2, -2))
         first, *rivals = (self._try(offset, 6, stay_near=True) for offset in offsets)
         best = max(rivals, key=lambda rival: rival.support.inlier_share)

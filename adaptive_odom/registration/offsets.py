@@ -37,9 +37,9 @@ class Offsets:
             turn *= self._problem.reach / (self._problem.reach + self._distance)
         lengthwise = max(stride, self._distance / 12)  # full braking is far beyond the usual
         rays = [
-            (_shift(lengthwise * along), max(self._distance / lengthwise, 2)),
+            (shift_by(lengthwise * along), max(self._distance / lengthwise, 2)),
             (turn, min(max(3 * self._deviation_in(turn), 1), MOST_TURNS)),
-            (_shift(stride * aside), 2),
+            (shift_by(stride * aside), 2),
         ]
         T_prior_centre = se3_exp(centre)
         for multiple in range(1, MOST_SHIFTS + 1):
@@ -51,11 +51,11 @@ class Offsets:
         """A row, of at most so many to each side of the one level with the prediction."""
         T_prior_through = se3_exp(through)
         middle = invert(T_prior_through)[:3, 3] @ axis
-        extent = 3 * self._deviation_in(_shift(axis))
+        extent = 3 * self._deviation_in(shift_by(axis))
         stride = max(2 * self._problem.cell_size, extent / most)
         count = math.ceil(extent / stride)
         distances = middle + stride * np.arange(-count, count + 1)
-        return [se3_log(T_prior_through @ se3_exp(_shift(far * axis))) for far in distances]
+        return [se3_log(T_prior_through @ se3_exp(shift_by(far * axis))) for far in distances]
 
     def way(self, support: Support) -> Array:
         """The direction that is most in doubt."""
@@ -72,5 +72,6 @@ class Offsets:
         return math.sqrt(variance) / float(step[part] @ step[part])
 
 
-def _shift(vector: Array) -> Array:
+def shift_by(vector: Array) -> Array:
+    """The twist that moves by this vector and does not turn."""
     return np.concatenate([vector, np.zeros(3)])

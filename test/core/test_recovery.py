@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drives import CONFIG, drive, drive_through, end_error, scene_named
+from drives import CONFIG, drive, drive_through, end_error, poses_of, scene_named
 
 from adaptive_odom import Odometry, Status
 from adaptive_odom.geometry import invert
@@ -110,5 +110,4 @@ def test_a_wild_velocity_does_not_outlast_the_lost_track(twist):
 def test_stamps_may_be_20_ms_off():
     errors = np.random.default_rng(0).uniform(-0.02, 0.02, 60)
     estimates, truth = drive_through(scene_named("street"), range(60), errors)
-    found = np.array([estimate.pose for estimate in estimates])
-    assert np.linalg.norm((found - truth)[:, :3, 3], axis=1).max() < 0.03
+    assert np.linalg.norm((poses_of(estimates) - truth)[:, :3, 3], axis=1).max() < 0.03

@@ -15,8 +15,8 @@ VIEW, CLUSTER = ["rerun-sdk>=0.23"], ["distributed>=2024.1"]
 # Loaded with ctypes. Without contraction, x86-64, aarch64 and the GPU all round alike.
 ROUTINES = Extension(
     f"{NAME}.compute._routines",
-    sources=[f"{NATIVE}/cpu.cpp"],
-    depends=sorted(glob(f"{NATIVE}/*.h")),
+    sources=sorted(glob(f"{NATIVE}/cpu/*.cpp")),
+    depends=sorted(glob(f"{NATIVE}/**/*.h", recursive=True)),
     language="c++",
     extra_compile_args=[
         "-O3",
@@ -40,8 +40,8 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
-        f"{NAME}.compute": ["native/*"],
-        f"{NAME}.evaluation": ["*.css"],
+        f"{NAME}.compute": ["native/*.*", "native/cpu/*"],
+        "": ["*.css"],
     },
     include_package_data=False,
     ext_modules=[ROUTINES],

@@ -8,7 +8,7 @@ import logging
 from adaptive_odom.compute.backend import Backend, DeviceError
 from adaptive_odom.compute.cpu import CpuBackend
 from adaptive_odom.compute.cuda import CudaBackend
-from adaptive_odom.registration.self_check import check_against
+from adaptive_odom.self_check import check_against
 
 _log = logging.getLogger("adaptive_odom")
 

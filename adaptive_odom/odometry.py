@@ -15,17 +15,18 @@ from adaptive_odom.config import Config, settings_of
 from adaptive_odom.device_choice import choose_backend, cuda_refused
 from adaptive_odom.estimate import Estimate, Status
 from adaptive_odom.geometry import Array, transform_points
-from adaptive_odom.registration.blindness import coast_where_blind
-from adaptive_odom.registration.first_step import FirstStep
-from adaptive_odom.registration.motion import Motion, MotionModel
-from adaptive_odom.registration.retry import Retry
+from adaptive_odom.motion.model import MotionModel
+from adaptive_odom.motion.state import Motion
+from adaptive_odom.recovery.blindness import coast_where_blind
+from adaptive_odom.recovery.first_step import FirstStep
+from adaptive_odom.recovery.retry import Retry
+from adaptive_odom.recovery.track_record import TrackRecord
 from adaptive_odom.registration.solver import Alignment, Solver
 from adaptive_odom.registration.sweep import Sweep
 from adaptive_odom.registration.thinning import ThinnedScan
-from adaptive_odom.registration.track_record import TrackRecord
-from adaptive_odom.registration.workspace import Workspace
 from adaptive_odom.reporting import Report
 from adaptive_odom.robust import make_kernel
+from adaptive_odom.workspace import Workspace
 
 FEWEST_PATCHES = 30
 Result = TypeVar("Result")

@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive_odom.estimate import Estimate, ResidualClass, Status
 from adaptive_odom.geometry import Array
-from adaptive_odom.registration.motion import Motion
+from adaptive_odom.motion.state import Motion
 from adaptive_odom.registration.solver import NO_AXES, NO_RESIDUALS, Alignment, Solver
 
 

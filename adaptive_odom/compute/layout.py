@@ -5,22 +5,25 @@ from __future__ import annotations
 import ctypes
 import functools
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 NATIVE = Path(__file__).resolve().parent / "native"
-HEADERS = (
-    "platform.h",
-    "algebra.h",
-    "hashing.h",
-    "thinning.h",
-    "feature_map.h",
-    "matching.h",
-    "normal_equations.h",
-)
 
+
+def _headers_in_order() -> tuple[str, ...]:
+    """Those that both back ends share, each after the ones that it includes."""
+    includes = {
+        path.name: re.findall(r'^#include "(.*)"', path.read_text(encoding="utf-8"), re.M)
+        for path in sorted(NATIVE.glob("*.h"))
+    }
+    return tuple(TopologicalSorter(includes).static_order())
+
+
+HEADERS = _headers_in_order()
 CONSTANTS: dict[str, int] = {}
 TYPES: dict[str, Any] = {
     "char": ctypes.c_uint8,

@@ -1,1 +1,1 @@
-"""The steps that turn one scan into a pose: thinning, the map, the motion model, the solver."""
+"""Thinning, the local map, matching and the solver."""

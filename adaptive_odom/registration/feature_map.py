@@ -9,7 +9,7 @@ import numpy as np
 from adaptive_odom.compute.backend import Backend, floats_of
 from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.geometry import Array
-from adaptive_odom.registration.motion import Motion
+from adaptive_odom.motion.state import Motion
 from adaptive_odom.registration.thinning import MAX_PATCHES, ThinnedScan
 
 LEVELS, LOWEST_LEVEL = CONSTANTS["MAP_LEVELS"], CONSTANTS["LOWEST_LEVEL"]

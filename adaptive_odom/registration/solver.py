@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from adaptive_odom.geometry import Array, se3_exp, se3_log
-from adaptive_odom.registration.motion import Motion
+from adaptive_odom.motion.state import Motion
 from adaptive_odom.registration.scan_problem import ScanProblem
 from adaptive_odom.registration.sums import BINS, Linearisation
 from adaptive_odom.registration.support import Support

@@ -12,7 +12,7 @@ from adaptive_odom.compute.cuda import FIRST_STAGING_FLOATS, CudaBackend
 from adaptive_odom.geometry import se3_exp, transform_points
 from adaptive_odom.io.recording import open_recording
 from adaptive_odom.pairs import register_pairs
-from adaptive_odom.registration.self_check import STEP, results_on
+from adaptive_odom.self_check import STEP, results_on
 
 pytestmark = pytest.mark.usefixtures("any_gpu")
 

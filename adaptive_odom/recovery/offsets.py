@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from adaptive_odom.geometry import Array, invert, se3_exp, se3_log
-from adaptive_odom.registration.motion import Motion
+from adaptive_odom.motion.state import Motion
 from adaptive_odom.registration.scan_problem import ScanProblem
 from adaptive_odom.registration.support import Support
 

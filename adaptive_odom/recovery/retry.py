@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from adaptive_odom.geometry import Array
+from adaptive_odom.recovery.search import Search
 from adaptive_odom.registration.scan_problem import Draw
-from adaptive_odom.registration.search import Search
 from adaptive_odom.registration.solver import Alignment
 
 NEAR_SECONDS = 0.8  # of travel: what is nearer after a gap may have come along

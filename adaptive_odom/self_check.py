@@ -7,8 +7,9 @@ import numpy as np
 from adaptive_odom.compute.backend import Backend, DeviceError
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array, invert, se3_exp, transform_points
+from adaptive_odom.motion.model import MotionModel
+from adaptive_odom.motion.state import Motion
 from adaptive_odom.registration.feature_map import FeatureMap
-from adaptive_odom.registration.motion import Motion, MotionModel
 from adaptive_odom.registration.pair_problem import PairProblem
 from adaptive_odom.registration.scan_problem import ScanProblem
 from adaptive_odom.registration.solver import Solver

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.registration.blindness import FALSE_OUTER_HOLD
-from adaptive_odom.registration.offsets import shift_by
+from adaptive_odom.recovery.blindness import FALSE_OUTER_HOLD
+from adaptive_odom.recovery.offsets import shift_by
+from adaptive_odom.recovery.search import Search
 from adaptive_odom.registration.scan_problem import Draw
-from adaptive_odom.registration.search import Search
 from adaptive_odom.registration.solver import Alignment
 
 FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step

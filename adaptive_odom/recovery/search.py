@@ -8,9 +8,9 @@ from statistics import median
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.registration.blindness import coast_where_blind
-from adaptive_odom.registration.motion import Motion
-from adaptive_odom.registration.offsets import Offsets
+from adaptive_odom.motion.state import Motion
+from adaptive_odom.recovery.blindness import coast_where_blind
+from adaptive_odom.recovery.offsets import Offsets
 from adaptive_odom.registration.scan_problem import ScanProblem
 from adaptive_odom.registration.solver import Alignment, Guess, Solver, twist_per_metre
 from adaptive_odom.registration.thinning import ThinnedScan

@@ -1,0 +1,1 @@
+"""Judging a fit, and the searches for a better one."""

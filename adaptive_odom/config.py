@@ -115,6 +115,16 @@ class Config:
         "stamp at that end of the sweep",
         choices=("auto", "relative", "absolute", "sweep_start", "sweep_end"),
     )
+    effort: float = setting(
+        1.0, "Scales the number of points that are matched to the map", bounds=(0.25, 16.0)
+    )
+    elevation_offset: str = setting(
+        "auto", "Degrees to add to every beam's elevation; auto learns them while driving"
+    )
+    imu_topic: str = setting("auto", "IMU topic; auto takes the LiDAR's own, and none uses no IMU")
+    wheel_topic: str = setting("", "Topic of the wheels' twist; empty uses no wheels")
+    level_frame: bool = setting(False, "Turn the frame of the poses so that z is up, by the IMU")
+    bin_format: str = setting("auto", "Layout of the rows of .bin scans; auto detects it")
 
     def __post_init__(self) -> None:
         for name, described in settings_of(type(self)).items():

@@ -13,10 +13,28 @@ class Scan:
     stamp_ns: int
     point_times: Array | None = None  # (N,) seconds relative to the stamp
     frame_id: str = "lidar"
+    intensities: Array | None = None  # (N,), in the sensor's own unit
 
     @property
     def stamp(self) -> float:
         return self.stamp_ns / 1_000_000_000
+
+
+@dataclass(frozen=True)
+class ImuSample:
+    """As the driver sent it: the estimator finds out the units and the clock's offset."""
+
+    stamp_ns: int
+    angular_velocity: Array  # (3,)
+    acceleration: Array  # (3,)
+    frame_id: str = "imu"
+
+
+@dataclass(frozen=True)
+class WheelSample:
+    stamp_ns: int
+    twist: Array  # (vx, vy, vz, wx, wy, wz) of `frame_id`, along its own axes
+    frame_id: str = "base_link"
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,18 @@
     time_unit: "auto"
     # What point times count from: the header stamp, the clock's zero, or any clock with the stamp at that end of the sweep (auto, relative, absolute, sweep_start, sweep_end)
     time_origin: "auto"
+    # Scales the number of points that are matched to the map (0.25 to 16)
+    effort: 1.0
+    # Degrees to add to every beam's elevation; auto learns them while driving
+    elevation_offset: "auto"
+    # IMU topic; auto takes the LiDAR's own, and none uses no IMU
+    imu_topic: "auto"
+    # Topic of the wheels' twist; empty uses no wheels
+    wheel_topic: ""
+    # Turn the frame of the poses so that z is up, by the IMU
+    level_frame: false
+    # Layout of the rows of .bin scans; auto detects it
+    bin_format: "auto"
     # Scan topic; empty reads points, or else the only cloud topic
     topic: ""
     # QoS of the scan subscription; auto follows the publisher (auto, reliable, best_effort)

@@ -44,7 +44,7 @@ def main(args: argparse.Namespace) -> int:
         print("Running offline, without ROS 2", flush=True)
         poses, alpha, c = _offline(scans)
     else:
-        from adaptive_odom.ros.round_trip import through_the_node
+        from adaptive_odom.ros.playback.round_trip import through_the_node
 
         print("Playing over DDS into the node, which runs in another process", flush=True)
         poses, alpha, c = through_the_node(scans)

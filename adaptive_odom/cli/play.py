@@ -60,7 +60,7 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _play(recording: Recording, topic: str, args: argparse.Namespace) -> None:
-    from adaptive_odom.ros.player import Player, ros_node
+    from adaptive_odom.ros.playback.player import Player, ros_node
 
     use_profile_by_default()
     with ros_node("adaptive_odom_play") as node:

@@ -11,7 +11,7 @@ except ImportError:
 else:
     from ros_rig import REPEATABLE, Rig
 
-    from adaptive_odom.ros.private_domain import keep_to_this_machine
+    from adaptive_odom.ros.playback.private_domain import keep_to_this_machine
 
     keep_to_this_machine()
 

@@ -13,7 +13,7 @@ from rclpy.serialization import serialize_message
 
 from adaptive_odom.ros.fastdds_profile import runs_on_defaults, variable
 from adaptive_odom.ros.messages import scan_message
-from adaptive_odom.ros.private_domain import DOMAINS, claim_domain
+from adaptive_odom.ros.playback.private_domain import DOMAINS, claim_domain
 
 needs_plain_fast_dds = pytest.mark.skipif(not runs_on_defaults(), reason="not plain Fast DDS")
 
@@ -66,7 +66,7 @@ import sys, time
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
-from adaptive_odom.ros.player import ros_node
+from adaptive_odom.ros.playback.player import ros_node
 
 message = deserialize_message(open(sys.argv[1], "rb").read(), PointCloud2)
 with ros_node("driver", sys.argv[2]) as node:

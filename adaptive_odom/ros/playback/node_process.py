@@ -14,8 +14,8 @@ from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 
-from adaptive_odom.ros.player import Player, ros_node
-from adaptive_odom.ros.private_domain import keep_to_this_machine
+from adaptive_odom.ros.playback.player import Player, ros_node
+from adaptive_odom.ros.playback.private_domain import keep_to_this_machine
 
 PATIENCE = 120.0  # s
 

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.pointcloud_frames import transform_of
-from adaptive_odom.ros.node_process import running_node
+from adaptive_odom.ros.playback.node_process import running_node
 from adaptive_odom.scan import Scan
 
 

@@ -1,0 +1,1 @@
+"""Plays recordings to the node, and runs the node apart from any robot for the demo."""

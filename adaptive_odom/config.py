@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import difflib
 import numbers
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
+
+DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+NO_TOPIC = ("", "none", "false", "off", "no")  # ROS reads the last three as False
 
 
 @dataclass(frozen=True)
@@ -21,8 +25,15 @@ class Setting:
     choices: tuple[str, ...] = ()
     live: bool = False  # may change between two scans
 
+    @property
+    def is_word_or_number(self) -> bool:
+        """Its default is a word such as auto, and any other value a number within its bounds."""
+        return isinstance(self.default, str) and self.bounds is not None
+
     def checked(self, value: Any) -> Any:
         """Return the value in the setting's own type, or raise ValueError with the reason."""
+        if self.is_word_or_number:
+            return self._checked_word_or_number(value)
         kind = type(self.default)
         accepted: Any = {float: numbers.Real, int: numbers.Integral}.get(kind, kind)
         if not isinstance(value, accepted) or isinstance(value, bool) != (kind is bool):
@@ -35,10 +46,26 @@ class Setting:
             raise ValueError(f"{self.name} must be one of {', '.join(self.choices)}, not {value!r}")
         return kind(value)
 
+    def _checked_word_or_number(self, value: Any) -> Any:
+        if isinstance(value, str):
+            if value.strip().lower() == self.default:
+                return self.default
+            if not DECIMAL.fullmatch(value.strip()):
+                raise ValueError(
+                    f"{self.name} must be {self.default} or a number such as 0.2, not {value!r}"
+                )
+            value = float(value)
+        return replace(self, default=0.0).checked(value)
+
 
 def setting(default: Any, help: str, **details: Any) -> Any:
     """Declare a dataclass field; `details` are the other members of `Setting`."""
     return field(default=default, metadata={"help": help, **details})
+
+
+def keyword_setting(default: Any, help: str, **details: Any) -> Any:
+    """A setting that takes no position, so that adding it moves no field of a subclass."""
+    return field(default=default, kw_only=True, metadata={"help": help, **details})
 
 
 def settings_of(config_class: type[Config]) -> dict[str, Setting]:
@@ -115,16 +142,23 @@ class Config:
         "stamp at that end of the sweep",
         choices=("auto", "relative", "absolute", "sweep_start", "sweep_end"),
     )
-    effort: float = setting(
+    effort: float = keyword_setting(
         1.0, "Scales the number of points that are matched to the map", bounds=(0.25, 16.0)
     )
-    elevation_offset: str = setting(
-        "auto", "Degrees to add to every beam's elevation; auto learns them while driving"
+    elevation_offset: float | str = keyword_setting(
+        "auto",
+        "Angle to add to every beam's elevation; auto learns it while driving",
+        unit="degrees",
+        bounds=(-5.0, 5.0),
     )
-    imu_topic: str = setting("auto", "IMU topic; auto takes the LiDAR's own, and none uses no IMU")
-    wheel_topic: str = setting("", "Topic of the wheels' twist; empty uses no wheels")
-    level_frame: bool = setting(False, "Turn the frame of the poses so that z is up, by the IMU")
-    bin_format: str = setting("auto", "Layout of the rows of .bin scans; auto detects it")
+    imu_topic: str = keyword_setting(
+        "auto", "IMU topic; auto takes the LiDAR's own, and none uses no IMU"
+    )
+    wheel_topic: str = keyword_setting("", "Topic of the wheels' twist; empty uses no wheels")
+    level_frame: bool = keyword_setting(
+        False, "Turn the frame of the poses so that z is up, by the IMU"
+    )
+    bin_format: str = keyword_setting("auto", "Layout of the rows of .bin scans; auto detects it")
 
     def __post_init__(self) -> None:
         for name, described in settings_of(type(self)).items():
@@ -133,3 +167,24 @@ class Config:
             raise ValueError(
                 f"min_range ({self.min_range:g} m) must be below max_range ({self.max_range:g} m)"
             )
+        self._check_aiding_topics()
+
+    @property
+    def fixed_elevation_offset(self) -> float | None:
+        """In degrees, or None if it is to be learned."""
+        return None if isinstance(self.elevation_offset, str) else self.elevation_offset
+
+    def _check_aiding_topics(self) -> None:
+        """Leaves "auto", "none" or a name in `imu_topic`, and "" or a name in `wheel_topic`."""
+        imu, wheels = self.imu_topic.strip(), self.wheel_topic.strip()
+        if imu.lower() in NO_TOPIC:
+            imu = "none"
+        elif imu.lower() in ("auto", "true"):
+            imu = "auto"
+        if wheels.lower() in ("auto", "true"):
+            raise ValueError(
+                f"wheel_topic must name a topic or be empty, not {wheels!r}: "
+                "a twist topic may as well hold commands, or another filter's output"
+            )
+        object.__setattr__(self, "imu_topic", imu)
+        object.__setattr__(self, "wheel_topic", "" if wheels.lower() in NO_TOPIC else wheels)

@@ -39,7 +39,7 @@
     time_origin: "auto"
     # Scales the number of points that are matched to the map (0.25 to 16)
     effort: 1.0
-    # Degrees to add to every beam's elevation; auto learns them while driving
+    # Angle to add to every beam's elevation; auto learns it while driving (auto, or -5 to 5 degrees)
     elevation_offset: "auto"
     # IMU topic; auto takes the LiDAR's own, and none uses no IMU
     imu_topic: "auto"

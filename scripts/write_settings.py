@@ -15,7 +15,8 @@ SETTINGS = settings_of(NodeConfig).values()
 
 def accepted(setting: Setting) -> str:
     if setting.bounds:
-        return f"{setting.bounds[0]:g} to {setting.bounds[1]:g} {setting.unit}".rstrip()
+        span = f"{setting.bounds[0]:g} to {setting.bounds[1]:g} {setting.unit}".rstrip()
+        return f"{setting.default}, or {span}" if setting.is_word_or_number else span
     return ", ".join(setting.choices)
 
 

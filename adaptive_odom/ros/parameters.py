@@ -59,7 +59,7 @@ def _descriptor(setting: Setting) -> ParameterDescriptor:
     if setting.bounds and type(setting.default) is float:
         low, high = map(float, setting.bounds)
         descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
-    elif setting.bounds:
+    elif setting.bounds and type(setting.default) is int:
         low, high = map(int, setting.bounds)
         descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
     return descriptor

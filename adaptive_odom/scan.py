@@ -41,3 +41,7 @@ class WheelSample:
 class Trajectory:
     poses: Array  # (N, 4, 4)
     stamps_ns: Array | None = None  # (N,) int64; None means one pose per scan, in order
+    has_orientation: bool = True  # False: positions alone, and every rotation is the identity
+
+
+Message = Scan | ImuSample | WheelSample

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from adaptive_odom.config import Config
-from adaptive_odom.io.bag import BagRecording
-from adaptive_odom.io.bag_storage import BAG_NAME, bag_files
-from adaptive_odom.io.folder import SCAN_SUFFIXES, FolderRecording, scan_files
+from adaptive_odom.io.bag.recording import BagRecording
+from adaptive_odom.io.bag.storage import BAG_NAME, bag_files
+from adaptive_odom.io.base import Recording
+from adaptive_odom.io.folder.recording import SCAN_SUFFIXES, FolderRecording, scan_files
+from adaptive_odom.io.folder.sidecars import find_sidecars
 from adaptive_odom.io.paths import natural_order
-from adaptive_odom.io.recording_base import Recording
-from adaptive_odom.io.sidecars import find_sidecars
 
 __all__ = ["Recording", "open_recording", "recording_files"]
 

@@ -19,7 +19,7 @@ from recorded import (
 )
 
 from adaptive_odom.geometry import se3_exp
-from adaptive_odom.io.bag_writer import write_bag
+from adaptive_odom.io.bag.writer import write_bag
 from adaptive_odom.io.recording import open_recording
 
 SCANS = random_scans(6)

@@ -3,7 +3,7 @@ import pytest
 from pypcd4 import Encoding, PointCloud
 from recorded import ROS2, START_NS, clouds, random_scans, winding_poses
 
-from adaptive_odom.io.pcd import write_pcd
+from adaptive_odom.io.cloud_file.pcd import write_pcd
 from adaptive_odom.io.recording import open_recording
 from adaptive_odom.io.trajectory_file import kitti_line
 

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from adaptive_odom.io.pointcloud_frames import StaticFrames
+from adaptive_odom.io.frames import StaticFrames
 
 QUARTER_TURN = (0, 0, 1, 1)  # about z, and not normalised
 

@@ -6,7 +6,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from adaptive_odom.geometry import quaternion_of, se3_exp
-from adaptive_odom.io.bag_writer import cloud_message, header_message, odometry_message
+from adaptive_odom.io.bag.writer import cloud_message, header_message, odometry_message
 from adaptive_odom.scan import Scan
 
 START_NS = 1_700_000_000_123_456_789

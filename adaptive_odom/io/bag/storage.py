@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from adaptive_odom.io.bag_file import BagFile
+from adaptive_odom.io.bag.file import BagFile
 from adaptive_odom.io.paths import visible_files
 
 BAG_NAME = re.compile(r"(.*)\.(db3|mcap|bag)(\.active|\.zstd)?", re.IGNORECASE)
@@ -55,9 +55,9 @@ class BagStorage:
             self._report_cut(f"{path} is cut off or damaged ({damage}), and is read up to there")
 
     def _open(self, path: Path) -> BagFile:
-        from adaptive_odom.io.bag_mcap import McapFile
-        from adaptive_odom.io.bag_ros1 import Ros1File
-        from adaptive_odom.io.bag_sqlite import SqliteFile
+        from adaptive_odom.io.bag.mcap import McapFile
+        from adaptive_odom.io.bag.ros1 import Ros1File
+        from adaptive_odom.io.bag.sqlite import SqliteFile
 
         match = BAG_NAME.fullmatch(path.name)
         assert match

@@ -13,11 +13,11 @@ import numpy as np
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io import kitti
+from adaptive_odom.io.base import Recording, empty_scan
+from adaptive_odom.io.cloud_file.records import read_scan_file
+from adaptive_odom.io.folder.sidecars import IMU_CALIBRATION, find_sidecars
 from adaptive_odom.io.paths import visible_files
 from adaptive_odom.io.pointcloud import CloudDecoder, CloudError
-from adaptive_odom.io.recording_base import Recording, empty_scan
-from adaptive_odom.io.scan_files import read_scan_file
-from adaptive_odom.io.sidecars import IMU_CALIBRATION, find_sidecars
 from adaptive_odom.io.trajectory_file import in_time_order, nanoseconds, read_times
 from adaptive_odom.scan import Scan, Trajectory
 

@@ -11,7 +11,7 @@ from typing import BinaryIO
 import lz4.frame
 from rosbags.rosbag1 import Reader
 
-from adaptive_odom.io.bag_file import BagFile
+from adaptive_odom.io.bag.file import BagFile
 from adaptive_odom.io.ros_messages import type_name
 
 MAGIC = b"#ROSBAG V2.0\n"

@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Collection, Iterator
 from contextlib import closing
 
-from adaptive_odom.io.bag_file import BagFile
+from adaptive_odom.io.bag.file import BagFile
 
 
 class SqliteFile(BagFile):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.pointcloud_layout import CloudError, pointcloud2_records
+from adaptive_odom.io.pointcloud.layout import CloudError, pointcloud2_records
 from adaptive_odom.io.ros_messages import POINTCLOUD2, deserialize, stamp_of
 
 

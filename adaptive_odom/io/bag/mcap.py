@@ -9,7 +9,7 @@ from mcap.reader import SeekingReader
 from mcap.records import Channel, Message, Schema
 from mcap.stream_reader import StreamReader
 
-from adaptive_odom.io.bag_file import BagFile
+from adaptive_odom.io.bag.file import BagFile
 from adaptive_odom.io.ros_messages import type_name
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from adaptive_odom.config import Config, nearest_name_hint
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.bag_storage import BagStorage
+from adaptive_odom.io.bag.storage import BagStorage
+from adaptive_odom.io.base import Recording, empty_scan
+from adaptive_odom.io.frames import StaticFrames, transform_of
 from adaptive_odom.io.pointcloud import CloudDecoder
-from adaptive_odom.io.pointcloud_frames import StaticFrames, transform_of
-from adaptive_odom.io.recording_base import Recording, empty_scan
 from adaptive_odom.io.ros_messages import (
     POINTCLOUD2,
     POSE_TYPES,

@@ -11,7 +11,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.io import kitti
-from adaptive_odom.io.pointcloud_frames import StaticFrames
+from adaptive_odom.io.frames import StaticFrames
 from adaptive_odom.io.trajectory_file import read_trajectory
 from adaptive_odom.scan import Scan, Trajectory
 

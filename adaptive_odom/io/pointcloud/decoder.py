@@ -1,4 +1,4 @@
-"""Cloud messages of any driver as scans, for the node and for replay alike."""
+"""Takes the points, times and intensities out of a cloud."""
 
 from __future__ import annotations
 
@@ -10,12 +10,10 @@ from numpy.lib.stride_tricks import as_strided
 
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.pointcloud_layout import CloudError, livox_records, pointcloud2_records
-from adaptive_odom.io.pointcloud_times import PointTimes
+from adaptive_odom.io.pointcloud.layout import CloudError, livox_records, pointcloud2_records
+from adaptive_odom.io.pointcloud.times import PointTimes
 from adaptive_odom.io.ros_messages import stamp_of
 from adaptive_odom.scan import Scan
-
-__all__ = ["CloudDecoder", "CloudError"]
 
 
 class CloudDecoder:

@@ -1,0 +1,1 @@
+"""Files that hold one cloud each: scans and maps."""

@@ -1,0 +1,1 @@
+"""Folders of scan files, with the times, poses and IMU samples that lie beside them."""

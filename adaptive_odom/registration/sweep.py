@@ -11,6 +11,8 @@ from adaptive_odom.geometry import Array
 
 MAX_POINTS = 10_000_000
 MAX_POINT_TIME = 10.0  # seconds from the stamp; more is another unit or another origin
+# Multiples of the golden ratio, which fall into step with no pattern of beams.
+SAMPLE_POSITIONS = np.sort(np.arange(512) * 0.6180339887498949 % 1)
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Sweep:
     first_time: float  # relative to the caller's stamp, as `times` is
     duration: float
     end: float  # the instant that the pose will describe
+    sample: Array  # a copy of a few hundred rows
+    elevation: float = 0.0  # radians to add to every beam's
 
     @classmethod
     def of(cls, points: Array, stamp: float, point_times: Array | None, deskew: bool) -> Sweep:
@@ -28,7 +32,7 @@ class Sweep:
         if not math.isfinite(stamp):
             raise ValueError(f"stamp must be a finite number of seconds, not {stamp}")
         if point_times is None:
-            return cls(rows, None, 0.0, 0.0, float(stamp))
+            return cls(rows, None, 0.0, 0.0, float(stamp), sample_of(rows))
         times = np.asarray(point_times)
         if times.shape != (len(rows),):
             raise ValueError(
@@ -42,8 +46,12 @@ class Sweep:
             )
         end = float(stamp) + last
         if not deskew or first == last:
-            return cls(rows, None, 0.0, 0.0, end)
-        return cls(rows, _as_float32(times), first, last - first, end)
+            return cls(rows, None, 0.0, 0.0, end, sample_of(rows))
+        return cls(rows, _as_float32(times), first, last - first, end, sample_of(rows))
+
+
+def sample_of(rows: Array) -> Array:
+    return rows[(SAMPLE_POSITIONS * len(rows)).astype(int)] if len(rows) else rows
 
 
 def _as_float32(array: Array) -> Array:

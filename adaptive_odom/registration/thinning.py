@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from adaptive_odom.compute.backend import Backend, DeviceArray
+from adaptive_odom.compute.backend import Backend, DeviceArray, floats_of
 from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.config import Config
-from adaptive_odom.registration.sweep import Sweep
+from adaptive_odom.geometry import Array
+from adaptive_odom.registration.sweep import Sweep, sample_of
 
 SLOTS = CONSTANTS["VOXEL_SLOTS"]
 MAX_PATCHES = SLOTS // 2  # beyond this a page of the hash table may overflow
 PATCHES = 4500  # kept of a scan; more cost time and gain next to nothing
 SMALLEST_VOXEL = 0.1  # smaller ones would be thinner than a LiDAR's noise is wide
-# Multiples of the golden ratio, which fall into step with no pattern of beams.
-SAMPLE_POSITIONS = np.sort(np.arange(512) * 0.6180339887498949 % 1)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Thinner:
         self._counts = backend.zeros(1, "u64")
         self._buffers = [backend.zeros(SLOTS, "Patch") for _ in range(2)]
         self._voxelise = backend.arguments("voxelise", keys=self._keys, sums=self._sums)
-        self._voxelise.min_range, self._voxelise.max_range = config.min_range, config.max_range
+        self._deskew = backend.arguments("deskew_points")
         self._collect = backend.arguments(
             "collect_patches", keys=self._keys, sums=self._sums, counts=self._counts
         )
@@ -54,19 +54,36 @@ class Thinner:
         patches = self._buffers[number % 2]
         self._backend.bind(self._collect, patches=patches)
         self._collect.reach, self._collect.chance, self._collect.seed = reach, chance, number
-        self._stage(sweep)
+        self._stage(sweep, self._voxelise.scan, self._collect.elevation)
+        self._voxelise.stride = max(math.ceil(len(sweep.points) / CONSTANTS["MOST_SAMPLES"]), 1)
+        self._collect.duration = sweep.duration
         count, voxels = self._collect_patches(len(sweep.points), size)
         while voxels > MAX_PATCHES:
             size *= 1.5
             count, voxels = self._collect_patches(len(sweep.points), size)
         return ThinnedScan(patches, count, chance, number, size, reach)
 
-    def _stage(self, sweep: Sweep) -> None:
-        args, staged = self._voxelise, self._backend.stage_scan(sweep.points, sweep.times)
-        args.points, args.row_bytes, args.times = staged
-        args.stride = max(math.ceil(len(sweep.points) / CONSTANTS["MOST_SAMPLES"]), 1)
-        args.first_time = sweep.first_time
-        args.duration = self._collect.duration = sweep.duration
+    def deskewed(self, sweep: Sweep, pose: Array, rates: Array) -> Array:
+        """(N, 3) float32: every point of a sweep that ended at this pose, or NaN if filtered."""
+        if sample_of(sweep.points).tobytes() != sweep.sample.tobytes():
+            raise ValueError(
+                "the points given to register have been overwritten since: "
+                "ask for the deskewed points before reusing their array"
+            )
+        args, placed = self._deskew, self._backend.zeros(max(len(sweep.points), 1), "Vec3")
+        self._backend.bind(args, placed=placed)
+        self._stage(sweep, args.scan, args.elevation)
+        floats_of(args.motion)[:] = np.concatenate([pose[:3, :3].ravel(), pose[:3, 3], rates])
+        self._backend.launch("deskew_points", len(sweep.points), args)
+        return self._backend.download(placed).view(np.float32).reshape(-1, 3)[: len(sweep.points)]
+
+    def _stage(self, sweep: Sweep, view: Any, elevation: Any) -> None:
+        """Fill a routine's `ScanView` and `Elevation`."""
+        staged = self._backend.stage_scan(sweep.points, sweep.times)
+        view.points, view.row_bytes, view.times = staged
+        view.min_range, view.max_range = self._config.min_range, self._config.max_range
+        view.first_time, view.duration = sweep.first_time, sweep.duration
+        elevation.sine, elevation.cosine = math.sin(sweep.elevation), math.cos(sweep.elevation)
 
     def _collect_patches(self, points: int, size: float) -> tuple[int, int]:
         """The number of patches kept, and of voxels."""
@@ -78,11 +95,8 @@ class Thinner:
         return count, voxels
 
     def _reach_of(self, sweep: Sweep) -> float:
-        if len(sweep.points) == 0:
-            return 1.0
-        sample = sweep.points[(SAMPLE_POSITIONS * len(sweep.points)).astype(int)]
         with np.errstate(all="ignore"):
-            squares = np.einsum("ij,ij->i", sample, sample)
+            squares = np.einsum("ij,ij->i", sweep.sample, sweep.sample)
         near, far = self._config.min_range**2, self._config.max_range**2
         squares = squares[(squares > near) & (squares <= far)]
         return math.sqrt(float(squares.sum()) / len(squares)) if len(squares) else 1.0

@@ -26,15 +26,26 @@ struct Patch {
   float ticket;    // it is in a random sample if this is below the sample's chance
 };
 
-struct VoxeliseArgs {
+// A caller's points, and which of them count.
+struct ScanView {
   const char* points;  // rows that begin with float x, y, z
   const float* times;  // or null
+  int row_bytes;
+  float min_range, max_range;
+  float first_time, duration;
+};
+
+// The angle that is added to every beam's elevation.
+struct Elevation {
+  float sine, cosine;
+};
+
+struct VoxeliseArgs {
+  ScanView scan;
   VoxelKey* keys;
   VoxelSums* sums;
-  int row_bytes;
   int stride;  // one point is taken out of every so many
-  float min_range, max_range, voxel_size;
-  float first_time, duration;
+  float voxel_size;
 };
 
 struct CollectPatchesArgs {
@@ -42,6 +53,7 @@ struct CollectPatchesArgs {
   VoxelSums* sums;
   Patch* patches;
   u64* counts;  // of the patches kept, and in the high half of the voxels
+  Elevation elevation;
   float voxel_size, duration, reach, chance;
   u32 seed;
 };
@@ -51,12 +63,37 @@ struct Sample {
   u32 key_low, key_high, offsets, time;  // key_high is zero for a point that is filtered out
 };
 
-INLINE Sample sample_of(const VoxeliseArgs& args, Vec3 point, float time) {
+INLINE Vec3 point_at(const ScanView& scan, int index) {
+  const char* row = scan.points + (long long)index * scan.row_bytes;
+  return {load_float(row), load_float(row + 4), load_float(row + 8)};
+}
+
+INLINE float time_at(const ScanView& scan, int index) {
+  return scan.times ? scan.times[index] : 0.0f;
+}
+
+// From 0 at the sweep's start to 1 at its end.
+INLINE float phase_of(const ScanView& scan, float time) {
+  return (time - scan.first_time) * (1.0f / greater(scan.duration, 1e-9f));
+}
+
+// NaN fails every comparison.
+INLINE bool is_valid(const ScanView& scan, Vec3 point, float phase) {
   const float range2 = dot(point, point);
-  const float phase = (time - args.first_time) * (1.0f / greater(args.duration, 1e-9f));
-  // NaN fails every comparison. A mask of all ones or none keeps branches out.
-  const u32 valid = 0u - ((range2 > squared(args.min_range)) & (range2 <= squared(args.max_range)) &
-                          (phase > -0.5f) & (phase < 1.5f));
+  return (range2 > squared(scan.min_range)) & (range2 <= squared(scan.max_range)) &
+         (phase > -0.5f) & (phase < 1.5f);
+}
+
+// With its range and azimuth kept.
+INLINE Vec3 raised(Vec3 point, Elevation by) {
+  const float radius = square_root(squared(point.x) + squared(point.y));
+  const float shrink = by.cosine - by.sine * point.z / greater(radius, 1e-6f);
+  return {shrink * point.x, shrink * point.y, by.cosine * point.z + by.sine * radius};
+}
+
+INLINE Sample sample_of(const VoxeliseArgs& args, Vec3 point, float time) {
+  const float phase = phase_of(args.scan, time);
+  const u32 valid = 0u - is_valid(args.scan, point, phase);  // a mask keeps branches out
   const float steps = VOXEL_STEPS / args.voxel_size;
   const u32 x = floor_to_int(masked(point.x * steps, valid));
   const u32 y = floor_to_int(masked(point.y * steps, valid));
@@ -93,15 +130,10 @@ INLINE int index_of(const VoxeliseArgs& args, int item) {
   return item * args.stride + (int)(((u32)item * 0x9E3779B9u >> 16) * args.stride >> 16);
 }
 
-INLINE Vec3 point_at(const VoxeliseArgs& args, int index) {
-  const char* row = args.points + (long long)index * args.row_bytes;
-  return {load_float(row), load_float(row + 4), load_float(row + 8)};
-}
-
 // One item per stride of points.
 INLINE void voxelise(const VoxeliseArgs& args, int item) {
   const int index = index_of(args, item);
-  const Sample sample = sample_of(args, point_at(args, index), args.times ? args.times[index] : 0);
+  const Sample sample = sample_of(args, point_at(args.scan, index), time_at(args.scan, index));
   if (sample.key_high) add_to_voxel(args, key_of(sample), sums_of(sample));
 }
 
@@ -117,7 +149,8 @@ INLINE Patch patch_of(const CollectPatchesArgs& args, u64 key, const VoxelSums& 
   const float instant = share * (float)(long long)(sums.time_count & 0xffffffffffull) + 0.5f;
   Patch patch;
   patch.shape.mass = (float)count;
-  patch.shape.mean = args.voxel_size * voxel + step * (mean + Vec3{0.5f, 0.5f, 0.5f});
+  patch.shape.mean =
+      raised(args.voxel_size * voxel + step * (mean + Vec3{0.5f, 0.5f, 0.5f}), args.elevation);
   patch.shape.spread = squared(step) * (share * products + -1.0f * outer(mean));
   patch.time = args.duration * (instant / TIME_STEPS - 1.0f);
   // Full patches are the precise ones; far ones are few, and fix the rotation.

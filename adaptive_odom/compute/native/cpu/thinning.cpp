@@ -1,6 +1,5 @@
-// The routines of thinning.h on the CPU.
-#include "../thinning.h"
-
+// The routines of thinning.h and deskewing.h on the CPU.
+#include "../deskewing.h"
 #include "launch.h"
 
 // Neighbouring points mostly share a voxel, so a small private cache spares most atomics, and
@@ -16,8 +15,8 @@ VECTORISED static void voxelise_range(const VoxeliseArgs& shared, int begin, int
     const int count = std::min(BATCH, end - begin);
     for (int i = 0; i < count; ++i) {
       const int index = index_of(args, begin + i);
-      const Vec3 point = point_at(args, index);
-      x[i] = point.x, y[i] = point.y, z[i] = point.z, times[i] = args.times ? args.times[index] : 0;
+      const Vec3 point = point_at(args.scan, index);
+      x[i] = point.x, y[i] = point.y, z[i] = point.z, times[i] = time_at(args.scan, index);
     }
     for (int i = 0; i < count; ++i) {
       const Sample sample = sample_of(args, {x[i], y[i], z[i]}, times[i]);
@@ -25,7 +24,8 @@ VECTORISED static void voxelise_range(const VoxeliseArgs& shared, int begin, int
       offsets[i] = sample.offsets, instants[i] = sample.time;
     }
     for (int i = 0; i < count; ++i) {
-      prefetch(args.points + (long long)(begin + BATCH + i) * args.stride * args.row_bytes);
+      prefetch(args.scan.points +
+               (long long)(begin + BATCH + i) * args.stride * args.scan.row_bytes);
       if (!key_high[i]) continue;
       const Sample sample = {key_low[i], key_high[i], offsets[i], instants[i]};
       const u64 key = key_of(sample);
@@ -50,3 +50,4 @@ VECTORISED static void voxelise_range(const VoxeliseArgs& shared, int begin, int
 
 ENTRY(voxelise, VoxeliseArgs, 8192)
 ITEM_ROUTINE(collect_patches, CollectPatchesArgs, 128)
+ITEM_ROUTINE(deskew_points, DeskewPointsArgs, 8192)

@@ -18,8 +18,7 @@ FEWEST_PATCHES = 30
 class Intake:
     def __init__(self, config: Config) -> None:
         self._config = config
-        by_hand = config.elevation_offset != "auto"
-        self.elevation_offset = float(config.elevation_offset) if by_hand else 0.0  # degrees
+        self.elevation_offset = config.fixed_elevation_offset or 0.0  # degrees
         self.warnings: tuple[str, ...] = ()  # about the last scan
 
     def sweep(self, points: Array, stamp: float, point_times: Array | None) -> Sweep:

@@ -55,10 +55,12 @@ setup(
     install_requires=[
         "numpy>=1.21",
         "PyYAML>=5.4",
+        "laspy[lazrs]>=2.4",
         "matplotlib>=3.5",
         "mcap>=1.2",
         "pypcd4>=1.2",
         "rosbags>=0.11",
+        "scipy>=1.8",
         "tqdm>=4.60",
         "trimesh>=4.0",
         "trimesh<5; python_version < '3.11'",  # 5 does not import on Ubuntu 22.04's NumPy 1.21
@@ -68,6 +70,8 @@ setup(
     extras_require={
         "cuda12": ["cupy-cuda12x>=13,<15", "nvidia-cuda-nvrtc-cu12"],
         "cuda13": ["cupy-cuda13x>=13.6,<15", "nvidia-cuda-nvrtc>=13,<14"],
+        "ouster": ["ouster-sdk>=0.15"],
+        "velodyne": ["velodyne-decoder>=3.0"],
         "view": VIEW,
         "cluster": CLUSTER,
         "test": [
@@ -75,17 +79,17 @@ setup(
             "mypy~=2.5",
             "pytest>=7",
             "ruff~=0.17.8",  # each minor release lints and formats differently
-            "scipy",
             "setuptools>=70.1",
             "types-PyYAML",
             *VIEW,
             *CLUSTER,
         ],
-        "bench": ["genz-icp", "kiss-icp", "scipy", "small-gicp"],
+        "bench": ["genz-icp", "gtsam", "kiss-icp", "kiss-slam", "small-gicp"],
     },
     entry_points={
         "console_scripts": [
             f"adaptive-odom = {NAME}.cli.main:main",
+            f"map_node = {NAME}.ros.mapping.__main__:main",
             f"odom_node = {NAME}.ros.__main__:main",
         ]
     },

@@ -82,7 +82,7 @@ with_colcon() {
       test -f share/adaptive_odom/launch/odom.launch.py
       lib/adaptive_odom/adaptive-odom run --help >/dev/null
       "$work/ubuntu/bin/python" -c '
-import adaptive_odom.io.pcd, adaptive_odom.io.pointcloud, adaptive_odom.node_config
+import adaptive_odom.io.cloud_file, adaptive_odom.io.pointcloud, adaptive_odom.node_config
 from adaptive_odom import Odometry
 from adaptive_odom.simulation import simulate
 odometry = Odometry()

@@ -13,7 +13,7 @@ import pytest
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 
-from adaptive_odom.io.bag_writer import write_bag
+from adaptive_odom.io.bag.writer import write_bag
 
 pytestmark = pytest.mark.skipif(not find_spec("colcon_ros"), reason="colcon is not installed")
 needs_launch = pytest.mark.skipif(not find_spec("ros2launch"), reason="ros2launch has no wheel")

@@ -1,0 +1,28 @@
+"""Turns the sensor's motion since the first scan into the base's motion in the odometry frame."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from adaptive_odom.estimate import Estimate
+from adaptive_odom.geometry import Array, adjoint, hat, invert
+
+
+def of_base(estimate: Estimate, T_odom_start: Array, T_base_sensor: Array) -> Estimate:
+    """`start` is the estimator's own fixed frame: the sensor at the first scan."""
+    T_odom_sensor = T_odom_start @ estimate.pose
+    T_odom_base = T_odom_sensor @ invert(T_base_sensor)
+    # A turn about the sensor moves the base by the lever arm between them.
+    to_odom = np.zeros((6, 6))
+    to_odom[:3, :3] = to_odom[3:, 3:] = T_odom_start[:3, :3]
+    to_odom[:3, 3:] = hat(T_odom_sensor[:3, 3] - T_odom_base[:3, 3]) @ T_odom_start[:3, :3]
+    to_base = adjoint(T_base_sensor)
+    return replace(
+        estimate,
+        pose=T_odom_base,
+        covariance=to_odom @ estimate.covariance @ to_odom.T,
+        twist=to_base @ estimate.twist,
+        twist_covariance=to_base @ estimate.twist_covariance @ to_base.T,
+    )

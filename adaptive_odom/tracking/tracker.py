@@ -1,0 +1,172 @@
+"""One scan's way through the estimator to the pose of the base."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptive_odom.estimate import Estimate, Status
+from adaptive_odom.geometry import Array, adjoint, invert, transform_points
+from adaptive_odom.odometry import Odometry
+from adaptive_odom.scan import ImuSample, Scan, WheelSample
+from adaptive_odom.tracking.aiding import Aiding, Arrival
+from adaptive_odom.tracking.base_frame import of_base
+from adaptive_odom.tracking.mounts import Mounts
+from adaptive_odom.tracking.scan_order import ScanOrder, is_blank
+
+LONGEST_PREDICTION_NS = 2_000_000_000  # after the last scan; beyond it the IMU alone is metres off
+
+
+@dataclass(frozen=True)
+class Registered:
+    """A scan's result, whether or not the base's mount is known."""
+
+    estimate: Estimate  # of the sensor, in the estimator's own frame
+    stamp_ns: int  # the instant that the pose describes
+    seconds: float  # spent in the estimator
+    scan: Scan
+
+
+@dataclass(frozen=True)
+class Tracked:
+    estimate: Estimate  # of the base, in the odometry frame
+    frame_id: str  # the base's
+    stamp_ns: int
+    seconds: float
+    scan: Scan
+    T_odom_sensor: Array
+
+
+@dataclass(frozen=True)
+class Predicted:
+    pose: Array  # of the base, in the odometry frame
+    twist: Array  # along the base's axes
+    frame_id: str
+    stamp_ns: int  # on the LiDAR's clock
+
+
+class Tracker:
+    """What the node and replay share. Each decides what becomes of a scan that is out of order.
+
+    `add` and `receive` may be called from any thread, and the rest from one at a time.
+    `warn` takes a kind of fault and a sentence.
+    """
+
+    def __init__(
+        self, odometry: Odometry, mounts: Mounts, warn: Callable[[str, str], None]
+    ) -> None:
+        self._odometry, self._mounts = odometry, mounts
+        self._aiding = Aiding(odometry, mounts, warn)
+        self.restart(np.eye(4))
+
+    def add(self, sample: ImuSample | WheelSample) -> None:
+        self._aiding.add(sample)
+
+    def receive(self, scan: Scan) -> Arrival:
+        """Note the scan's place among the samples. The result may be registered, or dropped."""
+        return self._aiding.receive(scan)
+
+    def restart(self, T_odom_base: Array) -> None:
+        """The next scan begins a new map, with the base at this pose."""
+        self._odometry.reset()
+        self._aiding.restart()
+        self._order = ScanOrder()
+        self._origin_ns: int | None = None  # seconds since 1970 would not hold ns in a float
+        self._last: Registered | None = None  # of the usable scans
+        self._predicted_ns: int | None = None
+        self.place(T_odom_base)
+
+    def place(self, T_odom_base: Array) -> None:
+        """Put the base there as of the last scan. The map moves along, and tracking goes on."""
+        T_sensor_start = invert(self._last.estimate.pose) if self._last else np.eye(4)
+        self._anchor = (T_odom_base, T_sensor_start)  # the mount between them may come later
+
+    def register(self, arrival: Arrival) -> Registered:
+        """ValueError if the estimator refuses the scan."""
+        scan = arrival.scan
+        if self._origin_ns is None and not is_blank(scan):
+            self._origin_ns = scan.stamp_ns
+        origin_ns = scan.stamp_ns if self._origin_ns is None else self._origin_ns
+        started = time.perf_counter()
+        if self._origin_ns is not None:
+            self._aiding.give_for(arrival, origin_ns)
+        stamp = (scan.stamp_ns - origin_ns) / 1e9
+        estimate = self._odometry.register(scan.points, stamp, scan.point_times)
+        seconds = time.perf_counter() - started
+        registered = Registered(estimate, origin_ns + round(estimate.stamp * 1e9), seconds, scan)
+        if estimate.status != Status.UNUSABLE:
+            self._order.accept(scan)
+            self._last = registered
+        return registered
+
+    def express(self, registered: Registered) -> Tracked | None:
+        """The result for the base, or None while its mount is unknown."""
+        estimate, scan = registered.estimate, registered.scan
+        if (T_base_sensor := self._mounts.base_from_lidar(scan.frame_id)) is None:
+            return None
+        T_odom_start = self._odom_from_start(T_base_sensor)
+        return Tracked(
+            of_base(estimate, T_odom_start, T_base_sensor),
+            self._mounts.base_frame or scan.frame_id,
+            registered.stamp_ns,
+            registered.seconds,
+            scan,
+            T_odom_start @ estimate.pose,
+        )
+
+    def predict(self) -> Predicted | None:
+        """The base at the newest IMU sample. None if that is no news, or the IMU is not in use."""
+        last, origin_ns = self._last, self._origin_ns
+        if last is None or origin_ns is None:
+            return None
+        frame = last.scan.frame_id
+        self._aiding.give_after(last.stamp_ns, LONGEST_PREDICTION_NS, frame, origin_ns)
+        T_base_sensor = self._mounts.base_from_lidar(frame)
+        if self._aiding.given_imu_ns is None or T_base_sensor is None:
+            return None
+        stamp_ns = self._aiding.given_imu_ns - self._clock_offset_ns()
+        is_news = self._predicted_ns is None or stamp_ns > self._predicted_ns
+        if not (is_news and 0 <= stamp_ns - last.stamp_ns <= LONGEST_PREDICTION_NS):
+            return None
+        if (prediction := self._odometry.predict((stamp_ns - origin_ns) / 1e9)) is None:
+            return None
+        self._predicted_ns = stamp_ns
+        pose, twist = prediction
+        return Predicted(
+            self._odom_from_start(T_base_sensor) @ pose @ invert(T_base_sensor),
+            adjoint(T_base_sensor) @ twist,
+            self._mounts.base_frame or frame,
+            stamp_ns,
+        )
+
+    def local_map(self) -> Array:
+        return self._in_odom_frame(self._odometry.local_map())
+
+    def aligned_points(self) -> tuple[Array, Array]:
+        """The last scan's thinned points, and the kernel's weight of each."""
+        table = self._odometry.aligned_points()
+        points = self._in_odom_frame(table[:, :3])
+        return points, table[: len(points), 3]
+
+    def deskewed_points(self) -> Array:
+        """The whole last scan, row for row, with NaN for the points that were filtered out."""
+        return self._in_odom_frame(self._odometry.deskewed_points()).astype(np.float32, copy=False)
+
+    def _clock_offset_ns(self) -> int:
+        """The IMU's stamp of an instant, less the LiDAR's."""
+        imu = self._last.estimate.imu if self._last else None
+        return round(1e9 * imu.clock_offset) if imu else 0
+
+    def _odom_from_start(self, T_base_sensor: Array) -> Array:
+        T_odom_base, T_sensor_start = self._anchor
+        T_odom_start: Array = T_odom_base @ T_base_sensor @ T_sensor_start
+        return T_odom_start
+
+    def _in_odom_frame(self, points: Array) -> Array:
+        T_base_sensor = self._mounts.base_from_lidar(self._order.frame_id)
+        if T_base_sensor is None:
+            return points[:0]
+        return transform_points(self._odom_from_start(T_base_sensor), points)

@@ -11,8 +11,9 @@ from pathlib import Path
 
 from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path, warn
 from adaptive_odom.compute.cpu import MOST_DEFAULT_THREADS, cores_at_hand
-from adaptive_odom.evaluation import comparison, comparison_report, results, workers
+from adaptive_odom.evaluation import comparison, results, workers
 from adaptive_odom.evaluation.job import Job
+from adaptive_odom.evaluation.report import comparison_page
 from adaptive_odom.io.atomic import write_atomically
 
 TABLE = "comparison.csv"
@@ -59,10 +60,10 @@ def main(args: argparse.Namespace) -> int:
         comparison.resume(entries)
     status = _complete(entries, runner)
     report = args.out / results.REPORT
-    write_atomically(args.out / TABLE, results.encoded(comparison_report.as_csv(entries)))
-    write_atomically(report, results.encoded(comparison_report.as_page(entries)))
+    write_atomically(args.out / TABLE, results.encoded(comparison_page.as_csv(entries)))
+    write_atomically(report, results.encoded(comparison_page.as_page(entries)))
     _print_notes(entries)
-    print("\n".join(comparison_report.as_lines(entries)))
+    print("\n".join(comparison_page.as_lines(entries)))
     print(f"Report: {report}{' (replaces the last one)' if has_table else ''}")
     return status
 

@@ -13,9 +13,9 @@ from pathlib import Path
 from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path, warn
 from adaptive_odom.cli.signals import handling
 from adaptive_odom.evaluation import results
+from adaptive_odom.evaluation.report.viewer import Viewer
 from adaptive_odom.evaluation.run import Observer, Run
 from adaptive_odom.evaluation.summary import describe, is_futile, verdict
-from adaptive_odom.evaluation.viewer import Viewer
 
 EXIT_CODES = {"complete": 0, "cut_off": 0, "failed": 1, "interrupted": 130}
 

@@ -15,7 +15,7 @@ from adaptive_odom.evaluation.history import History, has_status
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.matching import Pairs, match
 from adaptive_odom.evaluation.replay import Step, replay
-from adaptive_odom.evaluation.report import run_overview, run_report
+from adaptive_odom.evaluation.report.run_page import run_overview, run_report
 from adaptive_odom.evaluation.summary import measure
 from adaptive_odom.evaluation.world_map import WorldMap
 from adaptive_odom.geometry import Array, invert

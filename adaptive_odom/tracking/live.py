@@ -13,7 +13,7 @@ import numpy as np
 from adaptive_odom.config import Config, settings_of
 from adaptive_odom.estimate import Status
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.pointcloud_frames import StaticFrames
+from adaptive_odom.io.frames import StaticFrames
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.odometry import Odometry
 from adaptive_odom.scan import Scan

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.pointcloud_frames import StaticFrames
+from adaptive_odom.io.frames import StaticFrames
 
 
 class Mounts:

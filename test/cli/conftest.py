@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from adaptive_odom.io.bag_writer import write_bag
+from adaptive_odom.io.bag.writer import write_bag
 from adaptive_odom.simulation import simulate
 
 

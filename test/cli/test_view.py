@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from adaptive_odom.cli.main import main
-from adaptive_odom.evaluation.viewer import REJECTED, TRUSTED
+from adaptive_odom.evaluation.report.viewer import REJECTED, TRUSTED
 
 rerun = pytest.importorskip("rerun", minversion="0.47")  # older ones cannot read a file back
 

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from adaptive_odom.evaluation import comparison, comparison_report, results
+from adaptive_odom.evaluation import comparison, results
 from adaptive_odom.evaluation.job import Job
+from adaptive_odom.evaluation.report import comparison_page
 from adaptive_odom.evaluation.run import Run
 from adaptive_odom.evaluation.summary import describe, verdict
-from adaptive_odom.io.bag_writer import write_bag
+from adaptive_odom.io.bag.writer import write_bag
 from adaptive_odom.io.settings_file import read_settings
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.simulation import simulate
@@ -35,7 +36,7 @@ def test_a_stored_result_is_taken_up_and_reported(tmp_path):
     comparison.resume(entries)
     assert verdict(entry.metrics) == "Kept track over 3 scans."
     ate = dict(describe(entry.metrics))["ATE"].removesuffix(" m")
-    assert f"<td>{ate}</td>" in comparison_report.as_page(entries)
+    assert f"<td>{ate}</td>" in comparison_page.as_page(entries)
 
 
 def test_a_stored_result_that_has_lost_its_poses_is_run_again(tmp_path):

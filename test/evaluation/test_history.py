@@ -1,7 +1,7 @@
 import numpy as np
 
 from adaptive_odom.evaluation.history import ROW
-from adaptive_odom.evaluation.report import learned_density
+from adaptive_odom.evaluation.report.run_page import learned_density
 from adaptive_odom.evaluation.world_map import WorldMap
 from adaptive_odom.robust import RESIDUALS
 

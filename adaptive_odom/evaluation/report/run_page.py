@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 
 from adaptive_odom.estimate import Status
-from adaptive_odom.evaluation import page
-from adaptive_odom.evaluation.figures import (
+from adaptive_odom.evaluation.history import CLASSES, History, alpha_and_c, has_status
+from adaptive_odom.evaluation.matching import Pairs
+from adaptive_odom.evaluation.metrics import offsets_from_start
+from adaptive_odom.evaluation.report import page
+from adaptive_odom.evaluation.report.figures import (
     BLUE,
     GREY,
     ORANGE,
@@ -21,9 +24,6 @@ from adaptive_odom.evaluation.figures import (
     plot_kernel,
     plot_paths,
 )
-from adaptive_odom.evaluation.history import CLASSES, History, alpha_and_c, has_status
-from adaptive_odom.evaluation.matching import Pairs
-from adaptive_odom.evaluation.metrics import offsets_from_start
 from adaptive_odom.evaluation.summary import describe, verdict
 from adaptive_odom.geometry import Array
 from adaptive_odom.robust.bins import RESIDUALS, SQUARED_RESIDUALS

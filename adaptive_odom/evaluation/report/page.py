@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from adaptive_odom.evaluation.figures import rendered
+from adaptive_odom.evaluation.report.figures import rendered
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from adaptive_odom.evaluation import page, results
+from adaptive_odom.evaluation import results
 from adaptive_odom.evaluation.comparison import Entry
-from adaptive_odom.evaluation.figures import new_figure, plot_paths
 from adaptive_odom.evaluation.matching import match
+from adaptive_odom.evaluation.report import page
+from adaptive_odom.evaluation.report.figures import new_figure, plot_paths
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.trajectory_file import read_trajectory
 

@@ -1,0 +1,1 @@
+"""Pages, figures and the live viewer. Matplotlib and Rerun load on first use."""

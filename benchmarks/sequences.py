@@ -17,11 +17,11 @@ from adaptive_odom import simulation
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
 from adaptive_odom.simulation.scene import START_NS
-from adaptive_odom.simulation.scenes import build_scene
+from adaptive_odom.simulation.scenes import ORDINARY_SCENES, build_scene
 from adaptive_odom.simulation.sensors import SWEEP, SWEEP_NS
 from benchmarks.store import CACHE, source_digest, stored
 
-SIMULATED = tuple(name for name in simulation.SCENES if name not in ("standstill", "beams_64"))
+SIMULATED = tuple(name for name in ORDINARY_SCENES if name not in ("standstill", "beams_64"))
 REAL = ("kitti-01", "roundabout", "queue", "hall")
 
 

@@ -1,4 +1,4 @@
-"""The layouts of a corridor and a tunnel, both along the x axis, and of a hall."""
+"""The layouts of a corridor and a tunnel, both along the x axis, and of a hall and a room."""
 
 from __future__ import annotations
 
@@ -23,6 +23,16 @@ def corridor(width: float, start: float, rng: np.random.Generator) -> Iterator[S
             yield Box((door, wall, 2.1), (1.1, thickness, 0.1))
             for jamb in (door - 0.5, door + 0.5):
                 yield Box((jamb, wall, 1.025), (0.1, thickness, 2.05))
+
+
+def closed_corridor(
+    width: float, ends: tuple[float, float], start: float, rng: np.random.Generator
+) -> Iterator[Shape]:
+    """A corridor with a wall across it at each of `ends`."""
+    yield from corridor(width, start, rng)
+    for end in ends:
+        if start <= end < start + TILE:
+            yield Box((end, 0, 1.35), (0.2, width, 2.7))
 
 
 def tunnel(start: float, rng: np.random.Generator) -> Iterator[Shape]:
@@ -58,6 +68,22 @@ def hall(start: float, rng: np.random.Generator) -> Iterator[Shape]:
         x, y = ring * HALL_WALK[0] * math.cos(angle), ring * HALL_WALK[1] * math.sin(angle)
         size = (rng.uniform(0.5, 2.2), rng.uniform(0.5, 1.2), rng.uniform(0.6, 2.2))
         yield Box((x, y, size[2] / 2), size, rng.uniform(0, math.pi))
+
+
+def room(lap: tuple[float, float], start: float, rng: np.random.Generator) -> Iterator[Shape]:
+    """Four walls round an ellipse with the radii `lap`, and furniture along them."""
+    if start != 0:
+        return
+    half = np.array(lap) + rng.uniform(2.0, 3.5, 2)
+    yield Box((0, 0, 2.8), (2 * half[0], 2 * half[1], 0.2))
+    for side in (-1, 1):
+        yield Box((side * (half[0] + 0.1), 0, 1.4), (0.2, 2 * half[1] + 0.4, 2.8))
+        yield Box((0, side * (half[1] + 0.1), 1.4), (2 * half[0] + 0.4, 0.2, 2.8))
+    for number in range(rng.integers(5, 12)):
+        place = rng.uniform(-1, 1, 2) * (half - 0.5)
+        place[number % 2] = rng.choice([-1, 1]) * (half[number % 2] - rng.uniform(0.3, 0.8))
+        size = (rng.uniform(0.3, 1.2), rng.uniform(0.3, 0.8), rng.uniform(0.5, 2.0))
+        yield Box((place[0], place[1], size[2] / 2), size, rng.uniform(0, math.pi))
 
 
 def _tube(start: float, width: float, height: float) -> Iterator[Box]:

@@ -140,3 +140,36 @@ class SwungWalk:
             1.4 + onset * self._bob(times),
         )
         return poses_from(position, self._tilts[0](times), self._tilts[1](times), yaw)
+
+
+class Sway:
+    """A boat or a drone on a straight course, which rocks by `degrees` RMS even at rest."""
+
+    def __init__(self, pace: Pace, height: float, degrees: float, rng: np.random.Generator) -> None:
+        self._pace, self._height = pace, height
+        self._drift, self._heave = Wobble(rng, 0.2, (0.03, 0.1)), Wobble(rng, 0.04, (0.2, 0.5))
+        self._tilts = [Wobble(rng, math.radians(degrees), (0.2, 0.6)) for _ in range(2)]
+        self._yaw = Wobble(rng, math.radians(2 * degrees), (0.03, 0.15))
+        self._heading = rng.uniform(-0.4, 0.4)
+
+    def __call__(self, times: Array) -> Array:
+        position = self._pace(times)[0], self._drift(times), self._height + self._heave(times)
+        roll, pitch = (tilt(times) for tilt in self._tilts)
+        return poses_from(position, roll, pitch, self._heading + self._yaw(times))
+
+
+class Lap:
+    """A level platform that follows an ellipse on a smooth floor."""
+
+    def __init__(
+        self, radii: tuple[float, float], pace: Pace, height: float, rng: np.random.Generator
+    ) -> None:
+        self._radii, self._pace, self._height = radii, pace, height
+        self._first_angle = rng.uniform(0, math.tau)
+
+    def __call__(self, times: Array) -> Array:
+        (long, short), level = self._radii, np.zeros(len(times))
+        angle = self._first_angle + self._pace(times)[0] / ((long + short) / 2)
+        position = long * np.cos(angle), short * np.sin(angle), self._height
+        heading = np.arctan2(short * np.cos(angle), -long * np.sin(angle))
+        return poses_from(position, level, level, heading)

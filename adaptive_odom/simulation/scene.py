@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
-from adaptive_odom.simulation.sensors import BEAMS_32, SWEEP, SWEEP_NS, Sensor
+from adaptive_odom.simulation.sensors import BEAMS_32, SWEEP, SWEEP_NS, BeamErrors, Sensor
 from adaptive_odom.simulation.shapes import Motion, Rays
 from adaptive_odom.simulation.world import World
 
@@ -28,6 +28,8 @@ class Scene:
     range_noise: float = 0.02  # metres, one standard deviation
     lost_share: float = 0.02  # of the true returns
     snow_share: float = 0.0  # of the reported returns
+    beam_errors: BeamErrors | None = None
+    T_base_sensor: Array | None = field(default=None, compare=False)  # if it rides on wheels
 
     def scan(self, number: int) -> tuple[Scan, Array]:
         """A scan stamped at the start of its sweep, and T_world_sensor at its last point."""
@@ -37,8 +39,11 @@ class Scene:
         times = start + offsets.astype(float)
         poses, beams = self.motion(times), self.sensor.directions(times, rng)
 
-        rays = _rays(poses, beams, times, rng)
+        errors = self.beam_errors
+        rays = _rays(poses, errors.true_directions(beams) if errors else beams, times, rng)
         ranges = self.world.cast(rays, self.progress(start), self.sensor.max_range)
+        if errors:
+            ranges += np.tile(errors.range_offsets(self.sensor.beams), self.sensor.firings)
         ranges += self.range_noise * rng.standard_normal(len(ranges), np.float32)
         ranges[rng.random(len(ranges)) < self.lost_share] = np.inf
         if self.snow_share:
@@ -47,14 +52,14 @@ class Scene:
         returned = np.flatnonzero(np.isfinite(ranges))
         firings = returned // self.sensor.beams
         points = beams.reshape(-1, 3).take(returned, axis=0) * ranges[returned, None]
-        return Scan(points, START_NS + number * SWEEP_NS, offsets[firings]), poses[
-            firings[-1]
-        ].copy()
+        last_pose = poses[firings[-1] if len(firings) else -1].copy()
+        return Scan(points, START_NS + number * SWEEP_NS, offsets[firings]), last_pose
 
 
 def _rays(poses: Array, beams: Array, times: Array, rng: np.random.Generator) -> Rays:
     per_firing, anchor = beams.shape[1], poses[0, :3, 3]
     directions = beams @ poses[:, :3, :3].transpose(0, 2, 1).astype(np.float32, order="C")
+    directions[..., 2][directions[..., 2] == 0] = 1e-12  # shapes divide by a ray's climb
     return Rays(
         anchor,
         (poses[:, :3, 3] - anchor).T.astype(np.float32).repeat(per_firing, axis=1),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,42 +10,53 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
-from adaptive_odom.simulation import indoors, outdoors
-from adaptive_odom.simulation.motion import Drive, Pace, Road, SwungWalk, poses_from
+from adaptive_odom.simulation import hard_scenes, indoors, outdoors
+from adaptive_odom.simulation.assembly import (
+    Random,
+    in_town,
+    mounted,
+    new_seed,
+    street,
+    winding_road,
+)
+from adaptive_odom.simulation.motion import Drive, Pace, Road, SwungWalk
 from adaptive_odom.simulation.outdoors import BUS, CAR, LANE, LORRY
 from adaptive_odom.simulation.scene import Scene
-from adaptive_odom.simulation.sensors import BEAMS_16, BEAMS_32, BEAMS_64, Rosette
+from adaptive_odom.simulation.sensors import BEAMS_16, BEAMS_32, BEAMS_64, SENSORS, Rosette
 from adaptive_odom.simulation.shapes import Ground, Vehicle
 from adaptive_odom.simulation.world import World
 
-Random = np.random.Generator
 
-
-def simulate(scene: str, seed: int = 0, scans: int | None = None) -> Iterator[tuple[Scan, Array]]:
+def simulate(
+    scene: str, seed: int = 0, scans: int | None = None, sensor: str | None = None
+) -> Iterator[tuple[Scan, Array]]:
     """Scans at 10 Hz, each with the exact T_world_sensor at the time of its last point.
 
     `scene` is one of `SCENES`. Every scene goes on for ever; `scans` defaults to its usual length.
+    `sensor` is one of `SENSORS`, to take the place of the scene's own.
     """
     if scans is not None and scans < 1:
         raise ValueError(f"scans must be at least 1, not {scans}")
-    built = build_scene(scene, seed)
+    built = build_scene(scene, seed, sensor)
     return map(built.scan, range(scans or built.scans))
 
 
-def build_scene(name: str, seed: int = 0) -> Scene:
+def build_scene(name: str, seed: int = 0, sensor: str | None = None) -> Scene:
     if name not in SCENES:
         raise ValueError(f"there is no scene '{name}'; choose from {', '.join(SCENES)}")
     if seed < 0:
         raise ValueError(f"the seed must not be negative, and is {seed}")
-    return _BUILDERS[name](np.random.default_rng(seed))
-
-
-def _street(rng: Random, turn: float = 25.0) -> Scene:
-    return _in_town(_road(rng, 0.55, 180), _town_pace(rng), 100, rng, turn=turn)
+    if sensor is not None and sensor not in SENSORS:
+        raise ValueError(f"there is no sensor '{sensor}'; choose from {', '.join(SENSORS)}")
+    scene = (_BUILDERS | hard_scenes.BUILDERS)[name](np.random.default_rng(seed))
+    if sensor is None:
+        return scene
+    # The reach belongs to the scene: soot shortens it, and a drone needs more.
+    return replace(scene, sensor=replace(SENSORS[sensor], max_range=scene.sensor.max_range))
 
 
 def _traffic(rng: Random) -> Scene:
-    road, cruise = _road(rng, 0.55, 180), rng.uniform(9, 11)
+    road, cruise = winding_road(rng, 0.55, 180), rng.uniform(9, 11)
 
     def vehicle(parts: tuple, lane: float, start: float, *knots: tuple[float, float]) -> Vehicle:
         return Vehicle(parts, Drive(road, Pace(*knots, start=start), lane, rng))
@@ -59,7 +69,7 @@ def _traffic(rng: Random) -> Scene:
     ]
     for start in np.cumsum(rng.uniform(18, 50, 10)):
         vehicles.append(vehicle(BUS if rng.random() < 0.2 else CAR, LANE, start, (0, -cruise)))
-    scene = _in_town(road, Pace((0, 0), (4, cruise)), 150, rng)
+    scene = in_town(road, Pace((0, 0), (4, cruise)), 150, rng)
     scene.world.vehicles = vehicles
     return scene
 
@@ -67,23 +77,23 @@ def _traffic(rng: Random) -> Scene:
 def _fast_start(rng: Random) -> Scene:
     speed = rng.uniform(20, 30)
     pace = Pace((0, speed), (8, speed + rng.uniform(-2, 2)))
-    return _in_town(_road(rng, 0.2, 450), pace, 80, rng)
+    return in_town(winding_road(rng, 0.2, 450), pace, 80, rng)
 
 
 def _hard_braking(rng: Random) -> Scene:
     top = rng.uniform(15, 19)
     stop = 5 + 1.5 * top / 9  # the braking peaks at 9 m/s^2
     pace = Pace((0.3, 0), (4.3, top), (5, top), (stop, 0), (stop + 0.6, 0), (stop + 3.6, 13))
-    return _in_town(_road(rng, 0.3, 300), pace, 110, rng)
+    return in_town(winding_road(rng, 0.3, 300), pace, 110, rng)
 
 
 def _standstill(rng: Random) -> Scene:
-    return _in_town(_road(rng, 0.55, 180), Pace((0, 0)), 100, rng)
+    return in_town(winding_road(rng, 0.55, 180), Pace((0, 0)), 100, rng)
 
 
 def _motorway(rng: Random, run_up: float, scans: int) -> Scene:
     """After `run_up` seconds the car is at the lorries' speed, with one on each side."""
-    road, cruise = _road(rng, 0.12, 1500), rng.uniform(21, 25)
+    road, cruise = winding_road(rng, 0.12, 1500), rng.uniform(21, 25)
     first = [(0.0, 0.0)] if run_up else []
     pace = Pace(*first, (run_up, cruise), *_drift(rng, run_up, cruise))
     level = pace.distance_at(run_up) - cruise * run_up
@@ -93,57 +103,29 @@ def _motorway(rng: Random, run_up: float, scans: int) -> Scene:
         for start in (beside - rng.uniform(35, 55), beside, beside + rng.uniform(35, 55)):
             lorry_pace = Pace((run_up, cruise), *_drift(rng, run_up, cruise), start=start)
             lorries.append(Vehicle(LORRY, Drive(road, lorry_pace, lane, rng)))
-    world = World(partial(outdoors.motorway, road), _seed(rng), Ground(0.008), lorries)
-    return _mounted(world, Drive(road, pace, 0.0, rng), 1.9, scans, rng)
+    world = World(partial(outdoors.motorway, road), new_seed(rng), Ground(0.008), lorries)
+    return mounted(world, Drive(road, pace, 0.0, rng), 1.9, scans, rng)
 
 
 def _corridor(rng: Random) -> Scene:
     speeds = rng.uniform(1.4, 2.0, 3)
     pace = Pace((0, 0), (1.5, speeds[0]), (7, speeds[1]), (13, speeds[2]))
-    world = World(partial(indoors.corridor, rng.uniform(1.9, 2.4)), _seed(rng), Ground())
-    return _mounted(world, Drive(Road(), pace, 0.0, rng, scale=0.2), 0.9, 150, rng)
+    world = World(partial(indoors.corridor, rng.uniform(1.9, 2.4)), new_seed(rng), Ground())
+    return mounted(world, Drive(Road(), pace, 0.0, rng, scale=0.2), 0.9, 150, rng)
 
 
 def _tunnel(rng: Random) -> Scene:
     cruise = rng.uniform(17, 19)
     pace = Pace((0, 10), (4, cruise), *_drift(rng, 4, cruise, 0.6), start=-5)
-    world = World(indoors.tunnel, _seed(rng), Ground())
-    scene = _mounted(world, Drive(Road(), pace, -LANE / 2, rng), 1.9, 150, rng)
+    world = World(indoors.tunnel, new_seed(rng), Ground())
+    scene = mounted(world, Drive(Road(), pace, -LANE / 2, rng), 1.9, 150, rng)
     # Sooty walls at a grazing angle return nothing from far away.
     return replace(scene, sensor=replace(BEAMS_32, max_range=50.0))
 
 
 def _swung_hall(rng: Random) -> Scene:
-    world = World(indoors.hall, _seed(rng), Ground())
-    return Scene(world, SwungWalk(indoors.HALL_WALK, rng), lambda _: 0.0, _seed(rng), 150)
-
-
-def _in_town(road: Road, pace: Pace, scans: int, rng: Random, turn: float = 25.0) -> Scene:
-    world = World(partial(outdoors.street, road), _seed(rng), Ground(0.015))
-    return _mounted(world, Drive(road, pace, 0.0, rng), 1.9, scans, rng, turn)
-
-
-def _mounted(
-    world: World, drive: Drive, height: float, scans: int, rng: Random, turn: float = 25.0
-) -> Scene:
-    """The mount is askew, so that no wall or floor lines up with an estimator's voxels."""
-    degrees = rng.choice([-1, 1], 3) * rng.uniform(0.3, 1.0, 3) * (2.0, 2.0, turn)
-    T_body_sensor = poses_from((0.0, 0.0, height), *np.radians(degrees)[:, None])[0]
-
-    def motion(times: Array) -> Array:
-        poses: Array = drive(times) @ T_body_sensor
-        return poses
-
-    return Scene(world, motion, drive.pace.distance_at, _seed(rng), scans)
-
-
-def _road(rng: Random, swing: float, wavelength: float) -> Road:
-    spread = rng.uniform(0.8, 1.2, 2)
-    return Road(swing * spread[0], wavelength * spread[1], rng.uniform(0, math.tau))
-
-
-def _town_pace(rng: Random) -> Pace:
-    return Pace((0, 0), (4, rng.uniform(9, 12)), (7, rng.uniform(8, 10)), (11, rng.uniform(9, 12)))
+    world = World(indoors.hall, new_seed(rng), Ground())
+    return Scene(world, SwungWalk(indoors.HALL_WALK, rng), lambda _: 0.0, new_seed(rng), 150)
 
 
 def _drift(rng: Random, after: float, speed: float, by: float = 0.4) -> list[tuple[float, float]]:
@@ -152,13 +134,9 @@ def _drift(rng: Random, after: float, speed: float, by: float = 0.4) -> list[tup
     return [(after + 3 * (step + 1), speed + offset) for step, offset in enumerate(offsets)]
 
 
-def _seed(rng: Random) -> int:
-    return int(rng.integers(2**32))
-
-
 _BUILDERS: dict[str, Callable[[Random], Scene]] = {
-    "street": _street,
-    "snow": lambda rng: replace(_street(rng), snow_share=0.25),
+    "street": street,
+    "snow": lambda rng: replace(street(rng), snow_share=0.25),
     "traffic": _traffic,
     "fast_start": _fast_start,
     "hard_braking": _hard_braking,
@@ -167,9 +145,10 @@ _BUILDERS: dict[str, Callable[[Random], Scene]] = {
     "corridor": _corridor,
     "tunnel": _tunnel,
     "swung_hall": _swung_hall,
-    "beams_16": lambda rng: replace(_street(rng), sensor=BEAMS_16),
-    "beams_64": lambda rng: replace(_street(rng), sensor=BEAMS_64),
-    "livox": lambda rng: replace(_street(rng, turn=5.0), sensor=Rosette()),
+    "beams_16": lambda rng: replace(street(rng), sensor=BEAMS_16),
+    "beams_64": lambda rng: replace(street(rng), sensor=BEAMS_64),
+    "livox": lambda rng: replace(street(rng, turn=5.0), sensor=Rosette()),
     "standstill": _standstill,
 }
-SCENES = tuple(_BUILDERS)
+ORDINARY_SCENES, HARD_SCENES = tuple(_BUILDERS), tuple(hard_scenes.BUILDERS)
+SCENES = ORDINARY_SCENES + HARD_SCENES

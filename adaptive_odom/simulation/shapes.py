@@ -89,7 +89,7 @@ class Cylinder:
 
     def distances(self, rays: Rays) -> Array:
         origins = rays.origins_from(self.centre)
-        enter, leave = _through_ball(origins[:2], rays.directions[:2], self.radius)
+        enter, leave = through_ball(origins[:2], rays.directions[:2], self.radius)
         middle = -origins[2] / rays.directions[2]
         half = self.height / 2 / np.abs(rays.directions[2])
         return _first_hit(np.maximum(enter, middle - half), np.minimum(leave, middle + half))
@@ -107,7 +107,7 @@ class Foliage:
         return SQUARE * self.radius + self.centre[:2]
 
     def distances(self, rays: Rays) -> Array:
-        enter, leave = _through_ball(rays.origins_from(self.centre), rays.directions, self.radius)
+        enter, leave = through_ball(rays.origins_from(self.centre), rays.directions, self.radius)
         return _first_hit(np.maximum(enter, 0) + rays.free_paths, leave)
 
 
@@ -166,7 +166,15 @@ class Ground:
         return np.where(distances > 0, distances, np.float32(np.inf))
 
 
-def _through_ball(origins: Array, directions: Array, radius: float) -> tuple[Array, Array]:
+@dataclass(frozen=True)
+class Water(Ground):
+    """A surface that mirrors every ray away."""
+
+    def distances(self, rays: Rays) -> Array:
+        return np.full(len(rays.times), np.inf, np.float32)
+
+
+def through_ball(origins: Array, directions: Array, radius: float) -> tuple[Array, Array]:
     """Where rays enter and leave a ball (or a disc) at the origin; NaN if they miss it."""
     squared_rate = (directions * directions).sum(axis=0)
     middle = -(origins * directions).sum(axis=0) / squared_rate

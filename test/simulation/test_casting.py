@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from adaptive_odom.simulation import SCENES
 from adaptive_odom.simulation import world as world_module
 from adaptive_odom.simulation.motion import poses_from
 from adaptive_odom.simulation.scene import LEAF_SPACING, Scene
-from adaptive_odom.simulation.scenes import build_scene
+from adaptive_odom.simulation.scenes import ORDINARY_SCENES, build_scene
 from adaptive_odom.simulation.sensors import Spinning
 from adaptive_odom.simulation.shapes import Box, Cylinder, Foliage, Ground, Vehicle
 from adaptive_odom.simulation.world import World
@@ -48,7 +47,8 @@ def bare_scene(shapes=(), vehicles=(), x_at=np.zeros_like, **settings):
 
 @pytest.mark.parametrize(
     ("name", "number"),
-    [(name, 45) for name in SCENES if name not in ("snow", "standstill")] + [("street", 100_000)],
+    [(name, 45) for name in ORDINARY_SCENES if name not in ("snow", "standstill")]
+    + [("street", 100_000)],
 )
 def test_every_return_is_the_first_surface_on_its_ray(name, number):
     scene = replace(build_scene(name, seed=1), range_noise=0.0)

@@ -34,7 +34,11 @@ def test_the_seed_decides_everything(name):
     assert not np.array_equal(first.points[:100], other.points[:100])
     assert not np.allclose(pose, other_pose, atol=1e-3)
     assert first.points.dtype == np.float32 and np.isfinite(first.points).all()
-    assert len(first.points) == len(first.point_times) > 10_000
+    assert (
+        len(first.points)
+        == len(first.point_times)
+        > (1000 if name in ("planar", "river") else 10_000)
+    )
 
 
 @pytest.mark.parametrize("name", SCENES)

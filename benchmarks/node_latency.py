@@ -19,7 +19,7 @@ from nav_msgs.msg import Odometry as OdometryMessage
 from adaptive_odom.odometry import Odometry
 from adaptive_odom.ros import fastdds_profile
 from adaptive_odom.ros.messages import header_of, scan_message
-from adaptive_odom.ros.node_process import running_node
+from adaptive_odom.ros.playback.node_process import running_node
 from adaptive_odom.scan import Scan
 from adaptive_odom.simulation.scenes import build_scene
 from adaptive_odom.simulation.sensors import BEAMS_64, SWEEP_NS

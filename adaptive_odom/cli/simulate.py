@@ -7,7 +7,7 @@ import argparse
 from tqdm import tqdm
 
 from adaptive_odom.cli.options import user_path
-from adaptive_odom.io.bag_writer import CLOUD_TOPIC, REFERENCE_TOPIC, write_bag
+from adaptive_odom.io.bag.writer import CLOUD_TOPIC, REFERENCE_TOPIC, write_bag
 from adaptive_odom.simulation import SCENES, simulate
 from adaptive_odom.simulation.scenes import build_scene
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adaptive_odom.geometry import Array, invert, se3_exp, se3_log
+from adaptive_odom.motion.ripple import Ripple
 
 LONGEST_COAST = 5.0  # seconds; past that, the last velocity says nothing
 MOST_SPEED, MOST_TURN_RATE = 120.0, 30.0  # m/s and rad/s
@@ -34,6 +35,7 @@ class Motion:
     pose: Array
     rates: Array  # (12,)
     covariance: Array  # 18x18, of a correction as `corrected` takes it
+    ripple: Ripple | None = None  # the rest of the motion within the sweep, if an IMU shows it
 
     @classmethod
     def anchored(
@@ -86,11 +88,11 @@ class Motion:
         blocks = np.diag([elapsed**2 / 3, 1.0, JOLT_SECONDS**-2])
         blocks[0, 1] = blocks[1, 0] = elapsed / 2
         covariance = self.covariance + spread_over_axes(blocks, np.diag(JOLT**2))
-        return Motion(self.stamp, self.pose, self.rates, covariance)
+        return Motion(self.stamp, self.pose, self.rates, covariance, self.ripple)
 
     def corrected(self, correction: Array, covariance: Array) -> Motion:
         pose = self.pose @ se3_exp(correction[:6])
-        return Motion(self.stamp, pose, self.rates + correction[6:], covariance)
+        return Motion(self.stamp, pose, self.rates + correction[6:], covariance, self.ripple)
 
 
 def spread_over_axes(blocks: Array, axes: Array) -> Array:

@@ -1,0 +1,32 @@
+"""Takes the ripple that an IMU has measured out of a thinned scan."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from adaptive_odom.compute.backend import Backend, floats_of
+from adaptive_odom.motion.ripple import Ripple
+from adaptive_odom.registration.thinning import MAX_PATCHES, ThinnedScan
+
+
+class Steadier:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._patches = backend.zeros(MAX_PATCHES, "Patch")
+        self._args = backend.arguments("steady_patches", steadied=self._patches)
+
+    def steadied(self, scan: ThinnedScan, ripple: Ripple | None) -> ThinnedScan:
+        """Leaves `scan` intact, and overwrites the patches of an earlier result."""
+        if ripple is None:
+            return scan
+        self._backend.bind(self._args, patches=scan.patches)
+        write_ripple(self._args.ripple, ripple)
+        self._backend.launch("steady_patches", scan.count, self._args)
+        return replace(scan, patches=self._patches)
+
+
+def write_ripple(table: Any, ripple: Ripple) -> None:
+    """Fill a routine's `RippleTable`."""
+    floats_of(table.twists)[:] = ripple.twists.ravel()
+    table.nodes_per_second = (len(ripple.twists) - 1) / ripple.duration

@@ -6,14 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.geometry import Array
+
+NODES = CONSTANTS["RIPPLE_NODES"]
 
 
 @dataclass(frozen=True)
 class Ripple:
     """Small motions at even times from the sweep's start to its end, where the motion is zero."""
 
-    twists: Array  # (nodes, 6): a shift and a rotation vector
+    twists: Array  # (NODES, 6): a shift and a rotation vector
     duration: float  # seconds
 
     @property

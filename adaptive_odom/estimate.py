@@ -49,6 +49,8 @@ class Estimate:
     blind_axes: Array  # (k, 6) unit twists, in the sensor's frame, that the scan cannot see
     device: str  # "cpu" or "cuda"
     timings: dict[str, float]  # seconds per stage of `register`
+    elevation_offset: float = 0.0  # degrees added to every beam's elevation: learned, or as set
+    warnings: tuple[str, ...] = ()  # sentences about faults of the input that were worked around
 
     @property
     def alpha(self) -> float:

@@ -21,6 +21,7 @@ from adaptive_odom.recovery.blindness import coast_where_blind
 from adaptive_odom.recovery.first_step import FirstStep
 from adaptive_odom.recovery.retry import Retry
 from adaptive_odom.recovery.track_record import TrackRecord
+from adaptive_odom.registration.intake import Intake
 from adaptive_odom.registration.solver import Alignment, Solver
 from adaptive_odom.registration.sweep import Sweep
 from adaptive_odom.registration.thinning import ThinnedScan
@@ -28,7 +29,6 @@ from adaptive_odom.reporting import Report
 from adaptive_odom.robust import make_kernel
 from adaptive_odom.workspace import Workspace
 
-FEWEST_PATCHES = 30
 Result = TypeVar("Result")
 
 
@@ -55,7 +55,7 @@ class Odometry:
 
     def register(self, points: Array, stamp: float, point_times: Array | None = None) -> Estimate:
         """Take one scan: (N, 3) or wider, with `point_times` in seconds relative to `stamp`."""
-        sweep = Sweep.of(points, stamp, point_times, self.config.deskew)
+        sweep = self._intake.sweep(points, stamp, point_times)
         estimate = self._on_device(lambda: self._register(sweep))
         if not self._fault_to_report:
             return estimate
@@ -67,6 +67,8 @@ class Odometry:
         self._T_odom_map = np.eye(4) if pose is None else np.array(pose, float)
         self._on_device(lambda: self._work.clear())
         self._motion: Motion | None = None
+        self._intake = Intake(self.config)
+        self._newest: tuple[Sweep, Report] | None = None
         self._model, self._record = MotionModel(), TrackRecord()
         self._solver.use(self._solver.kernel)
 
@@ -88,9 +90,21 @@ class Odometry:
         points[:, :3] = transform_points(self._T_odom_map, points[:, :3])
         return points
 
+    def deskewed_points(self) -> Array:
+        """(N, 3) float32: the last scan in the frame of the poses, with NaN for filtered rows.
+
+        It reads the arrays that `register` was given, so call it before overwriting them.
+        """
+        if self._newest is None:
+            return np.empty((0, 3), np.float32)
+        sweep, report = self._newest
+        pose, rates = self._T_odom_map @ report.motion.pose, report.motion.rates
+        return self._on_device(lambda: self._work.thinner.deskewed(sweep, pose, rates))
+
     def _register(self, sweep: Sweep) -> Estimate:
         work, solver, model, record = self._work, self._solver, self._model, self._record
-        report = Report(solver, self.device, self._T_odom_map)
+        report = Report(solver, self._intake, self.device, self._T_odom_map)
+        self._newest = sweep, report
         last = self._motion or Motion.anchored(sweep.end, np.eye(4))
         if self._motion and sweep.end <= last.stamp:
             cause = f"the scan ends {last.stamp - sweep.end:.3f} s before the last, not after it"
@@ -100,8 +114,8 @@ class Odometry:
 
         scan = work.thinner.thin(sweep, work.last_scan)
         report.lap("thin")
-        if scan.count < FEWEST_PATCHES:
-            return report.predicted(prior, Status.UNUSABLE, self._why_unusable(sweep, scan))
+        if cause := self._intake.why_unusable(sweep, scan):
+            return report.predicted(prior, Status.UNUSABLE, cause)
         if work.last_scan is None:
             self._begin_map(scan, prior)
             return report.predicted(prior, Status.STARTED)
@@ -149,12 +163,14 @@ class Odometry:
     def _carry_over(self, scan: ThinnedScan, last: Motion, fit: Alignment, overlap: float) -> None:
         self._work.problem.learn(fit.last, fit.support.weak_axes())
         self._solver.learn(fit)
+        self._intake.learn(fit.motion, self._work.problem.fitted_queries)
         self._model.learn(last, fit.motion)
         self._record.add(fit, overlap)
         self._motion, self._work.last_scan = fit.motion, scan
 
     def _begin_map(self, scan: ThinnedScan, motion: Motion) -> None:
         self._work.clear()
+        self._intake.forget_map()
         self._work.map.insert(scan, motion)
         # Matching the scan with itself gives viewers its points, and sizes the next draw.
         self._work.problem.load(scan)
@@ -188,13 +204,6 @@ class Odometry:
         self._model = MotionModel()
         self._record = TrackRecord()
         return report.predicted(prior, Status.LOST, "scans do not fit the map: beginning a new one")
-
-    def _why_unusable(self, sweep: Sweep, scan: ThinnedScan) -> str:
-        return (
-            f"of {len(sweep.points)} points, those that are finite and between min_range "
-            f"({self.config.min_range:g} m) and max_range ({self.config.max_range:g} m) "
-            f"fill {scan.count} voxels; at least {FEWEST_PATCHES} are needed"
-        )
 
     def _on_device(self, action: Callable[[], Result]) -> Result:
         """If the GPU fails, the map is lost, the motion stays, and the CPU does the action."""

@@ -10,14 +10,16 @@ import numpy as np
 from adaptive_odom.estimate import Estimate, ResidualClass, Status
 from adaptive_odom.geometry import Array
 from adaptive_odom.motion.state import Motion
+from adaptive_odom.registration.intake import Intake
 from adaptive_odom.registration.solver import NO_AXES, NO_RESIDUALS, Alignment, Solver
 
 
 class Report:
     """Collects the timings and retries of one scan, and ends in its Estimate."""
 
-    def __init__(self, solver: Solver, device: str, T_odom_map: Array) -> None:
+    def __init__(self, solver: Solver, intake: Intake, device: str, T_odom_map: Array) -> None:
         self._solver, self._device, self._T_odom_map = solver, device, T_odom_map
+        self._intake = intake
         self._timings = dict.fromkeys(("predict", "thin", "align", "learn", "map"), 0.0)
         self._lap_began = time.perf_counter()
         solver.learning_seconds = 0.0
@@ -62,6 +64,7 @@ class Report:
         iterations: int,
         blind_axes: Array,
     ) -> Estimate:
+        self.motion = motion
         pose, to_odometry_axes = self._T_odom_map @ motion.pose, np.zeros((6, 6))
         to_odometry_axes[:3, :3] = to_odometry_axes[3:, 3:] = pose[:3, :3]
         covariance = to_odometry_axes @ motion.covariance[:6, :6] @ to_odometry_axes.T
@@ -81,6 +84,8 @@ class Report:
             blind_axes=blind_axes,
             device=self._device,
             timings=self._timings,
+            elevation_offset=self._intake.elevation_offset,
+            warnings=self._intake.warnings,
         )
 
 

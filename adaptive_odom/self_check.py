@@ -57,7 +57,8 @@ def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]
     moved = transform_points(se3_exp(-STEP), _room(random))
     pairs = PairProblem(backend, moved[:PAIRS], moved[:PAIRS] + random.normal(0, 0.1, (PAIRS, 3)))
     pair_sums = np.concatenate(pairs.linearize(np.eye(4), 1 / (1 + RESIDUALS)), None)
-    second = thinner.thin(Sweep.of(moved, 0.1, times, True), first)
+    sweep = Sweep.of(moved, 0.1, times, True)
+    second = thinner.thin(sweep, first)
     problem.load(second)
     prior = MotionModel().predict(start, 0.1)
     fit = Solver(make_kernel(config)).align(problem, prior, max_iterations=4)
@@ -67,6 +68,7 @@ def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]
         "histograms": fit.last.histograms,
         "pose": invert(start.pose) @ fit.motion.pose,
         "map": np.sort(feature_map.points() - position, axis=0),
+        "deskewed points": thinner.deskewed(sweep, np.eye(4), fit.motion.rates),
         "sums over pairs": pair_sums,
     }
 

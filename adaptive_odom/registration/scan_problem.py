@@ -110,8 +110,12 @@ class ScanProblem:
         wanted = QUERIES * (1.6 if self._weak_axes.any() else 1.0)
         self._chance = min(self._chance * min(wanted / max(self.queries, 1), 2.0), 1.0)
 
+    def fitted_queries(self) -> Array:
+        """The `Query` records as the last iteration left them. Copy them to keep them."""
+        return self._backend.download(self._queries)[: self.queries]
+
     def weighted_points(self) -> Array:
         """The queries in the map's frame, each with its weight."""
-        queries = self._backend.download(self._queries)[: self.queries]
+        queries = self.fitted_queries()
         position = np.column_stack([queries["position"][axis] for axis in "xyz"])
         return np.column_stack([position + self._origin, queries["weight"]])

@@ -149,7 +149,7 @@ def test_a_pointer_to_host_memory_is_caught(harness):
     with harness("checked"):
         backend, points = CudaBackend(), np.ones((1, 3), np.float32)
         args = backend.arguments("voxelise")
-        args.points = points.ctypes.data
+        args.scan.points = points.ctypes.data
         backend.launch("voxelise", 1, args)
         with pytest.raises(DeviceError, match="out of bounds"):
             backend.download(backend.zeros(1, "int"))

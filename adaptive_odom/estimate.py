@@ -6,6 +6,7 @@ import enum
 from dataclasses import dataclass
 
 from adaptive_odom.geometry import Array
+from adaptive_odom.motion.health import ImuState, WheelState
 
 
 class Status(str, enum.Enum):
@@ -51,6 +52,8 @@ class Estimate:
     timings: dict[str, float]  # seconds per stage of `register`
     elevation_offset: float = 0.0  # degrees added to every beam's elevation: learned, or as set
     warnings: tuple[str, ...] = ()  # sentences about faults of the input that were worked around
+    imu: ImuState | None = None  # None until a sample has been given
+    wheels: WheelState | None = None
 
     @property
     def alpha(self) -> float:

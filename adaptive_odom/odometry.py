@@ -15,7 +15,8 @@ from adaptive_odom.config import Config, settings_of
 from adaptive_odom.device_choice import choose_backend, cuda_refused
 from adaptive_odom.estimate import Estimate, Status
 from adaptive_odom.geometry import Array, transform_points
-from adaptive_odom.motion.model import MotionModel
+from adaptive_odom.motion.filter import MotionFilter
+from adaptive_odom.motion.propagator import Propagator
 from adaptive_odom.motion.state import Motion
 from adaptive_odom.recovery.blindness import coast_where_blind
 from adaptive_odom.recovery.first_step import FirstStep
@@ -29,6 +30,7 @@ from adaptive_odom.reporting import Report
 from adaptive_odom.robust import make_kernel
 from adaptive_odom.workspace import Workspace
 
+MOST_SURPRISE = 10.0  # of a fit from an IMU's prediction; an honest one averages under 3
 Result = TypeVar("Result")
 
 
@@ -38,6 +40,7 @@ class Odometry:
     def __init__(self, config: Config | None = None) -> None:
         self.config = config or Config()
         self._solver = Solver(make_kernel(self.config))
+        self._filter = MotionFilter()
         self._fault_to_report = False
         backend, self.device_note = choose_backend(self.config.device, self.config.threads)
         try:
@@ -57,10 +60,38 @@ class Odometry:
         """Take one scan: (N, 3) or wider, with `point_times` in seconds relative to `stamp`."""
         sweep = self._intake.sweep(points, stamp, point_times)
         estimate = self._on_device(lambda: self._register(sweep))
+        imu, wheels = self._filter.imu_state(self._T_odom_map), self._filter.wheel_state()
+        if imu or wheels:
+            estimate = replace(estimate, imu=imu, wheels=wheels)
         if not self._fault_to_report:
             return estimate
         self._fault_to_report = False
         return replace(estimate, status=Status.DEVICE_FAULT, message=self.device_note)
+
+    def set_imu_mount(self, T_lidar_imu: Array) -> None:
+        """Where the IMU sits. Optional: a missing or wrong rotation is found from the motion."""
+        self._filter.set_imu_mount(T_lidar_imu)
+
+    def add_imu(self, stamp: float, angular_velocity: Array, acceleration: Array) -> None:
+        """Take one sample, in the IMU's frame. `register` uses those that it has been given."""
+        self._filter.add_imu(stamp, angular_velocity, acceleration)
+
+    def set_wheel_mount(self, T_lidar_base: Array) -> None:
+        """Where the frame of the wheels' twists sits. Optional, as the IMU's mount is."""
+        self._filter.set_wheel_mount(T_lidar_base)
+
+    def add_wheel_twist(self, stamp: float, twist: Array) -> None:
+        """Take one (vx, vy, vz, wx, wy, wz) of the base, along its own axes."""
+        self._filter.add_wheel_twist(stamp, twist)
+
+    def predict(self, stamp: float) -> tuple[Array, Array] | None:
+        """The pose and twist at a time after the last scan, or None unless the IMU is in use."""
+        ahead = self._filter.propagator(self._T_odom_map, stamp)
+        return (ahead.pose, ahead.twist) if ahead else None
+
+    def propagator(self) -> Propagator | None:
+        """The motion at the newest sample, for another thread to carry on sample by sample."""
+        return self._filter.propagator(self._T_odom_map)
 
     def reset(self, pose: Array | None = None) -> None:
         """Forget the map and the motion. The next scan is at `pose`, or else at the origin."""
@@ -69,7 +100,8 @@ class Odometry:
         self._motion: Motion | None = None
         self._intake = Intake(self.config)
         self._newest: tuple[Sweep, Report] | None = None
-        self._model, self._record = MotionModel(), TrackRecord()
+        self._record = TrackRecord()
+        self._filter.reset()
         self._solver.use(self._solver.kernel)
 
     def reconfigure(self, config: Config) -> None:
@@ -102,14 +134,14 @@ class Odometry:
         return self._on_device(lambda: self._work.thinner.deskewed(sweep, pose, rates))
 
     def _register(self, sweep: Sweep) -> Estimate:
-        work, solver, model, record = self._work, self._solver, self._model, self._record
+        work, solver, record = self._work, self._solver, self._record
         report = Report(solver, self._intake, self.device, self._T_odom_map)
         self._newest = sweep, report
         last = self._motion or Motion.anchored(sweep.end, np.eye(4))
         if self._motion and sweep.end <= last.stamp:
             cause = f"the scan ends {last.stamp - sweep.end:.3f} s before the last, not after it"
             return report.predicted(last, Status.UNUSABLE, cause)
-        prior = model.predict(last, sweep.end) if self._motion else last
+        prior = self._filter.predict(last, sweep.end, sweep.duration) if self._motion else last
         report.lap("predict")
 
         scan = work.thinner.thin(sweep, work.last_scan)
@@ -118,23 +150,45 @@ class Odometry:
             return report.predicted(prior, Status.UNUSABLE, cause)
         if work.last_scan is None:
             self._begin_map(scan, prior)
+            self._level(prior, report)
             return report.predicted(prior, Status.STARTED)
         if record.is_empty:
             last = self._find_first_velocity(work.last_scan, last, scan, prior, report)
-            prior = model.predict(last, sweep.end)
+            prior = self._filter.predict(last, sweep.end, sweep.duration)
 
-        work.problem.load(scan)
         overlap = math.exp(-prior.distance_from(last) / (2 * scan.reach))
-        fit = self._reconsider(solver.align(work.problem, prior), scan, last, overlap, report)
+        fit = self._align(scan, last, prior, overlap, report)
         if record.rejects(fit, overlap):
             return self._lose_track(scan, prior, report)
-        fit = coast_where_blind(fit, scan.reach, prior.step_deviation(last))
+        fit = coast_where_blind(fit, scan.reach, fit.prior.step_deviation(last))
+        fit = replace(fit, motion=self._filter.correct(last, fit.prior, fit.motion, fit.blind_axes))
+        self._level(fit.motion, report)
         report.lap("align")
 
-        work.map.insert(scan, fit.motion)
+        work.map.insert(work.steadier.steadied(scan, fit.motion.ripple), fit.motion)
         report.lap("map")
-        self._carry_over(scan, last, fit, overlap)
+        self._carry_over(scan, fit, overlap)
         return report.aligned(fit, record.caution)
+
+    def _align(
+        self, scan: ThinnedScan, last: Motion, prior: Motion, overlap: float, report: Report
+    ) -> Alignment:
+        """A scan that disagrees with the IMU is aligned again as if there were none."""
+        solver, problem, unaided = self._solver, self._work.problem, self._filter.unaided
+        aided = None
+        if unaided:
+            problem.load(self._work.steadier.steadied(scan, prior.ripple))
+            aided = solver.align(problem, prior)
+            if not (self._record.questions(aided, overlap) or aided.surprise > MOST_SURPRISE):
+                return aided
+            report.retries += 1
+        problem.load(scan)
+        fit = self._reconsider(solver.align(problem, unaided or prior), scan, last, overlap, report)
+        return aided if aided and 1.05 * aided.support.score > fit.support.score else fit
+
+    def _level(self, motion: Motion, report: Report) -> None:
+        if self.config.level_frame:
+            self._T_odom_map = report.T_odom_map = self._filter.levelled(self._T_odom_map, motion)
 
     def _reconsider(
         self, fit: Alignment, scan: ThinnedScan, last: Motion, overlap: float, report: Report
@@ -145,7 +199,7 @@ class Odometry:
 
         def retried(fit: Alignment, prior: Motion) -> Alignment:
             retry = Retry(solver, problem, scan, last, prior)
-            straight_on = self._model.straight_on(last, prior.stamp)
+            straight_on = self._filter.straight_on(last, prior.stamp)
             best = retry.run(fit, straight_on, record.good_score, after_gap)
             report.retries += retry.guesses
             return best
@@ -160,11 +214,10 @@ class Odometry:
             fit = retried(fit, prior.jolted(last))
         return fit
 
-    def _carry_over(self, scan: ThinnedScan, last: Motion, fit: Alignment, overlap: float) -> None:
+    def _carry_over(self, scan: ThinnedScan, fit: Alignment, overlap: float) -> None:
         self._work.problem.learn(fit.last, fit.support.weak_axes())
         self._solver.learn(fit)
         self._intake.learn(fit.motion, self._work.problem.fitted_queries)
-        self._model.learn(last, fit.motion)
         self._record.add(fit, overlap)
         self._motion, self._work.last_scan = fit.motion, scan
 
@@ -201,7 +254,7 @@ class Odometry:
         # The velocity is in doubt too. It guides one search, but does not deskew the first scan.
         if prior.is_usual and not self._record.is_empty:
             self._motion = Motion.anchored(prior.stamp, prior.pose, prior.twist)
-        self._model = MotionModel()
+        self._filter.restart()
         self._record = TrackRecord()
         return report.predicted(prior, Status.LOST, "scans do not fit the map: beginning a new one")
 

@@ -18,7 +18,7 @@ class Report:
     """Collects the timings and retries of one scan, and ends in its Estimate."""
 
     def __init__(self, solver: Solver, intake: Intake, device: str, T_odom_map: Array) -> None:
-        self._solver, self._device, self._T_odom_map = solver, device, T_odom_map
+        self._solver, self._device, self.T_odom_map = solver, device, T_odom_map
         self._intake = intake
         self._timings = dict.fromkeys(("predict", "thin", "align", "learn", "map"), 0.0)
         self._lap_began = time.perf_counter()
@@ -65,7 +65,7 @@ class Report:
         blind_axes: Array,
     ) -> Estimate:
         self.motion = motion
-        pose, to_odometry_axes = self._T_odom_map @ motion.pose, np.zeros((6, 6))
+        pose, to_odometry_axes = self.T_odom_map @ motion.pose, np.zeros((6, 6))
         to_odometry_axes[:3, :3] = to_odometry_axes[3:, 3:] = pose[:3, :3]
         covariance = to_odometry_axes @ motion.covariance[:6, :6] @ to_odometry_axes.T
         return Estimate(

@@ -8,11 +8,13 @@ from adaptive_odom.compute.backend import Backend, DeviceError
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array, invert, se3_exp, transform_points
 from adaptive_odom.motion.model import MotionModel
+from adaptive_odom.motion.ripple import NODES, Ripple
 from adaptive_odom.motion.state import Motion
 from adaptive_odom.registration.feature_map import FeatureMap
 from adaptive_odom.registration.pair_problem import PairProblem
 from adaptive_odom.registration.scan_problem import ScanProblem
 from adaptive_odom.registration.solver import Solver
+from adaptive_odom.registration.steadying import Steadier
 from adaptive_odom.registration.sweep import Sweep
 from adaptive_odom.registration.thinning import Thinner
 from adaptive_odom.robust import RESIDUALS, make_kernel
@@ -59,6 +61,8 @@ def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]
     pair_sums = np.concatenate(pairs.linearize(np.eye(4), 1 / (1 + RESIDUALS)), None)
     sweep = Sweep.of(moved, 0.1, times, True)
     second = thinner.thin(sweep, first)
+    steadier, ripple = Steadier(backend), Ripple(random.normal(0.0, 1e-3, (NODES, 6)), 0.01)
+    second = steadier.steadied(second, ripple)
     problem.load(second)
     prior = MotionModel().predict(start, 0.1)
     fit = Solver(make_kernel(config)).align(problem, prior, max_iterations=4)

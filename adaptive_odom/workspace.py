@@ -6,6 +6,7 @@ from adaptive_odom.compute.backend import Backend
 from adaptive_odom.config import Config
 from adaptive_odom.registration.feature_map import FeatureMap
 from adaptive_odom.registration.scan_problem import ScanProblem
+from adaptive_odom.registration.steadying import Steadier
 from adaptive_odom.registration.thinning import ThinnedScan, Thinner
 
 
@@ -13,6 +14,7 @@ class Workspace:
     def __init__(self, backend: Backend, config: Config) -> None:
         self.device = backend.name
         self.thinner = Thinner(backend, config)
+        self.steadier = Steadier(backend)
         self.map = FeatureMap(backend, config.max_range)
         self.problem = ScanProblem(backend, self.map)
         self.last_scan: ThinnedScan | None = None  # the newest in the map

@@ -13,7 +13,7 @@ from adaptive_odom.geometry import Array, adjoint, invert, transform_points
 from adaptive_odom.odometry import Odometry
 from adaptive_odom.scan import ImuSample, Scan, WheelSample
 from adaptive_odom.tracking.aiding import Aiding, Arrival
-from adaptive_odom.tracking.base_frame import of_base
+from adaptive_odom.tracking.base_frame import odom_from_start, of_base
 from adaptive_odom.tracking.mounts import Mounts
 from adaptive_odom.tracking.scan_order import ScanOrder, is_blank
 
@@ -81,14 +81,16 @@ class Tracker:
 
     def place(self, T_odom_base: Array) -> None:
         """Put the base there as of the last scan. The map moves along, and tracking goes on."""
-        T_sensor_start = invert(self._last.estimate.pose) if self._last else np.eye(4)
-        self._anchor = (T_odom_base, T_sensor_start)  # the mount between them may come later
+        T_start_sensor = self._last.estimate.pose if self._last else np.eye(4)
+        self._anchor = (T_odom_base, T_start_sensor)  # the mount between them may come later
 
     def register(self, arrival: Arrival) -> Registered:
         """ValueError if the estimator refuses the scan."""
         scan = arrival.scan
         if self._origin_ns is None and not is_blank(scan):
             self._origin_ns = scan.stamp_ns
+            if self._odometry.config.level_frame:  # until the IMU knows better, the base is level
+                self._odometry.reset(self._mounts.base_from_lidar(scan.frame_id))
         origin_ns = scan.stamp_ns if self._origin_ns is None else self._origin_ns
         started = time.perf_counter()
         if self._origin_ns is not None:
@@ -97,6 +99,8 @@ class Tracker:
         estimate = self._odometry.register(scan.points, stamp, scan.point_times)
         seconds = time.perf_counter() - started
         registered = Registered(estimate, origin_ns + round(estimate.stamp * 1e9), seconds, scan)
+        if self._last is None:
+            self._anchor = (self._anchor[0], estimate.pose)
         if estimate.status != Status.UNUSABLE:
             self._order.accept(scan)
             self._last = registered
@@ -161,9 +165,9 @@ class Tracker:
         return round(1e9 * imu.clock_offset) if imu else 0
 
     def _odom_from_start(self, T_base_sensor: Array) -> Array:
-        T_odom_base, T_sensor_start = self._anchor
-        T_odom_start: Array = T_odom_base @ T_base_sensor @ T_sensor_start
-        return T_odom_start
+        T_odom_base, T_start_sensor = self._anchor
+        is_level = self._odometry.config.level_frame and self._aiding.given_imu_ns is not None
+        return odom_from_start(T_odom_base, T_start_sensor @ invert(T_base_sensor), is_level)
 
     def _in_odom_frame(self, points: Array) -> Array:
         T_base_sensor = self._mounts.base_from_lidar(self._order.frame_id)

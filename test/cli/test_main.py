@@ -39,10 +39,10 @@ def test_a_library_that_rosdep_does_not_install_is_named():
 
 def test_importing_needs_only_what_rosdep_installs():
     modules = [
-        "io.pcd",
+        "io.cloud_file",
         "io.settings_file",
         "io.recording",
-        "evaluation.figures",
+        "evaluation.report.figures",
         "cli.run",
         "cli.compare",
     ]

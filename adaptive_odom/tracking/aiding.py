@@ -60,8 +60,8 @@ class Aiding:
 
     def restart(self) -> None:
         """Call it when the estimator is reset."""
-        self.given_imu_ns: int | None = None  # the stamp of the last IMU sample that it was given
-        self._just_restarted = True
+        self.has_given_imu = False
+        self._just_restarted = self.imu.received + self.wheels.received > 0
         self._given_mounts: dict[str, Array] = {}
 
     def give_for(self, arrival: Arrival, origin_ns: int) -> None:
@@ -69,22 +69,15 @@ class Aiding:
         if not (self.imu.received or self.wheels.received):
             return
         end_ns = sweep_end_ns(arrival.scan)
+        span = (end_ns - LONGEST_DELAY_NS, end_ns + CLOCK_MARGIN_NS)
         with self.changed:
-            imu = self.imu.take_first(arrival.imu_samples)
-            wheels = self.wheels.take_first(arrival.wheel_samples)
+            imu = self.imu.take_first(arrival.imu_samples) + self.imu.take_between(*span)
+            wheels = self.wheels.take_first(arrival.wheel_samples) + self.wheels.take_between(*span)
         if self._just_restarted:  # after a jump back in time, the last lap's samples lie ahead
-            imu = [s for s in imu if s.stamp_ns < end_ns + LONGEST_DELAY_NS // 2]
-            wheels = [s for s in wheels if s.stamp_ns < end_ns + LONGEST_DELAY_NS // 2]
+            imu = [sample for sample in imu if sample.stamp_ns <= span[1]]
+            wheels = [sample for sample in wheels if sample.stamp_ns <= span[1]]
             self._just_restarted = False
         self._give(imu, wheels, arrival.scan.frame_id, origin_ns)
-        self.give_after(end_ns, CLOCK_MARGIN_NS, arrival.scan.frame_id, origin_ns)
-
-    def give_after(self, end_ns: int, span_ns: int, lidar_frame: str, origin_ns: int) -> None:
-        """The samples that wait, up to `span_ns` past the end of a sweep."""
-        span = (end_ns - LONGEST_DELAY_NS, end_ns + span_ns)
-        with self.changed:
-            imu, wheels = self.imu.take_between(*span), self.wheels.take_between(*span)
-        self._give(imu, wheels, lidar_frame, origin_ns)
 
     def _give(
         self, imu: list[ImuSample], wheels: list[WheelSample], lidar_frame: str, origin_ns: int
@@ -93,7 +86,7 @@ class Aiding:
             # Without a mount, the estimator learns its rotation.
             T_lidar_imu = self._mounts.lidar_from_imu(lidar_frame, imu[-1].frame_id)
             self._set_mount("imu", T_lidar_imu, self._odometry.set_imu_mount)
-            self.given_imu_ns = imu[-1].stamp_ns
+            self.has_given_imu = True
         for sample in imu:
             stamp = (sample.stamp_ns - origin_ns) / 1e9
             self._odometry.add_imu(stamp, sample.angular_velocity, sample.acceleration)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -51,21 +51,18 @@ class LiveTracker(Tracker):
             scan = replace(scan, frame_id="lidar")
         return super().receive(scan)
 
-    def wait_for_imu(self, arrival: Arrival, meanwhile: Callable[[], object] | None = None) -> None:
-        """Until the IMU covers the sweep, if it is about to. Each new sample calls `meanwhile`."""
+    def wait_for_imu(self, arrival: Arrival) -> None:
+        """Until the IMU covers the sweep, if it is about to. A silent or foreign one is not."""
         if arrival.imu_is_silent:
             return
+        state = self._last.estimate.imu if self._last else None
+        needed_ns = sweep_end_ns(arrival.scan) + (round(1e9 * state.clock_offset) if state else 0)
         imu, changed = self._aiding.imu, self._aiding.changed
-        needed_ns = sweep_end_ns(arrival.scan) + self._clock_offset_ns()
-        while True:
-            with changed:
-                shortfall_ns = needed_ns - (imu.newest_ns or 0)
-                patience = arrival.time + IMU_PATIENCE - time.monotonic()
-                if not (0 < shortfall_ns < CLOCK_MARGIN_NS and patience > 0):
-                    return
-                has_news = changed.wait(patience)
-            if has_news and meanwhile:
-                meanwhile()
+        with changed:
+            changed.wait_for(
+                lambda: not 0 < needed_ns - (imu.newest_ns or 0) < CLOCK_MARGIN_NS,
+                timeout=arrival.time + IMU_PATIENCE - time.monotonic(),
+            )
 
     def track(self, arrival: Arrival) -> Tracked | None:
         """None if the scan gave no pose, in which case the log says why."""

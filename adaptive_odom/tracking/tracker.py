@@ -9,15 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from adaptive_odom.estimate import Estimate, Status
-from adaptive_odom.geometry import Array, adjoint, invert, transform_points
+from adaptive_odom.geometry import Array, invert, transform_points
 from adaptive_odom.odometry import Odometry
 from adaptive_odom.scan import ImuSample, Scan, WheelSample
 from adaptive_odom.tracking.aiding import Aiding, Arrival
 from adaptive_odom.tracking.base_frame import odom_from_start, of_base
 from adaptive_odom.tracking.mounts import Mounts
+from adaptive_odom.tracking.predictor import Predictor
 from adaptive_odom.tracking.scan_order import ScanOrder, is_blank
-
-LONGEST_PREDICTION_NS = 2_000_000_000  # after the last scan; beyond it the IMU alone is metres off
 
 
 @dataclass(frozen=True)
@@ -38,14 +37,6 @@ class Tracked:
     seconds: float
     scan: Scan
     T_odom_sensor: Array
-
-
-@dataclass(frozen=True)
-class Predicted:
-    pose: Array  # of the base, in the odometry frame
-    twist: Array  # along the base's axes
-    frame_id: str
-    stamp_ns: int  # on the LiDAR's clock
 
 
 class Tracker:
@@ -76,7 +67,6 @@ class Tracker:
         self._order = ScanOrder()
         self._origin_ns: int | None = None  # seconds since 1970 would not hold ns in a float
         self._last: Registered | None = None  # of the usable scans
-        self._predicted_ns: int | None = None
         self.place(T_odom_base)
 
     def place(self, T_odom_base: Array) -> None:
@@ -121,29 +111,24 @@ class Tracker:
             T_odom_start @ estimate.pose,
         )
 
-    def predict(self) -> Predicted | None:
-        """The base at the newest IMU sample. None if that is no news, or the IMU is not in use."""
-        last, origin_ns = self._last, self._origin_ns
-        if last is None or origin_ns is None:
+    def predictor(self) -> Predictor | None:
+        """Carries the last scan's pose on by the IMU. None if the IMU is not in use."""
+        if self._last is None or self._origin_ns is None:
             return None
-        frame = last.scan.frame_id
-        self._aiding.give_after(last.stamp_ns, LONGEST_PREDICTION_NS, frame, origin_ns)
-        T_base_sensor = self._mounts.base_from_lidar(frame)
-        if self._aiding.given_imu_ns is None or T_base_sensor is None:
+        lidar_frame = self._last.scan.frame_id
+        propagator = self._odometry.propagator()
+        if (
+            propagator is None
+            or (T_base_sensor := self._mounts.base_from_lidar(lidar_frame)) is None
+        ):
             return None
-        stamp_ns = self._aiding.given_imu_ns - self._clock_offset_ns()
-        is_news = self._predicted_ns is None or stamp_ns > self._predicted_ns
-        if not (is_news and 0 <= stamp_ns - last.stamp_ns <= LONGEST_PREDICTION_NS):
-            return None
-        if (prediction := self._odometry.predict((stamp_ns - origin_ns) / 1e9)) is None:
-            return None
-        self._predicted_ns = stamp_ns
-        pose, twist = prediction
-        return Predicted(
-            self._odom_from_start(T_base_sensor) @ pose @ invert(T_base_sensor),
-            adjoint(T_base_sensor) @ twist,
-            self._mounts.base_frame or frame,
-            stamp_ns,
+        return Predictor(
+            propagator,
+            self._origin_ns,
+            self._last.stamp_ns,
+            self._odom_from_start(T_base_sensor),
+            T_base_sensor,
+            self._mounts.base_frame or lidar_frame,
         )
 
     def local_map(self) -> Array:
@@ -159,14 +144,9 @@ class Tracker:
         """The whole last scan, row for row, with NaN for the points that were filtered out."""
         return self._in_odom_frame(self._odometry.deskewed_points()).astype(np.float32, copy=False)
 
-    def _clock_offset_ns(self) -> int:
-        """The IMU's stamp of an instant, less the LiDAR's."""
-        imu = self._last.estimate.imu if self._last else None
-        return round(1e9 * imu.clock_offset) if imu else 0
-
     def _odom_from_start(self, T_base_sensor: Array) -> Array:
         T_odom_base, T_start_sensor = self._anchor
-        is_level = self._odometry.config.level_frame and self._aiding.given_imu_ns is not None
+        is_level = self._odometry.config.level_frame and self._aiding.has_given_imu
         return odom_from_start(T_odom_base, T_start_sensor @ invert(T_base_sensor), is_level)
 
     def _in_odom_frame(self, points: Array) -> Array:

@@ -3,67 +3,142 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 
 import numpy as np
 
-from adaptive_odom.geometry import Array
+from adaptive_odom.geometry import Array, invert
 from adaptive_odom.motion.health import ImuState, WheelState
+from adaptive_odom.motion.imu import findings, levelling
+from adaptive_odom.motion.imu.aid import ImuAid
+from adaptive_odom.motion.imu.state import Calibration
+from adaptive_odom.motion.imu.trust import Use
+from adaptive_odom.motion.inputs import mount_from, readings_from
+from adaptive_odom.motion.likelihood import Likelihood
 from adaptive_odom.motion.model import MotionModel
 from adaptive_odom.motion.propagator import Propagator
 from adaptive_odom.motion.state import Motion
+from adaptive_odom.motion.wheels import WINDOW, WheelAid
+
+TURN_BLIND = 0.01  # a unit blind axis with a larger angular part hides a turn
 
 
 class MotionFilter:
+    """The IMU and the wheels cost nothing until their first sample."""
+
     def __init__(self) -> None:
-        self._T_lidar_imu = self._T_lidar_base = np.eye(4)
+        self._imu_mount, self._wheel_mount = Calibration.of_mount(None), np.eye(4)
         self.reset()
 
     def reset(self) -> None:
         """Forget all but the mounts that were given."""
-        self._samples: deque[tuple[float, Array, Array]] = deque(maxlen=4000)
-        self._twists: deque[tuple[float, Array]] = deque(maxlen=4000)
+        self._imu: ImuAid | None = None
+        self._wheels: WheelAid | None = None
         self.restart()
 
     def restart(self) -> None:
         """A new map begins: forget the motion, and keep what is known about the sensors."""
         self._model = MotionModel()
+        self._newest: Motion | None = None
         self.unaided: Motion | None = None  # set if the last prediction relied on the IMU
+        if self._imu:
+            self._imu.restart()
+
+    @property
+    def on_trial(self) -> bool:
+        """Whether the last prediction should stand only if it fits better than `unaided`."""
+        return self._imu is not None and self._imu.on_trial
 
     def set_imu_mount(self, T_lidar_imu: Array) -> None:
-        self._T_lidar_imu = T_lidar_imu
+        given = Calibration.of_mount(mount_from(T_lidar_imu, "T_lidar_imu"))
+        if not given.has_mount_of(self._imu_mount):
+            self._imu_mount = given
+            if self._imu:
+                self._imu.remount(given)
 
     def add_imu(self, stamp: float, angular_velocity: Array, acceleration: Array) -> None:
-        self._samples.append((stamp, angular_velocity, acceleration))
+        gyro = readings_from(angular_velocity, 3, "angular_velocity")
+        readings = gyro + readings_from(acceleration, 3, "acceleration")
+        self._imu = self._imu or ImuAid(self._imu_mount)
+        self._imu.samples.add(stamp, readings)
 
     def set_wheel_mount(self, T_lidar_base: Array) -> None:
-        self._T_lidar_base = T_lidar_base
+        mount = mount_from(T_lidar_base, "T_lidar_base")
+        if not np.array_equal(mount, self._wheel_mount):
+            self._wheel_mount = mount
+            if self._wheels:
+                self._wheels.remount(mount)
 
     def add_wheel_twist(self, stamp: float, twist: Array) -> None:
-        self._twists.append((stamp, twist))
+        readings = readings_from(twist, 6, "twist")
+        self._wheels = self._wheels or WheelAid(self._wheel_mount)
+        self._wheels.samples.add(stamp, readings)
 
     def predict(self, last: Motion, stamp: float, duration: float = 0.0) -> Motion:
         """The prior for a sweep of this duration that ends at `stamp`."""
-        return self._model.predict(last, stamp)
+        start = self._rolled_on(self._wheels, last, stamp) if self._wheels else last
+        unaided = self._model.predict(start, stamp)
+        prior = self._imu.predict(last, unaided, duration) if self._imu else unaided
+        self._newest, self.unaided = prior, None if prior is unaided else unaided
+        return prior
 
     def straight_on(self, last: Motion, stamp: float) -> Array:
         return self._model.straight_on(last, stamp)
 
     def correct(self, last: Motion, prior: Motion, posterior: Motion, blind_axes: Array) -> Motion:
         """Learn from an accepted scan, aligned from `prior`. Returns the motion to go on with."""
+        if self._imu or self._wheels:
+            posterior = self._aided(last, prior, posterior, blind_axes)
         self._model.learn(last, posterior)
+        self._newest = posterior
         return posterior
 
     def propagator(self, T_odom_map: Array, until: float = math.inf) -> Propagator | None:
         """The last motion, carried on through the samples up to `until`; None without an IMU."""
-        return None
+        imu, motion = self._imu, self._newest
+        if not (imu and imu.state and motion) or imu.used == Use.NONE or until < motion.stamp:
+            return None
+        imu.samples.tidy(motion.stamp)
+        ahead = Propagator(motion, imu.state, T_odom_map, imu.used == Use.BOTH)
+        return ahead if ahead.catch_up(imu.samples, until) else None
 
     def imu_state(self, T_odom_map: Array) -> ImuState | None:
-        return None
+        return findings.state_of(self._imu, T_odom_map) if self._imu else None
 
     def wheel_state(self) -> WheelState | None:
-        return None
+        return self._wheels.state() if self._wheels else None
 
     def levelled(self, T_odom_map: Array, motion: Motion) -> Array:
         """`T_odom_map`, turned about the sensor so that z points against gravity."""
-        return T_odom_map
+        return levelling.levelled(self._imu, T_odom_map, motion) if self._imu else T_odom_map
+
+    def _aided(self, last: Motion, prior: Motion, posterior: Motion, blind_axes: Array) -> Motion:
+        imu, wheels = self._imu, self._wheels
+        rolled = wheels.likelihood(last.stamp, posterior) if wheels else None
+        if wheels and len(blind_axes) == 0:
+            wheels.learn(last, posterior)
+        motion, update = posterior, None
+        if imu:
+            measured = Likelihood.of_scan(prior, posterior, blind_axes)
+            turn_seen = not (np.abs(blind_axes[:, 3:]) > TURN_BLIND).any()
+            update = imu.correct(last, prior, measured + rolled if rolled else measured, turn_seen)
+        if update:
+            motion = update.posterior()
+        elif rolled:
+            motion = rolled.updates(posterior)[0].posterior()
+        if wheels and rolled and len(blind_axes):
+            step = -(invert(motion.pose) @ last.pose)[:3, 3]
+            added = wheels.scale_error(blind_axes[:, :3].T @ blind_axes[:, :3] @ step)
+            motion.covariance[:3, :3] += added
+            if imu and imu.state:
+                imu.state.covariance[:3, :3] += added
+        return motion
+
+    def _rolled_on(self, wheels: WheelAid, motion: Motion, stamp: float) -> Motion:
+        """Across a gap between scans, the motion as far as the wheels can follow it."""
+        while stamp - motion.stamp > 2 * WINDOW:
+            ahead = self._model.predict(motion, motion.stamp + WINDOW)
+            rolled = wheels.likelihood(motion.stamp, ahead)
+            if rolled is None:
+                break
+            motion = rolled.updates(ahead)[0].posterior()
+        return motion

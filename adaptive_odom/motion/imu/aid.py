@@ -1,0 +1,182 @@
+"""Runs the IMU's filter beside the scans at all times, and offers its prediction while good."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from adaptive_odom.geometry import Array
+from adaptive_odom.motion.imu import screening
+from adaptive_odom.motion.imu.coarse import CoarseCalibrator
+from adaptive_odom.motion.imu.kalman import Forecast, forecast
+from adaptive_odom.motion.imu.noise import Noise
+from adaptive_odom.motion.imu.state import Calibration, InertialState
+from adaptive_odom.motion.imu.strapdown import smoothing_of
+from adaptive_odom.motion.imu.trust import MOST_LOSS, Trust, Use
+from adaptive_odom.motion.likelihood import Likelihood, Update
+from adaptive_odom.motion.ripple import Ripple
+from adaptive_odom.motion.samples import Samples, longest_silence
+from adaptive_odom.motion.state import LONGEST_COAST, Motion
+
+OUTLIER = 150.0  # a squared innovation, in variances, that is kept from the calibration
+TRIAL_RIPPLE = 3e-3  # rad; scans that are smeared more cannot confirm the IMU until it is applied
+REVIEW_SCANS, TRUSTED_REVIEW_SCANS = 4, 64  # between searches for a better calibration
+FRESH_START_SCANS = 24  # for which a refuted filter goes on, before a new one has a try
+_ANGULAR = np.arange(18) % 6 >= 3
+_BOTH_ANGULAR, _BOTH_LINEAR = np.outer(_ANGULAR, _ANGULAR), np.outer(~_ANGULAR, ~_ANGULAR)
+
+
+class ImuAid:
+    def __init__(self, given: Calibration) -> None:
+        self.samples, self._coarse = Samples(), CoarseCalibrator()
+        self.given = self.calibration = given
+        self.gyro_trust, self.accel_trust = Trust(), Trust()
+        self.noise = Noise()
+        self.state: InertialState | None = None
+        self.accel_unit = 1.0
+        self.obstacle = ""  # why the samples of the last scan could not be used
+        self.used = Use.NONE  # for the last scan
+        self._forecast: Forecast | None = None
+        self._priors: list[Motion] = []  # by Use
+        self._adrift = True  # the state's pose and velocity are stale
+        self._scans = self._reviewed = self._started = 0
+
+    @property
+    def is_new(self) -> bool:
+        return self._scans == 0
+
+    @property
+    def trusted(self) -> Use:
+        if not self.gyro_trust:
+            return Use.NONE
+        return Use.BOTH if self.accel_trust and self.accel_unit else Use.GYRO
+
+    @property
+    def on_trial(self) -> bool:
+        """Whether only a fit with the ripple and one without can tell which is right."""
+        ripple = self._forecast.motion.ripple if self._forecast else None
+        undecided = not (self.gyro_trust or self.gyro_trust.refuted)
+        return undecided and ripple is not None and ripple.angle > TRIAL_RIPPLE
+
+    def remount(self, given: Calibration) -> None:
+        self.given = given
+        self._start_afresh(replace(given, clock_offset=self.calibration.clock_offset))
+
+    def restart(self) -> None:
+        """The track was lost, perhaps through the IMU, and gravity's direction with it."""
+        state, calibration = self.state, self.calibration
+        if state and self.gyro_trust:
+            learned = {"clock_offset": state.clock_offset, "gyro_bias": state.biases[:3]}
+            calibration = replace(calibration, T_lidar_imu=state.T_lidar_imu, **learned)
+        self._start_afresh(calibration)
+
+    def predict(self, last: Motion, unaided: Motion, duration: float) -> Motion:
+        """The best prior, which may be `unaided` itself."""
+        self.samples.tidy(last.stamp)
+        if self._forecast and self._forecast.state.stamp < unaided.stamp and not self._adrift:
+            self.state = self._forecast.state  # that scan was of no use, and the IMU goes on
+        self._forecast = self._forecast_for(last, unaided.stamp, duration)
+        if self._forecast is None:
+            self._adrift, self.used = True, Use.NONE
+            return unaided
+        both = self._forecast.motion
+        self._priors = [unaided, _turning_like(both, unaided), both]
+        self.used = Use.GYRO if self.on_trial else self.trusted
+        return self._priors[self.used]
+
+    def correct(
+        self, last: Motion, prior: Motion, measured: Likelihood, turn_seen: bool
+    ) -> Update | None:
+        """Learn from a scan that was aligned from `prior`. Returns its update, if that is aided."""
+        self._scans += 1
+        if turn_seen:
+            self._coarse.add(last, measured.origin)
+        update = self._update(self._forecast, prior, measured) if self._forecast else None
+        self._forecast = None
+        due = TRUSTED_REVIEW_SCANS if self.trusted == Use.BOTH else REVIEW_SCANS
+        if self.state and self._scans - self._reviewed >= min(
+            due, self._scans - self._started >> 1
+        ):
+            self._review(self.state)
+        return update
+
+    def _forecast_for(self, last: Motion, stamp: float, duration: float) -> Forecast | None:
+        state = self.state
+        offset = state.clock_offset if state else self.calibration.clock_offset
+        begin = last.stamp if state is None or self._adrift else state.stamp
+        begin, end = min(begin, stamp - duration) + offset, stamp + offset
+        margin = smoothing_of(state) if state else 0.0
+        stamps, readings = self.samples.around(begin - margin, end + margin)
+        silence = longest_silence(stamps, begin, end)
+        self.obstacle = ""
+        if silence > screening.LONGEST_SILENCE or end - begin > LONGEST_COAST:
+            self.obstacle = screening.why_silent(self.samples, begin, end)
+            return None
+        if state is None:
+            self.accel_unit, force = screening.accel_unit(self.samples, end)
+            state = InertialState.first(last, self.calibration, self.accel_unit, force)
+        elif self._adrift:
+            state = state.moved_to(last)
+            self.noise.forget_state()
+        if (clipped := screening.clipped_axes(state, readings)).any():
+            self.obstacle = f"the {'gyro' if clipped[:3].any() else 'accelerometer'} is saturated"
+            return None
+        return forecast(state, self.noise, (stamps, readings), silence, stamp, duration)
+
+    def _update(self, forecast: Forecast, prior: Motion, measured: Likelihood) -> Update | None:
+        priors = self._priors
+        if not np.array_equal(prior.rates, priors[self.used].rates):
+            self.used = Use.NONE
+        if self.used == Use.NONE:
+            both = forecast.smoothed()
+            priors = [priors[Use.NONE], _turning_like(both, priors[Use.NONE]), both]
+        updates = none, gyro, both_update = measured.updates(*priors)
+        self.gyro_trust.add(gyro.log_evidence - none.log_evidence)
+        self.accel_trust.add(both_update.log_evidence - gyro.log_evidence)
+        self.noise.learn(forecast.jacobian, forecast.added, forecast.cross, both_update)
+        self._adrift = both_update.surprise > OUTLIER
+        self.state = forecast.state if self._adrift else forecast.updated(both_update)
+        if self.used == Use.NONE:
+            return None
+        ripple = prior.ripple
+        best = max(update.log_evidence for update in updates[: self.used + 1])
+        while updates[self.used].log_evidence < best - MOST_LOSS:
+            self.used = Use(self.used - 1)
+        chosen = updates[self.used]
+        return chosen._replace(prior=replace(chosen.prior, ripple=ripple))
+
+    def _review(self, state: InertialState) -> None:
+        self._reviewed = self._scans
+        if len(self.samples.stamps) == 0 or self.obstacle:
+            return
+        unit, _ = screening.accel_unit(self.samples, state.stamp + state.clock_offset)
+        better = self._coarse.better_than(state, self.given, self.samples)
+        overdue = self._scans - self._started >= FRESH_START_SCANS
+        if better:
+            self._start_afresh(better)
+        elif overdue and self.gyro_trust.refuted:
+            self._coarse.forget_older()
+            self._start_afresh(self.calibration)
+        elif (unit != self.accel_unit and not self.accel_trust) or (
+            overdue and unit and self.accel_trust.refuted and self._scans - self._started > 100
+        ):
+            self.restart()
+
+    def _start_afresh(self, calibration: Calibration) -> None:
+        self.calibration, self.state, self._forecast, self._adrift = calibration, None, None, True
+        self.noise, self._started = Noise(), self._scans
+        self.gyro_trust.reopen()
+        self.accel_trust.reopen()
+
+
+def _turning_like(inertial: Motion, unaided: Motion) -> Motion:
+    """The gyro's rotation with the translation that the scans alone predict."""
+    pose = inertial.pose.copy()
+    pose[:3, 3] = unaided.pose[:3, 3]
+    rates = np.where(_ANGULAR[6:], inertial.rates, unaided.rates)
+    covariance = _BOTH_ANGULAR * inertial.covariance + _BOTH_LINEAR * unaided.covariance
+    ripple = inertial.ripple and Ripple(
+        inertial.ripple.twists * _ANGULAR[:6], inertial.ripple.duration
+    )
+    return Motion(inertial.stamp, pose, rates, covariance, ripple)

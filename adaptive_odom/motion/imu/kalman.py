@@ -1,0 +1,76 @@
+"""The IMU's filter. It hands the solver a Motion, and conditions the rest on what comes back.
+
+That equals one solve over the whole state, since a scan depends on the Motion alone.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adaptive_odom.geometry import Array
+from adaptive_odom.motion.imu.grid import fit_weights, grid_times
+from adaptive_odom.motion.imu.noise import Noise, input_noise, steady_walk
+from adaptive_odom.motion.imu.screening import FREE_SILENCE, bridging_noise
+from adaptive_odom.motion.imu.state import SIZE, InertialState
+from adaptive_odom.motion.imu.strapdown import integrate
+from adaptive_odom.motion.likelihood import Update
+from adaptive_odom.motion.ripple import Ripple
+from adaptive_odom.motion.state import Motion
+
+USUAL_SWEEP = 0.1  # seconds over which the twist is fitted, for a scan without point times
+SHORTEST_SWEEP = 0.002  # seconds; a shorter one counts as an instant
+
+
+@dataclass(frozen=True)
+class Forecast:
+    state: InertialState
+    motion: Motion
+    cross: Array  # the covariance of the state's error with the motion's
+    jacobian: Array
+    added: Array  # to the joint covariance, by each source of noise
+
+    def updated(self, update: Update) -> InertialState:
+        covariance = self.state.covariance - self.cross @ update.weight @ self.cross.T
+        error = self.cross @ update.weighted_innovation
+        return self.state.corrected(error, (covariance + covariance.T) / 2)
+
+    def smoothed(self) -> Motion:
+        """What a scan should show if the ripple is left in it."""
+        ripple = self.motion.ripple
+        if ripple is None:
+            return self.motion
+        fit = fit_weights(ripple.duration, True)
+        offset = np.concatenate([fit[0] @ ripple.twists, np.zeros(12)])
+        # A scan weighs the parts of its sweep unevenly, and so takes in some of what is left.
+        left = np.square(ripple.twists - offset[:6]).mean(axis=0)
+        leak = np.kron(fit @ fit.T * len(ripple.twists) / 4, np.diag(left))
+        return replace(self.motion.corrected(offset, self.motion.covariance + leak), ripple=None)
+
+
+def forecast(
+    state: InertialState,
+    noise: Noise,
+    window: tuple[Array, Array],
+    silence: float,
+    stamp: float,
+    duration: float,
+) -> Forecast:
+    """`window` holds the stamps and readings up to `stamp`, with at most this `silence`."""
+    elapsed, timed = stamp - state.stamp, duration > SHORTEST_SWEEP
+    span = duration if timed else max(min(elapsed, USUAL_SWEEP), SHORTEST_SWEEP)
+    step = integrate(state, *window, elapsed, span, timed)
+    added = noise.covariances(elapsed, span, timed, step.rates[:6])
+    joint = step.jacobian @ state.covariance @ step.jacobian.T + added.sum(axis=0)
+    joint.flat[:: len(joint) + 1] += steady_walk(elapsed)
+    if silence > FREE_SILENCE:
+        times = grid_times(elapsed, span)
+        densities = bridging_noise(state, *window, times + (state.stamp + state.clock_offset))
+        joint += input_noise(times, span, timed, densities).sum(axis=0)
+    ripple = Ripple(step.ripple, span) if timed else None
+    motion = Motion(stamp, step.pose, step.rates, joint[SIZE:, SIZE:], ripple)
+    moved = replace(
+        state, stamp=stamp, pose=step.pose, velocity=step.velocity, covariance=joint[:SIZE, :SIZE]
+    )
+    return Forecast(moved, motion, joint[:SIZE, SIZE:], step.jacobian, added)

@@ -1,0 +1,69 @@
+"""Faults that show in the samples alone: gaps, clipping and the accelerometer's unit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from adaptive_odom.geometry import Array
+from adaptive_odom.motion.imu.state import GRAVITY, InertialState
+from adaptive_odom.motion.samples import Samples, distances, integrals
+
+LONGEST_SILENCE = 0.12  # seconds from the nearest sample; past that the scans alone predict better
+FREE_SILENCE = 0.012  # seconds: interpolating over less adds no noise
+CHANGE_TIME = 0.05  # seconds in which a reading changes by as much as it has lately varied
+LEAST_CHANGE = np.array([0.03, 0.3])  # rad/s and m/s^2
+LEAST_RANGE = np.repeat([0.5, 1.2 * GRAVITY], 3)  # no IMU clips below these
+ACCEL_UNITS = (1.0, GRAVITY, GRAVITY / 1000)  # m/s^2, g and mg
+GRAVITY_SPREAD = 1.5  # the factor by which a platform's specific force mostly stays near gravity
+UNIT_SECONDS = 3.0
+MOST_OFFSET, FOREIGN_OFFSET = 0.2, 0.25  # seconds: what is promised, and where the search ends
+
+
+def bridging_noise(state: InertialState, stamps: Array, readings: Array, times: Array) -> Array:
+    """(steps, 2): squared noise densities that stand for the samples missing between `times`."""
+    silence = np.maximum(distances(stamps, (times[1:] + times[:-1]) / 2) - FREE_SILENCE, 0.0)
+    variances = (readings * state.scales).var(axis=0).reshape(2, 3).max(axis=1) + LEAST_CHANGE**2
+    # An error that lasts for twice the silence, and is twice the variance once it is unrelated.
+    densities: Array = (4 * silence * np.minimum(silence / CHANGE_TIME, 1.0))[:, None] * variances
+    return densities
+
+
+def clipped_axes(state: InertialState, readings: Array) -> Array:
+    """(6,): where three samples in a row rest at an extreme that could be the end of the range."""
+    sizes = np.abs(readings)
+    peaks = sizes.max(axis=0)
+    at_peak = sizes == peaks
+    resting = (at_peak[2:] & at_peak[1:-1] & at_peak[:-2]).any(axis=0)
+    if not resting.any():
+        return np.asarray(resting)
+    # A simulator without noise repeats all its readings, and a slow driver whole samples.
+    repeats = (readings[1:] == readings[:-1]).all(axis=1).any()
+    clipped: Array = resting & (peaks * state.scales > LEAST_RANGE) & ~repeats
+    return clipped
+
+
+def accel_unit(samples: Samples, end: float) -> tuple[float, Array]:
+    """The m/s^2 per unit sent, or zero if gravity shows in no unit; and the last mean reading."""
+    stamps, readings = samples.around(end - UNIT_SECONDS, end)
+    begin = min(max(stamps[0], end - UNIT_SECONDS), end - 0.1)
+    times = np.linspace(begin, end, round((end - begin) / 0.1) + 1)
+    means = np.diff(integrals(stamps, readings, times)[:, 3:], axis=0) / (times[1] - times[0])
+    sizes = np.linalg.norm(means, axis=1) / GRAVITY
+    for unit in ACCEL_UNITS:
+        near = (sizes * unit < GRAVITY_SPREAD) & (sizes * unit > 1 / GRAVITY_SPREAD)
+        if near.mean() > 0.5:
+            return unit, means[-1]
+    return 0.0, means[-1]
+
+
+def why_silent(samples: Samples, begin: float, end: float) -> str:
+    """For a span, on the IMU's clock, that has no samples or too few."""
+    if samples.invalid:
+        return "its samples are not finite"
+    newest = samples.newest_given
+    if newest is not None and samples.is_live and abs(newest - end) > FOREIGN_OFFSET:
+        return (
+            f"its stamps are {newest - end:+.3g} s from the scans': put both on one clock, "
+            f"to within {MOST_OFFSET:g} s"
+        )
+    return f"samples are missing from the last {end - begin:.2f} s"

@@ -1,0 +1,1 @@
+"""What an IMU and wheels gain, beside other inertial odometries, and what they cost."""

@@ -1,0 +1,118 @@
+"""The runs on which aiding is measured."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.signal import butter, sosfiltfilt
+from scipy.spatial.transform import Rotation
+
+from adaptive_odom.geometry import Array, invert, transform_from
+from adaptive_odom.motion.rotations import rotations_by
+from adaptive_odom.simulation import indoors
+from adaptive_odom.simulation.assembly import mounted, new_seed
+from adaptive_odom.simulation.inertial import Imu, Wheels
+from adaptive_odom.simulation.motion import Drive, Pace, Road
+from adaptive_odom.simulation.scene import START_NS, Scene
+from adaptive_odom.simulation.scenes import build_scene
+from adaptive_odom.simulation.sensors import BEAMS_16, BEAMS_32, SWEEP, Rosette
+from adaptive_odom.simulation.shapes import Ground, Motion
+from adaptive_odom.simulation.world import TILE, World
+from benchmarks.inertial.runs import Run, cast, with_simulated_aids
+
+# The drone's IMU has x up and z ahead.
+_BESIDE = transform_from(np.array([0.04, -0.02, 0.06]), np.array([0.0, 0.0, 0.0, 1.0]))
+_UPRIGHT_ON_DRONE = transform_from(np.array([0.06, -0.02, 0.04]), np.array([1.0, 0.0, 1.0, 0.0]))
+# The recording, the sensor and T_imu_lidar.
+REAL_MOTIONS = {
+    "hand, 16 beams": ("hand", BEAMS_16, _BESIDE),
+    "drone, 16 beams": ("drone", BEAMS_16, _UPRIGHT_ON_DRONE),
+    "hand, 70 degrees": ("hand", Rosette(), _BESIDE),
+    "drone, 70 degrees": ("drone", Rosette(), _UPRIGHT_ON_DRONE),
+    "drone, 70 degrees at the ceiling": ("drone", Rosette(), _BESIDE),
+}
+CAPTURE_RATE, CAPTURE_BAND = 200.0, 10.0  # Hz: above the band, the capture is mostly noise
+VIBRATION, VIBRATION_RATE = math.radians(0.7), 23.0  # the amplitude about each axis, and Hz
+BARE = (40.0, 240.0)  # between these x the tunnel's section never changes
+
+
+def data_folder() -> Path:
+    return Path(os.environ["ADAPTIVE_ODOM_DATA"])
+
+
+def real_motion(name: str, seed: int = 0) -> Run:
+    """A LiDAR cast in a hall along a captured motion, with the IMU that made that motion."""
+    recording, sensor, T_imu_lidar = REAL_MOTIONS[name]
+    capture = np.loadtxt(data_folder() / "motion" / f"{recording}_poses.txt")
+    imu = np.loadtxt(data_folder() / "motion" / f"{recording}_imu.csv", delimiter=",", skiprows=1)
+    begin, end = capture[0, 0] + 0.2, min(capture[-1, 0], imu[-1, 0]) - 0.2
+    rng, path = np.random.default_rng(seed), _smoothed(capture)
+    world = World(indoors.hall, new_seed(rng), Ground())
+    scene = Scene(
+        world,
+        lambda times: path(times + begin) @ T_imu_lidar,
+        lambda _: 0.0,
+        new_seed(rng),
+        int((end - begin) / SWEEP),
+        sensor,
+    )
+    imu[:, 0] += START_NS / 1e9 - begin
+    run = cast(f"{name.replace(', ', '_').replace(' ', '_')}_{seed}", scene)
+    return replace(run, imu=imu, T_lidar_imu=invert(T_imu_lidar))
+
+
+def vibrating(name: str, seed: int = 0) -> Run:
+    scene = build_scene(name, seed)
+    phases = np.random.default_rng(seed).uniform(0, math.tau, 3)
+
+    def motion(times: Array) -> Array:
+        poses = scene.motion(times).copy()
+        turns = VIBRATION * np.sin(math.tau * VIBRATION_RATE * times[:, None] + phases)
+        poses[:, :3, :3] = poses[:, :3, :3] @ rotations_by(turns)
+        return poses
+
+    shaken = replace(scene, motion=motion)
+    return with_simulated_aids(cast(f"vibrating_{name}_{seed}", shaken), shaken, Imu(), None)
+
+
+def bare_tunnel(seed: int = 0) -> Run:
+    """The car slows to half its speed where nothing shows it, and picks up again."""
+    rng = np.random.default_rng(seed)
+    fast = rng.uniform(14, 16)
+    pace = Pace((0, 10), (3, fast), (8, fast), (12, fast / 2), (14, fast / 2), (18, 12), start=-25)
+
+    def layout(start: float, rng: np.random.Generator) -> object:
+        bare = BARE[0] <= start < BARE[1]
+        shapes = indoors.tunnel(start, rng)
+        return [shape for _, shape in zip(range(5), shapes, strict=False)] if bare else shapes
+
+    world = World(layout, new_seed(rng), Ground())
+    scans = next(n for n in range(999) if pace.distance_at(n * SWEEP) > BARE[1] + TILE / 4)
+    scene = mounted(world, Drive(Road(), pace, -1.75, rng), 1.9, scans, rng)
+    scene = replace(scene, sensor=replace(BEAMS_32, max_range=50.0))
+    return with_simulated_aids(cast(f"bare_tunnel_{seed}", scene), scene, Imu(), Wheels())
+
+
+def _smoothed(capture: Array) -> Motion:
+    """The IMU's frame in the world. The IMU's own samples play no part in it."""
+    stamps, rows = capture[:, 0], capture[:, 1:].copy()
+    flips = np.cumprod(np.sign(np.einsum("ij,ij->i", rows[1:, 3:], rows[:-1, 3:])))
+    rows[1:, 3:] *= flips[:, None]
+    times = np.arange(stamps[0], stamps[-1], 1 / CAPTURE_RATE)
+    band = butter(4, CAPTURE_BAND, fs=CAPTURE_RATE, output="sos")
+    spline = CubicSpline(times, sosfiltfilt(band, PchipInterpolator(stamps, rows)(times), axis=0))
+
+    def motion(at: Array) -> Array:
+        values, poses = spline(at), np.tile(np.eye(4), (len(at), 1, 1))
+        poses[:, :3, :3], poses[:, :3, 3] = (
+            Rotation.from_quat(values[:, 3:]).as_matrix(),
+            values[:, :3],
+        )
+        return poses
+
+    return motion

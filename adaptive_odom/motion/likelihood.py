@@ -1,4 +1,4 @@
-"""What a measurement says about the motion, apart from any prior, so that priors can be compared."""
+"""What a measurement says about the motion apart from any prior, so that priors can compete."""
 
 from __future__ import annotations
 

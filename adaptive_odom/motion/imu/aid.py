@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from adaptive_odom.geometry import Array
 from adaptive_odom.motion.imu import screening
 from adaptive_odom.motion.imu.coarse import CoarseCalibrator
 from adaptive_odom.motion.imu.kalman import Forecast, forecast

@@ -4,27 +4,54 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
+import numpy as np
+
+from adaptive_odom.calibration.elevation import ElevationLearner
+from adaptive_odom.calibration.overlap import Sighting
+from adaptive_odom.calibration.skew import SkewCheck
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array
 from adaptive_odom.motion.state import Motion
+from adaptive_odom.registration.causes import range_fault
+from adaptive_odom.registration.flat import FEWEST_POINTS, ScanPlane
 from adaptive_odom.registration.sweep import Sweep
-from adaptive_odom.registration.thinning import ThinnedScan
+from adaptive_odom.registration.thinning import ThinnedScan, squared_ranges, within_range
 
 FEWEST_PATCHES = 30
+STRAY_TIMES = "some point times lie far outside their sweep: those points are ignored"
+ALREADY_DESKEWED = (
+    "the clouds fit better without their point times, so they seem to be deskewed already: "
+    "deskewing is off; set deskew to false to leave it off from the start"
+)
 
 
 class Intake:
     def __init__(self, config: Config) -> None:
-        self._config = config
-        self.elevation_offset = config.fixed_elevation_offset or 0.0  # degrees
-        self.warnings: tuple[str, ...] = ()  # about the last scan
+        self._config, self._fixed_offset = config, config.fixed_elevation_offset
+        self._elevation, self._skew = ElevationLearner(), SkewCheck()
+        self._plane: ScanPlane | None = None
+        self._has_depth = False  # a scan was not flat, so the sensor is no 2D laser
+        self._sweep = Sweep.of(np.empty((0, 3)), 0.0, None, False)  # the last one
+
+    @property
+    def elevation_offset(self) -> float:
+        """In degrees."""
+        fixed = self._fixed_offset
+        return math.degrees(self._elevation.offset) if fixed is None else fixed
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found = (STRAY_TIMES,) if self._sweep.has_strays else ()
+        return (*found, ALREADY_DESKEWED) if self._skew.already_deskewed else found
 
     def sweep(self, points: Array, stamp: float, point_times: Array | None) -> Sweep:
         """Raises ValueError for what no sensor can produce."""
-        sweep = Sweep.of(points, stamp, point_times, self._config.deskew)
-        return replace(sweep, elevation=math.radians(self.elevation_offset))
+        deskew = self._config.deskew and not self._skew.already_deskewed
+        sweep = Sweep.of(points, stamp, point_times, deskew)
+        elevation, plane = math.radians(self.elevation_offset), self._plane_of(sweep)
+        self._sweep = sweep._replace(elevation=elevation, plane=plane)
+        return self._sweep
 
     def why_unusable(self, sweep: Sweep, scan: ThinnedScan) -> str:
         """Empty if the scan can be registered."""
@@ -36,8 +63,44 @@ class Intake:
             f"fill {scan.count} voxels; at least {FEWEST_PATCHES} are needed"
         )
 
-    def learn(self, motion: Motion, queries: Callable[[], Array]) -> None:
-        """Take note of an accepted fit. Its `Query` records are fetched for some scans only."""
+    def explained(self, message: str) -> str:
+        """A status's message, with any fault of the last scan's ranges that may be its cause."""
+        fault = message and range_fault(self._sweep.sample, self._config)
+        return f"{message}; {fault}" if fault else message
+
+    def learn(
+        self, motion: Motion, queries: Callable[[], Array], scan: ThinnedScan | None = None
+    ) -> Motion | None:
+        """Takes note of the last sweep's accepted fit, and fetches its queries if it needs them.
+
+        If the clouds turn out to be deskewed already, the map is distorted. Then, once, this
+        returns the motion at which to begin a new one from the rigid sweep.
+        """
+        if scan is None:
+            return None
+
+        def sight() -> Sighting:
+            return Sighting.of(queries(), motion)
+
+        if self._sweep.times is not None:
+            self._skew.learn(scan, self._sweep.duration, motion, sight)
+            if self._skew.already_deskewed:
+                self._elevation = ElevationLearner()
+                return self._skew.unbiased(motion, self._sweep.duration)
+        if self._fixed_offset is None and self._has_depth:
+            self._elevation.learn(scan, motion.pose, sight)
+        return None
 
     def forget_map(self) -> None:
         """The poses that follow cannot be compared with those before."""
+        self._elevation.forget_map()
+        self._skew.forget_map()
+
+    def _plane_of(self, sweep: Sweep) -> ScanPlane | None:
+        if self._has_depth:
+            return None
+        points = sweep.sample[within_range(squared_ranges(sweep.sample), self._config)]
+        if len(points) >= FEWEST_POINTS and not (self._plane and self._plane.holds(points)):
+            self._plane = ScanPlane.of(points)
+            self._has_depth = self._plane is None
+        return self._plane

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from adaptive_odom.geometry import Array
+from adaptive_odom.registration.flat import ScanPlane
+from adaptive_odom.registration.point_times import span_of
 
 MAX_POINTS = 10_000_000
 MAX_POINT_TIME = 10.0  # seconds from the stamp; more is another unit or another origin
@@ -15,15 +17,16 @@ MAX_POINT_TIME = 10.0  # seconds from the stamp; more is another unit or another
 SAMPLE_POSITIONS = np.sort(np.arange(512) * 0.6180339887498949 % 1)
 
 
-@dataclass(frozen=True)
-class Sweep:
+class Sweep(NamedTuple):
     points: Array  # float32 rows with x, y, z adjacent
-    times: Array | None  # float32; None when the points count as simultaneous
-    first_time: float  # relative to the caller's stamp, as `times` is
-    duration: float
+    sample: Array  # a copy of a few hundred of them
     end: float  # the instant that the pose will describe
-    sample: Array  # a copy of a few hundred rows
+    times: Array | None = None  # float32; None when the points count as simultaneous
+    first_time: float = 0.0  # relative to the caller's stamp, as `times` is
+    duration: float = 0.0
+    has_strays: bool = False  # times far outside the sweep, whose points are filtered out
     elevation: float = 0.0  # radians to add to every beam's
+    plane: ScanPlane | None = None  # of a 2D laser
 
     @classmethod
     def of(cls, points: Array, stamp: float, point_times: Array | None, deskew: bool) -> Sweep:
@@ -31,27 +34,43 @@ class Sweep:
         rows = _rows_of(np.asarray(points))
         if not math.isfinite(stamp):
             raise ValueError(f"stamp must be a finite number of seconds, not {stamp}")
-        if point_times is None:
-            return cls(rows, None, 0.0, 0.0, float(stamp), sample_of(rows))
-        times = np.asarray(point_times)
-        if times.shape != (len(rows),):
-            raise ValueError(
-                f"point_times must have one entry per point, shape ({len(rows)},), "
-                f"not {times.shape}"
-            )
-        first, last = _finite_span(times)
+        sampled = _sample_rows(len(rows))
+        times = None if point_times is None else _times_of(np.asarray(point_times), len(rows))
+        if times is None or len(times) == 0:
+            return cls(rows, rows[sampled], float(stamp))
+        first, last, has_strays = span_of(times, sampled)
         if max(-first, last) > MAX_POINT_TIME:
             raise ValueError(
                 f"point_times run from {first:g} to {last:g}, and must be seconds relative to stamp"
             )
         end = float(stamp) + last
         if not deskew or first == last:
-            return cls(rows, None, 0.0, 0.0, end, sample_of(rows))
-        return cls(rows, _as_float32(times), first, last - first, end, sample_of(rows))
+            return cls(rows, rows[sampled], end)
+        return cls(rows, rows[sampled], end, _as_float32(times), first, last - first, has_strays)
+
+    @property
+    def is_intact(self) -> bool:
+        """Whether the caller has left its points as they were, as far as the sample shows."""
+        return self.points[_sample_rows(len(self.points))].tobytes() == self.sample.tobytes()
+
+    def rigid(self) -> Sweep:
+        return self._replace(times=None, first_time=0.0, duration=0.0)
 
 
-def sample_of(rows: Array) -> Array:
-    return rows[(SAMPLE_POSITIONS * len(rows)).astype(int)] if len(rows) else rows
+def _sample_rows(count: int) -> Array:
+    if count <= len(SAMPLE_POSITIONS):
+        return np.arange(count)
+    return (SAMPLE_POSITIONS * count).astype(np.intp)
+
+
+def _times_of(times: Array, count: int) -> Array:
+    if times.shape != (count,):
+        raise ValueError(
+            f"point_times must have one entry per point, shape ({count},), not {times.shape}"
+        )
+    if times.dtype.kind not in "fiu":
+        raise ValueError(f"point_times must be real numbers, not {times.dtype}")
+    return times
 
 
 def _as_float32(array: Array) -> Array:
@@ -76,10 +95,3 @@ def _rows_of(points: Array) -> Array:
     if points.flags.c_contiguous and points.shape[1] <= 4:  # a whole array converts faster
         return _as_float32(points)[:, :3]
     return _as_float32(points[:, :3])
-
-
-def _finite_span(times: Array) -> tuple[float, float]:
-    if len(times) == 0:
-        return 0.0, 0.0
-    first, last = float(times.min()), float(times.max())
-    return (first, last) if math.isfinite(first + last) else _finite_span(times[np.isfinite(times)])

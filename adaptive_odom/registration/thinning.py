@@ -12,12 +12,14 @@ from adaptive_odom.compute.backend import Backend, DeviceArray, floats_of
 from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array
-from adaptive_odom.registration.sweep import Sweep, sample_of
+from adaptive_odom.registration.sweep import Sweep
 
 SLOTS = CONSTANTS["VOXEL_SLOTS"]
 MAX_PATCHES = SLOTS // 2  # beyond this a page of the hash table may overflow
 PATCHES = 4500  # kept of a scan; more cost time and gain next to nothing
 SMALLEST_VOXEL = 0.1  # smaller ones would be thinner than a LiDAR's noise is wide
+# A 2D laser's patches are spread across its plane by this many voxels, so that they form walls.
+EXTRUSION = 4.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class ThinnedScan:
     number: int  # counts the scans of one map, so that each is drawn from anew
     voxel_size: float
     reach: float  # the root mean square of the ranges
+    plane_normal: Array | None = None  # of a 2D laser's scan
 
 
 class Thinner:
@@ -38,10 +41,10 @@ class Thinner:
         self._counts = backend.zeros(1, "u64")
         self._buffers = [backend.zeros(SLOTS, "Patch") for _ in range(2)]
         self._voxelise = backend.arguments("voxelise", keys=self._keys, sums=self._sums)
-        self._deskew = backend.arguments("deskew_points")
         self._collect = backend.arguments(
             "collect_patches", keys=self._keys, sums=self._sums, counts=self._counts
         )
+        self._extrusion = floats_of(self._collect.extrusion)
 
     def thin(self, sweep: Sweep, previous: ThinnedScan | None) -> ThinnedScan:
         """Leaves `previous` intact, and overwrites any other earlier result."""
@@ -54,36 +57,22 @@ class Thinner:
         patches = self._buffers[number % 2]
         self._backend.bind(self._collect, patches=patches)
         self._collect.reach, self._collect.chance, self._collect.seed = reach, chance, number
-        self._stage(sweep, self._voxelise.scan, self._collect.elevation)
+        stage(self._backend, self._config, sweep, self._voxelise.scan, self._collect.elevation)
         self._voxelise.stride = max(math.ceil(len(sweep.points) / CONSTANTS["MOST_SAMPLES"]), 1)
         self._collect.duration = sweep.duration
+        normal = sweep.plane.normal if sweep.plane else None
+        self._extrusion[:] = 0.0 if normal is None else EXTRUSION * size * normal
         count, voxels = self._collect_patches(len(sweep.points), size)
         while voxels > MAX_PATCHES:
             size *= 1.5
             count, voxels = self._collect_patches(len(sweep.points), size)
-        return ThinnedScan(patches, count, chance, number, size, reach)
+        return ThinnedScan(patches, count, chance, number, size, reach, normal)
 
     def deskewed(self, sweep: Sweep, pose: Array, rates: Array) -> Array:
-        """(N, 3) float32: every point of a sweep that ended at this pose, or NaN if filtered."""
-        if sample_of(sweep.points).tobytes() != sweep.sample.tobytes():
-            raise ValueError(
-                "the points given to register have been overwritten since: "
-                "ask for the deskewed points before reusing their array"
-            )
-        args, placed = self._deskew, self._backend.zeros(max(len(sweep.points), 1), "Vec3")
-        self._backend.bind(args, placed=placed)
-        self._stage(sweep, args.scan, args.elevation)
-        floats_of(args.motion)[:] = np.concatenate([pose[:3, :3].ravel(), pose[:3, 3], rates])
-        self._backend.launch("deskew_points", len(sweep.points), args)
-        return self._backend.download(placed).view(np.float32).reshape(-1, 3)[: len(sweep.points)]
+        from adaptive_odom.motion.state import Motion
+        from adaptive_odom.registration.deskewing import deskewed
 
-    def _stage(self, sweep: Sweep, view: Any, elevation: Any) -> None:
-        """Fill a routine's `ScanView` and `Elevation`."""
-        staged = self._backend.stage_scan(sweep.points, sweep.times)
-        view.points, view.row_bytes, view.times = staged
-        view.min_range, view.max_range = self._config.min_range, self._config.max_range
-        view.first_time, view.duration = sweep.first_time, sweep.duration
-        elevation.sine, elevation.cosine = math.sin(sweep.elevation), math.cos(sweep.elevation)
+        return deskewed(self._backend, self._config, sweep, Motion(0.0, pose, rates, pose))
 
     def _collect_patches(self, points: int, size: float) -> tuple[int, int]:
         """The number of patches kept, and of voxels."""
@@ -95,11 +84,26 @@ class Thinner:
         return count, voxels
 
     def _reach_of(self, sweep: Sweep) -> float:
-        with np.errstate(all="ignore"):
-            squares = np.einsum("ij,ij->i", sweep.sample, sweep.sample)
-        near, far = self._config.min_range**2, self._config.max_range**2
-        squares = squares[(squares > near) & (squares <= far)]
+        squares = squared_ranges(sweep.sample)
+        squares = squares[within_range(squares, self._config)]
         return math.sqrt(float(squares.sum()) / len(squares)) if len(squares) else 1.0
+
+
+def stage(backend: Backend, config: Config, sweep: Sweep, view: Any, elevation: Any) -> None:
+    """Put a sweep within the device's reach, and fill a routine's `ScanView` and `Elevation`."""
+    view.points, view.row_bytes, view.times = backend.stage_scan(sweep.points, sweep.times)
+    view.min_range, view.max_range = config.min_range, config.max_range
+    view.first_time, view.duration = sweep.first_time, sweep.duration
+    elevation.sine, elevation.cosine = math.sin(sweep.elevation), math.cos(sweep.elevation)
+
+
+def squared_ranges(points: Array) -> Array:
+    squares: Array = np.einsum("ij,ij->i", points, points)  # overflows without a warning
+    return squares
+
+
+def within_range(squares: Array, config: Config) -> Array:
+    return (squares > config.min_range**2) & (squares <= config.max_range**2)
 
 
 def _voxel_size_for(reach: float) -> float:

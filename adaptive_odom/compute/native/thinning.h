@@ -54,6 +54,7 @@ struct CollectPatchesArgs {
   Patch* patches;
   u64* counts;  // of the patches kept, and in the high half of the voxels
   Elevation elevation;
+  Vec3 extrusion;  // a standard deviation that is added to every patch
   float voxel_size, duration, reach, chance;
   u32 seed;
 };
@@ -81,7 +82,7 @@ INLINE float phase_of(const ScanView& scan, float time) {
 INLINE bool is_valid(const ScanView& scan, Vec3 point, float phase) {
   const float range2 = dot(point, point);
   return (range2 > squared(scan.min_range)) & (range2 <= squared(scan.max_range)) &
-         (phase > -0.5f) & (phase < 1.5f);
+         (phase > -0.01f) & (phase < 1.01f);
 }
 
 // With its range and azimuth kept.
@@ -151,7 +152,7 @@ INLINE Patch patch_of(const CollectPatchesArgs& args, u64 key, const VoxelSums& 
   patch.shape.mass = (float)count;
   patch.shape.mean =
       raised(args.voxel_size * voxel + step * (mean + Vec3{0.5f, 0.5f, 0.5f}), args.elevation);
-  patch.shape.spread = squared(step) * (share * products + -1.0f * outer(mean));
+  patch.shape.spread = squared(step) * (share * products + -1.0f * outer(mean)) + outer(args.extrusion);
   patch.time = args.duration * (instant / TIME_STEPS - 1.0f);
   // Full patches are the precise ones; far ones are few, and fix the rotation.
   const float worth = count + 0.5f * dot(patch.shape.mean, patch.shape.mean) / squared(args.reach);

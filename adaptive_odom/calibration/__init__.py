@@ -1,0 +1,1 @@
+"""What the scans themselves show of the sensor and its driver."""

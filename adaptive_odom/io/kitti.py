@@ -75,7 +75,8 @@ def read_calibration(path: Path) -> Array | None:
 
 
 def has_dates(path: Path) -> bool:
-    return any(re.match(r"\s*\d{4}-\d\d-\d\d", line) for line in read_lines(path))
+    first = next(filter(str.strip, read_lines(path)), "")
+    return bool(re.fullmatch(r"\s*\d{4}-\d\d-\d\d[ T\d:.]*\s*", first))
 
 
 def read_dates(path: Path) -> Array:

@@ -1,1 +1,1 @@
-from adaptive_odom.io.cloud_file.pcd import *  # noqa: F403
+from adaptive_odom.io.cloud_file import write_cloud as write_pcd  # noqa: F401

@@ -3,9 +3,17 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterable
 from typing import Any
 
 POINTCLOUD2 = "sensor_msgs/msg/PointCloud2"
+LASER_SCAN = "sensor_msgs/msg/LaserScan"
+IMU = "sensor_msgs/msg/Imu"
+WHEEL_TYPES = (
+    "nav_msgs/msg/Odometry",
+    "geometry_msgs/msg/TwistStamped",
+    "geometry_msgs/msg/TwistWithCovarianceStamped",
+)
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 POSE_TYPES = (
     "nav_msgs/msg/Odometry",
@@ -21,7 +29,16 @@ def type_name(name: str) -> str:
 
 
 def is_cloud(kind: str) -> bool:
-    return kind == POINTCLOUD2 or ("livox" in kind and kind.endswith("/CustomMsg"))
+    return kind == POINTCLOUD2 or is_livox(kind)
+
+
+def is_livox(kind: str) -> bool:
+    return "livox" in kind and kind.endswith("/CustomMsg")
+
+
+def matching_topic(asked: str, topics: Iterable[str]) -> str | None:
+    """The topic of that name, with or without its leading slash."""
+    return next((topic for topic in topics if topic.lstrip("/") == asked.lstrip("/")), None)
 
 
 def deserialize(data: bytes, kind: str, ros1: bool) -> Any:

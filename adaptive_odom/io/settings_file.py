@@ -12,10 +12,13 @@ import yaml
 
 from adaptive_odom.config import Config, Setting, nearest_name_hint, settings_of
 from adaptive_odom.io.text import NUMBER, read_lines
+from adaptive_odom.io.text.lines import MEGABYTE
 
 NODE_NAME = "adaptive_odom"
 PARAMETERS = "ros__parameters"
 TAKEN_BY_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+DEEPEST = 32  # levels of nesting
+MOST_VALUES = 10_000  # names and values, with each alias counted as what it stands for
 TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -68,8 +71,9 @@ def format_settings(config: Config) -> str:
 
 
 def _entries(path: Path) -> list[tuple[Any, Any]]:
-    text = "\n".join(line.expandtabs(4) for line in read_lines(path))
+    text = "\n".join(line.expandtabs(4) for line in read_lines(path, MEGABYTE))
     try:
+        _check_size(path, text)
         root = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
@@ -93,9 +97,35 @@ def _entries(path: Path) -> list[tuple[Any, Any]]:
     return [entry for name in shared + ours for entry in _mapping(path, sections[name])]
 
 
+def _check_size(path: Path, text: str) -> None:
+    """Goes by the parser's events, so that nothing is expanded before it is known to end."""
+    count = 0
+    opened: list[tuple[str | None, int]] = []  # anchor, and the count before it
+    extents: dict[str | None, tuple[int, int]] = {}  # by anchor: values and levels
+    deepest = [0]  # for each open level, how far below it the nesting has gone
+    for event in yaml.parse(text, yaml.SafeLoader):
+        place = f"{path}, line {event.start_mark.line + 1}"
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+            deepest.append(0)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            (anchor, before), levels = opened.pop(), deepest.pop() + 1
+            extents[anchor], deepest[-1] = (count - before, levels), max(deepest[-1], levels)
+        elif isinstance(event, yaml.AliasEvent):
+            if any(event.anchor == anchor for anchor, _ in opened):
+                raise ValueError(f"{place}: the alias *{event.anchor} refers to itself")
+            values, levels = extents.get(event.anchor, (0, 0))
+            count, deepest[-1] = count + values, max(deepest[-1], levels)
+        count += isinstance(event, yaml.NodeEvent)
+        if len(opened) + deepest[-1] > DEEPEST:
+            raise ValueError(f"{place}: nested deeper than the limit of {DEEPEST} levels")
+        if count > MOST_VALUES:
+            raise ValueError(f"{place}: over the limit of {MOST_VALUES} values, aliases included")
+
+
 def _sections(path: Path, node: Any, node_name: str) -> Iterator[tuple[str, Any]]:
     """Each `ros__parameters` block, with the full name of the node that it is for."""
-    if isinstance(node, yaml.MappingNode) and node_name.count("/") < 32:  # aliases can loop
+    if isinstance(node, yaml.MappingNode):
         for key, value in _mapping(path, node):
             if key.value == PARAMETERS:
                 yield node_name, value

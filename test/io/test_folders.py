@@ -3,7 +3,7 @@ import pytest
 from pypcd4 import Encoding, PointCloud
 from recorded import ROS2, START_NS, clouds, random_scans, winding_poses
 
-from adaptive_odom.io.cloud_file.pcd import write_pcd
+from adaptive_odom.io.cloud_file import write_cloud
 from adaptive_odom.io.recording import open_recording
 from adaptive_odom.io.trajectory_file import kitti_line
 
@@ -83,7 +83,7 @@ def test_a_cut_file_is_named_and_the_next_is_read(tmp_path, name, share):
 
 def test_natural_order_in_either_case_without_strays(tmp_path):
     write_bins(tmp_path, ["scan_1.bin", "Scan_2.BIN", "scan_10.bin", "SCAN_11.bin", "._scan_1.bin"])
-    write_pcd(tmp_path / "whole.pcd", SCAN.points)
+    write_cloud(tmp_path / "whole.pcd", SCAN.points)
     scans = list(open_recording(tmp_path))
     assert [len(scan.points) for scan in scans] == [1, 2, 3, 4]
     assert [scan.stamp_ns for scan in scans] == [0, 10**8, 2 * 10**8, 3 * 10**8]
@@ -163,11 +163,11 @@ def test_what_is_no_single_recording_is_explained(tmp_path):
 
 
 def test_a_saved_map_is_a_pcd_file_and_a_failed_save_leaves_nothing(tmp_path):
-    write_pcd(tmp_path / "map.pcd", ROWS.astype(float))
+    write_cloud(tmp_path / "map.pcd", ROWS.astype(float))
     np.testing.assert_array_equal(PointCloud.from_path(tmp_path / "map.pcd").numpy(), SCAN.points)
     (tmp_path / "taken").mkdir()
     with pytest.raises(IsADirectoryError, match="taken"):
-        write_pcd(tmp_path / "taken", ROWS)
+        write_cloud(tmp_path / "taken", ROWS)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["map.pcd", "taken"]
 
 

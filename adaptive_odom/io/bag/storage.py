@@ -2,36 +2,27 @@
 
 from __future__ import annotations
 
-import re
 import shutil
 import tempfile
 import weakref
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 from adaptive_odom.io.bag.file import BagFile
-from adaptive_odom.io.paths import visible_files
+from adaptive_odom.io.bag.parts import BAG_NAME
+from adaptive_odom.io.frames import StaticFrames
+from adaptive_odom.io.ros_messages import TF_MESSAGE, deserialize
 
-BAG_NAME = re.compile(r"(.*)\.(db3|mcap|bag)(\.active|\.zstd)?", re.IGNORECASE)
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
-def bag_files(folder: Path) -> list[Path]:
-    """The parts of the bag in a folder. The files say all that its metadata.yaml would."""
-    matches = {f: match for f in visible_files(folder) if (match := BAG_NAME.fullmatch(f.name))}
-    # Parts are name_0, name_1 and so on; ROS 1 puts each part's date into its name too.
-    names = {re.sub(r"(_?[\d-]{19})?_\d+$", "", match[1]) for match in matches.values()}
-    if len(names) > 1 and not (folder / "metadata.yaml").exists():
-        listing = ", ".join(file.name for file in matches)
-        raise ValueError(f"{folder} holds several bags; name one of them: {listing}")
-    # A recorder that died while compressing a part has left the original beside it.
-    return [f for f in matches if f.suffix.lower() != ".zstd" or f.with_suffix("") not in matches]
-
-
 class BagStorage:
-    def __init__(self, paths: list[Path], report_cut: Callable[[str], None]) -> None:
-        self._report_cut = report_cut
+    def __init__(
+        self, paths: list[Path], warn: Callable[[str], None], report_cut: Callable[[str], None]
+    ) -> None:
+        self._warn, self._report_cut = warn, report_cut
         self._files = {path: self._open(path) for path in paths}
         self.types = {t: kind for file in self._files.values() for t, kind in file.types.items()}
         self.counts = sum((file.counts for file in self._files.values()), Counter[str]())
@@ -42,13 +33,37 @@ class BagStorage:
         for path in paths:
             self._check(path)
 
-    def messages(self, topic: str) -> Iterator[tuple[bytes, bool]]:
-        """Each message on the topic, and whether it is in ROS 1's format."""
+    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, bytes, bool]]:
+        """Each message's topic and bytes, and whether those are in ROS 1's format."""
         for path, file in self._files.items():
-            if file.counts[topic]:
-                for _, data in file.messages([topic]):
-                    yield (data if file.ros1 else _decompressed(data)), file.ros1
+            if any(file.counts[topic] for topic in topics):
+                for topic, data in file.messages(topics):
+                    yield topic, (data if file.ros1 else _decompressed(data)), file.ros1
                 self._check(path)
+
+    def deserialized(self, topic: str, last_only: bool = False) -> Iterator[Any]:
+        messages = self.messages([topic])
+        for _, data, ros1 in deque(messages, maxlen=1) if last_only else messages:
+            try:
+                yield deserialize(data, self.types[topic], ros1)
+            except ValueError as error:
+                self._warn(f"A message on {topic} is left out: {error}")
+
+    def topics_of(self, *kinds: str) -> list[str]:
+        """Those that have messages."""
+        return sorted(t for t, kind in self.types.items() if kind in kinds and self.counts[t])
+
+    def static_frames(self) -> StaticFrames:
+        frames = StaticFrames()
+        for topic in self.topics_of(TF_MESSAGE):
+            for message in self.deserialized(topic) if topic.endswith("tf_static") else ():
+                for refusal in frames.add(message.transforms):
+                    self._warn(refusal)
+        return frames
+
+    def listing(self) -> str:
+        lines = (f"\n  {t}  {self.types[t]}  {self.counts[t]} messages" for t in sorted(self.types))
+        return f"Its topics:{''.join(lines)}"
 
     def _check(self, path: Path) -> None:
         if damage := self._files[path].damage:

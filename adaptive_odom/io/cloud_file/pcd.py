@@ -1,20 +1,82 @@
-"""Writes maps as PCD files, with NumPy alone because the node does so too."""
+"""PCL's PCD files. Only compressed ones need more than NumPy, as the nodes use the others."""
 
 from __future__ import annotations
 
-from pathlib import Path
+import codecs
+import io
+import re
+import struct
 
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.atomic import write_atomically
+from adaptive_odom.io.cloud_file.rows import LONGEST_HEADER, ascii_rows, binary_rows, record_type
+from adaptive_odom.io.pointcloud.layout import CloudError
+
+LZF_GREATEST_RATIO = 88  # three bytes stand for 264 at most
 
 
-def write_pcd(path: str | Path, points: Array) -> None:
-    """Write the x, y and z of (N, 3) or wider points as a binary PCD file, atomically."""
-    header = (
-        "VERSION 0.7\nFIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1\n"
-        f"WIDTH {len(points)}\nHEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS {len(points)}\n"
-        "DATA binary\n"
-    )
-    write_atomically(Path(path), header.encode(), np.asarray(points[:, :3], "<f4").tobytes())
+def header(record: np.dtype[np.void], count: int) -> bytes:
+    """Of a binary file whose fields are all floats."""
+    names = record.names or ()
+    return (
+        f"VERSION 0.7\nFIELDS {' '.join(names)}\n"
+        f"SIZE {' '.join(str(record[name].itemsize) for name in names)}\n"
+        f"TYPE {' '.join('F' * len(names))}\nCOUNT {' '.join('1' * len(names))}\n"
+        f"WIDTH {count}\nHEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS {count}\nDATA binary\n"
+    ).encode()
+
+
+def read(data: bytes) -> Array:
+    data = data.removeprefix(codecs.BOM_UTF8)
+    last_line = re.search(rb"^[ \t]*DATA[ \t]+(\w+)[ \t\r]*\n?", data[:LONGEST_HEADER], re.M)
+    if not last_line:
+        raise CloudError("its PCD header has no DATA line")
+    lines = (line.split() for line in data[: last_line.start()].decode("latin-1").splitlines())
+    entries = {words[0].upper(): words[1:] for words in lines if words}
+    body, encoding = memoryview(data)[last_line.end() :], last_line[1].decode().lower()
+    try:
+        fields, count = _fields(entries), _point_count(entries)
+    except (KeyError, ValueError, IndexError):
+        raise CloudError(
+            "its PCD header needs FIELDS, a SIZE and a TYPE for each, and POINTS"
+        ) from None
+    if count == 0:
+        return np.empty(0, [(axis, "f4") for axis in "xyz"])
+    record = record_type(fields, len(body) * (1 if encoding == "binary" else LZF_GREATEST_RATIO))
+    if encoding == "ascii":
+        return ascii_rows(body, record, count)
+    if encoding == "binary":
+        return binary_rows(body, record, count)
+    if encoding == "binary_compressed":
+        return _decompressed(body, record, count)
+    raise CloudError(f"its DATA is '{encoding}', not ascii, binary or binary_compressed")
+
+
+def _fields(entries: dict[str, list[str]]) -> list[tuple[str, str, int]]:
+    names = entries.get("FIELDS") or entries["COLUMNS"]
+    counts = entries.get("COUNT", ["1"] * len(names))
+    described = zip(names, entries["TYPE"], entries["SIZE"], counts, strict=True)
+    return [(name, f"<{kind.lower()}{size}", int(count)) for name, kind, size, count in described]
+
+
+def _point_count(entries: dict[str, list[str]]) -> int:
+    if "POINTS" in entries:
+        return int(entries["POINTS"][0])
+    return int(entries["WIDTH"][0]) * int(entries.get("HEIGHT", ["1"])[0])
+
+
+def _decompressed(body: memoryview, record: np.dtype[np.void], count: int) -> Array:
+    """LZF of one field after the other."""
+    import lzf
+
+    packed, size = struct.unpack_from("<II", body)
+    if packed > len(body) - 8 or size > packed * LZF_GREATEST_RATIO:
+        raise CloudError(f"its {len(body)} bytes of data cannot unpack to {size}")
+    if size != count * record.itemsize:
+        raise CloudError(f"it unpacks to {size} bytes, not {count} points of {record.itemsize}")
+    stream = io.BytesIO(lzf.decompress(bytes(body[8 : 8 + packed]), size))
+    records = np.empty(count, record)
+    for name in record.names or ():
+        records[name] = np.frombuffer(stream.read(count * record[name].itemsize), record[name])
+    return records

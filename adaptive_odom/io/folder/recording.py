@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import math
-import re
-from collections import Counter
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,28 +15,20 @@ from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io import kitti
 from adaptive_odom.io.base import Recording, empty_scan
-from adaptive_odom.io.cloud_file.records import read_scan_file
+from adaptive_odom.io.cloud_file.reading import ScanReader
+from adaptive_odom.io.folder.names import times_in_names
 from adaptive_odom.io.folder.sidecars import IMU_CALIBRATION, find_sidecars
 from adaptive_odom.io.paths import visible_files
 from adaptive_odom.io.pointcloud import CloudDecoder, CloudError
-from adaptive_odom.io.trajectory_file import in_time_order, nanoseconds, read_times
+from adaptive_odom.io.pointcloud.fields import coordinates
+from adaptive_odom.io.reference.poses import rows_in_time_order
+from adaptive_odom.io.text.stamps import read_times
 from adaptive_odom.scan import Scan, Trajectory
 
-SCAN_SUFFIXES = (".bin", ".pcd", ".ply", ".cdr")
-TIME_AS_NAME = re.compile(r"\d+\.\d+|[1-9]\d{9,18}")
 DEFAULT_RATE = 10.0  # Hz
 KITTI_SAMPLES = 5  # an open road may show too few jumps in range to tell from one scan
-
-
-def scan_files(folder: Path) -> list[Path]:
-    """The folder's scans. Of several formats the commonest counts, and a saved map is no scan."""
-    is_raw_drive = folder.parent.name.lower() == "velodyne_points"
-    suffixes = (*SCAN_SUFFIXES, ".txt") if is_raw_drive else SCAN_SUFFIXES
-    files = [file for file in visible_files(folder) if file.suffix.lower() in suffixes]
-    files = [file for file in files if file.name != "map.pcd"]
-    counts = Counter(file.suffix.lower() for file in files)
-    commonest = max(suffixes, key=lambda suffix: counts[suffix])
-    return [file for file in files if file.suffix.lower() == commonest]
+KITTI_SUFFIXES = (".bin", ".txt")
+UNNAMED_SUFFIXES = (*KITTI_SUFFIXES, ".npy", ".xyz", ".pts", ".asc", ".csv")  # may have no header
 
 
 class FolderRecording(Recording):
@@ -50,21 +43,52 @@ class FolderRecording(Recording):
         super().__init__(path, rate, warn)
         self._files, self._config, self.scan_count = files, config, len(files)
         self._sidecars = find_sidecars(path, files[0].parent)
-        self._in_kitti_format = files[0].suffix.lower() in (".bin", ".txt")
+        self._suffix = files[0].suffix.lower()
+        self._reader = ScanReader(files, config.bin_format, self.notes.append)
+        with contextlib.suppress(CloudError):
+            self._reader.read(files[0])  # a missing library shows now, and not during the run
+        self._has_point_clock = False
         self._stamps_ns = self._stamps()
 
     def _read(self) -> Iterator[Scan]:
-        # KITTI's formats have no room for point times, so their lack is not worth a warning.
-        config = Config(deskew=False) if self._in_kitti_format else self._config
-        decoder = CloudDecoder(config, self.warn)
+        decoder = CloudDecoder(self._config, self.warn)
+        timeless = CloudDecoder(Config(deskew=False), self.warn)
+        last_ns = int(self._stamps_ns[0])
         for file, stamp_ns in zip(self._files, self._stamps_ns.tolist(), strict=True):
             try:
-                records, own_stamp_ns = read_scan_file(file)
-                scan = decoder.decode_records(records, own_stamp_ns or stamp_ns)
+                records, own_stamp_ns = self._reader.read(file)
+                if self._has_point_clock:
+                    stamp_ns = last_ns = (decoder.sweep_extent_ns(records) or [last_ns])[0]
+                chosen = timeless if self._lacks_times_by_format(records) else decoder
+                scan = chosen.decode_records(records, own_stamp_ns or stamp_ns)
             except CloudError as error:
                 self.warn_of_scan(f"{file}: {error}")
-                scan = empty_scan(stamp_ns)
+                scan = empty_scan(last_ns if self._has_point_clock else stamp_ns)
             yield scan
+
+    def _lacks_times_by_format(self, records: Array) -> bool:
+        """Bare rows such as KITTI's seldom have point times, so their lack gets no warning."""
+        is_bare = set(records.dtype.names or ()) <= {"x", "y", "z", "intensity", "ring"}
+        return is_bare and self._suffix in UNNAMED_SUFFIXES and self._config.time_field == "auto"
+
+    def choose_imu(self, asked: str) -> None:
+        super().choose_imu(asked)
+        if asked == "auto" and self._sidecars.imu:
+            try:
+                self.use_imu_file(self._sidecars.imu)
+            except (ValueError, OSError) as error:  # nobody asked for it, so the run goes on
+                self.warn(f"Going on without an IMU: {error}")
+
+    def use_imu_file(self, path: Path, mount: Path | None = None) -> None:
+        super().use_imu_file(path, mount or self._sidecars.imu_mount)
+        assert self._imu_log
+        samples, scans = self._imu_log.stamps_ns / 1e9, self._stamps_ns / 1e9
+        overlap = (samples > scans.min() - 1) & (samples < scans.max() + 1)
+        if not overlap.any() and self._suffix != ".cdr":
+            self.warn(
+                f"The samples in {path} ({samples.min():.3f} to {samples.max():.3f} s) are not of "
+                f"the scans' time ({scans.min():.3f} to {scans.max():.3f} s), and cannot help"
+            )
 
     def find_reference(self) -> None:
         if self._sidecars.poses:
@@ -76,14 +100,14 @@ class FolderRecording(Recording):
         poses, calibration = read.poses, self._sidecars.camera_calibration
         T_camera_lidar = kitti.read_calibration(calibration) if calibration else None
         may_be_kitti = T_camera_lidar is not None or self.kitti_correction
-        if may_be_kitti and kitti.moves_like_a_camera(poses):
+        if may_be_kitti and read.has_orientation and kitti.moves_like_a_camera(poses):
             if T_camera_lidar is None:
                 raise ValueError("the poses are a camera's, and no calib.txt has the LiDAR's Tr")
             poses = invert(T_camera_lidar) @ poses @ T_camera_lidar
             self.notes.append("The reference is the camera's, and calib.txt moves it to the LiDAR")
         if read.stamps_ns is None and (rows := self._rows_by_name(len(poses))) is not None:
             poses = poses[rows]
-        return Trajectory(poses, read.stamps_ns)
+        return replace(read, poses=poses)
 
     def _use_oxts(self, times: Path) -> None:
         oxts, calibration = times.parent, self._sidecars.imu_calibration
@@ -95,28 +119,48 @@ class FolderRecording(Recording):
         if T_lidar_imu is None:
             self.warn(f"No {IMU_CALIBRATION} in or above {oxts.parent}: the reference is the IMU's")
             T_lidar_imu = np.eye(4)
-        self.reference = in_time_order(kitti.oxts_poses(files) @ invert(T_lidar_imu), stamps_ns)
+        rows = rows_in_time_order(stamps_ns, oxts, self.warn)
+        poses = kitti.oxts_poses(files) @ invert(T_lidar_imu)
+        self.reference = Trajectory(poses[rows], stamps_ns[rows])
         self.reference_name = str(oxts)
 
     def _stamps(self) -> Array:
-        names = [file.stem for file in self._files]
-        named_by_time = all(TIME_AS_NAME.fullmatch(name) for name in names)
-        if named_by_time:  # natural order would put 1.5 before 1.25
-            self._files = [self._files[i] for i in np.argsort(nanoseconds(names), kind="stable")]
-        if self._rate is None:
-            if self._sidecars.times:
-                return self._listed_stamps(self._sidecars.times)
-            if named_by_time:
-                self.notes.append("The scans' times are their file names")
-                return np.sort(nanoseconds(names))
-            if len(names) > 1 and self._files[0].suffix.lower() != ".cdr":
-                self.notes.append(
-                    f"No times.txt: {DEFAULT_RATE:g} Hz is assumed (--rate sets another)"
-                )
-        return np.round(np.arange(len(names)) * 1e9 / (self._rate or DEFAULT_RATE)).astype(np.int64)
+        """From the first that has them: --rate, a list, the file names, the points, or 10 Hz."""
+        count, in_names = self.scan_count, times_in_names([file.stem for file in self._files])
+        if in_names is not None:  # natural order would put 1.5 before 1.25
+            self._files = [self._files[i] for i in np.argsort(in_names, kind="stable")]
+        if self._rate is None and self._sidecars.times:
+            return self._listed_stamps(self._sidecars.times)
+        if self._rate is None and in_names is not None:
+            self.notes.append("The scans' times are their file names")
+            return np.sort(in_names)
+        if clock := self._point_clock():
+            self._has_point_clock = True
+            if self._rate is None:
+                self.notes.append("The scans' times are those of their points")
+            return np.linspace(*clock, count).astype(np.int64)  # until each is read
+        if self._rate is None and count > 1 and self._suffix != ".cdr":
+            self.notes.append(f"No times.txt: {DEFAULT_RATE:g} Hz is assumed (--rate sets another)")
+        return np.round(np.arange(count) * 1e9 / (self._rate or DEFAULT_RATE)).astype(np.int64)
+
+    def _point_clock(self) -> tuple[int, int] | None:
+        """When the first and the last sweep begin, if the point times run on from file to file."""
+        decoder, extents = CloudDecoder(self._config, lambda _: None), []
+        for file in dict.fromkeys(self._files[:3] + self._files[-2:]):
+            with contextlib.suppress(CloudError):
+                records, own_stamp_ns = self._reader.read(file)
+                extent = None if own_stamp_ns else decoder.sweep_extent_ns(records)
+                if extent is None and not extents:
+                    return None
+                extents += [extent] if extent else []
+        runs_on = all(b[0] > (a[0] + a[1]) / 2 for a, b in itertools.pairwise(extents))
+        is_clock = runs_on if len(extents) > 1 else extents and extents[0][0] > 1e9
+        return (extents[0][0], extents[-1][0]) if is_clock else None
 
     def _listed_stamps(self, times: Path) -> Array:
-        stamps_ns = kitti.read_dates(times) if kitti.has_dates(times) else read_times(times)
+        stamps_ns = (
+            kitti.read_dates(times) if kitti.has_dates(times) else read_times(times, self.warn)
+        )
         if len(stamps_ns) == self.scan_count:
             return stamps_ns
         if (rows := self._rows_by_name(len(stamps_ns))) is not None:
@@ -132,16 +176,17 @@ class FolderRecording(Recording):
         fits = len(rows) == self.scan_count < row_count and max(rows) < row_count
         return rows if fits else None
 
+    def _duration(self) -> float:
+        return float(np.ptp(self._stamps_ns)) / 1e9
+
     def _is_from_kitti(self) -> bool | None:
-        if not self._in_kitti_format:
+        if self._suffix not in KITTI_SUFFIXES:
             return None
         samples = self._files[:: math.ceil(self.scan_count / KITTI_SAMPLES)]
-        return any(_is_kitti_file(file) for file in samples)
+        return any(self._is_kitti_file(file) for file in samples)
 
-
-def _is_kitti_file(file: Path) -> bool:
-    try:
-        records, _ = read_scan_file(file)
-    except CloudError:
-        return False
-    return kitti.is_kitti_scan(np.column_stack([records[axis] for axis in "xyz"]))
+    def _is_kitti_file(self, file: Path) -> bool:
+        try:
+            return kitti.is_kitti_scan(coordinates(self._reader.read(file)[0]))
+        except CloudError:
+            return False

@@ -83,7 +83,8 @@ def livox_records(serialized: bytes, ros1: bool = False) -> tuple[Array, int, st
     start, step = position + 20, 19 if ros1 else 20
     if len(body) < start + (count - 1) * step + 19:
         raise CloudError(f"the Livox message is cut short: {count} points in {len(body)} bytes")
-    record = np.dtype([("offset_time", order + "u4"), *((axis, order + "f4") for axis in "xyz")])
+    axes = [(axis, order + "f4") for axis in "xyz"]
+    record = np.dtype([("offset_time", order + "u4"), *axes, ("reflectivity", "u1")])
     records: Array = np.ndarray(count, record, np.frombuffer(body, np.uint8), start, (step,))
     frame_id = bytes(body[12 : 12 + length]).rstrip(b"\0").decode(errors="replace")
     stamp_ns = seconds * 1_000_000_000 + nanoseconds

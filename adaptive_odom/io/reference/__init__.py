@@ -1,0 +1,1 @@
+"""Reference trajectories, in the layouts that data sets and tools give them."""

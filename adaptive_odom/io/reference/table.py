@@ -1,0 +1,126 @@
+"""A reference in a text file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from adaptive_odom.geometry import Array
+from adaptive_odom.io.reference import poses as convert
+from adaptive_odom.io.reference.layout import Layout, find_layout
+from adaptive_odom.io.text.cells import METRES_PER_UNIT
+from adaptive_odom.io.text.stamps import MILLISECOND, SLOWEST_SCANS, read_stamps, stated_unit
+from adaptive_odom.io.text.table import Table, read_table
+from adaptive_odom.scan import Trajectory
+
+BLOCK_ROWS = 16_384  # converted at a time, which bounds the memory for intermediate results
+FARTHEST = 1e19
+
+
+def _unheard(_: str) -> None:
+    pass
+
+
+def read_trajectory(
+    path: Path,
+    warn: Callable[[str], None] = _unheard,
+    note: Callable[[str], None] = _unheard,
+    duration: float = 0.0,
+) -> Trajectory:
+    """`warn` hears of what is left out, and `note` of what is assumed.
+
+    `duration` is the scans' in seconds, if known. It helps to tell the unit of the times.
+    """
+    table = read_table(path)
+    layout = find_layout(table)
+    values, stamps_ns = _values(table, layout), _stamps(table, layout, warn, duration)
+    rows = np.flatnonzero(~np.isnan(values[:, 0]))
+    if len(rows) == 0:
+        raise ValueError(f"{path} holds no pose that is a number")
+    if len(rows) < len(values):
+        warn(f"{len(values) - len(rows)} of the rows in {path} are all NaN, and are left out")
+    if stamps_ns is not None:
+        rows = rows[convert.rows_in_time_order(stamps_ns[rows], path, warn)]
+        stamps_ns = stamps_ns[rows]
+    if layout.remark:
+        warn(f"{path}: {layout.remark}")
+    _check_orientations(table, values[:, 3:])
+    units = [table.units[index] if table.units else "" for index in layout.position]
+    labels = "".join(table.names[i] + table.units[i] for i in layout.orientation if table.names)
+    del table  # it is as large as the file
+    values = values[rows]
+    positions, orientations = values[:, :3], values[:, 3:]
+    if layout.geodetic:
+        positions = convert.east_north_up(positions)
+    else:
+        positions *= [METRES_PER_UNIT.get(unit, 1.0) for unit in units]
+    if orientations.shape[1] and (
+        convert.is_placeholder(orientations, positions)
+        or (orientations.shape[1] > 3 and not orientations.any())
+    ):
+        warn(f"The orientation in {path} never changes, so only its positions are used")
+        orientations = orientations[:, :0]
+    elif orientations.shape[1] == 3:
+        stated = "deg" in labels or "°" in labels
+        degrees = stated or ("rad" not in labels and convert.are_degrees(orientations, positions))
+        orientations = np.radians(orientations) if degrees else orientations
+        note(
+            f"The reference has roll, pitch and yaw, read as {'degrees' if degrees else 'radians'}"
+        )
+    elif not layout.orientation:
+        note("The reference has positions alone")
+    return Trajectory(_poses(positions, orientations), stamps_ns, orientations.shape[1] > 0)
+
+
+def _values(table: Table, layout: Layout) -> Array:
+    """Position and orientation. With times, a row may be all NaN, as where a tracker was blind."""
+    columns = [*layout.position, *layout.orientation]
+    values = table.numbers(columns, finite=layout.time is None)
+    blind = np.isnan(values[:, :3]).all(axis=1)
+    values[blind] = np.nan
+    if np.isnan(values[~blind]).any():
+        table.require(blind | ~np.isnan(values).any(axis=1), "'nan' is not a plain number")
+    table.require(blind | (abs(values).max(axis=1) < FARTHEST), "a number is too large")
+    return values
+
+
+def _stamps(
+    table: Table, layout: Layout, warn: Callable[[str], None], duration: float
+) -> Array | None:
+    if layout.time is None:
+        return None
+    stamps_ns = read_stamps(table, layout.time, _unheard)
+    # Milliseconds at 50 Hz and more would pass for seconds, but for lasting 1000 times too long.
+    whole_seconds = not (stamps_ns % (1000 * MILLISECOND)).any()
+    too_long = 500 * duration < np.ptp(stamps_ns) / 1e9 < 2000 * duration
+    unstated = layout.time.fraction is None and not stated_unit(table, layout.time.whole)
+    slowest = 0.5 if whole_seconds and too_long and unstated else SLOWEST_SCANS
+    return read_stamps(table, layout.time, warn, slowest)
+
+
+def _check_orientations(table: Table, orientations: Array) -> None:
+    blind = np.isnan(orientations).any(axis=1)
+    if not orientations[~blind].any():
+        return
+    if orientations.shape[1] == 4:
+        unit = abs(np.linalg.norm(orientations, axis=1) - 1) < convert.ROTATION_TOLERANCE
+        table.require(blind | unit, "not 'time x y z qx qy qz qw' with a unit quaternion")
+    elif orientations.shape[1] == 9:
+        rigid = convert.are_rotations(np.nan_to_num(orientations).reshape(-1, 3, 3))
+        table.require(blind | rigid, "not a row-major 3x4 pose, as KITTI writes them")
+
+
+def _poses(positions: Array, orientations: Array) -> Array:
+    poses = np.tile(np.eye(4), (len(positions), 1, 1))
+    poses[:, :3, 3] = positions
+    for start in range(0, len(poses) if orientations.shape[1] else 0, BLOCK_ROWS):
+        block, rotations = (a[start : start + BLOCK_ROWS] for a in (orientations, poses[:, :3, :3]))
+        if block.shape[1] == 9:
+            rotations[:] = convert.nearest_rotations(block.reshape(-1, 3, 3))
+        else:
+            rotations[:] = (convert.from_angles, convert.from_quaternions)[block.shape[1] - 3](
+                block
+            )
+    return poses

@@ -26,7 +26,6 @@ class Reader:
         (SWEEP * 0, "time", "the same time for every point"),
         (SWEEP * 10, "time", "spans 1, which is no sweep"),
         (SWEEP * 1e13, "time", "no sweep"),
-        (SWEEP + 4000, "time", "near neither 0 nor the header stamp"),
         (np.append(SWEEP, np.inf), "time", "not finite"),
     ],
 )
@@ -49,8 +48,59 @@ def test_unfit_times_turn_deskew_off_with_one_warning(values, name, cause):
     ],
 )
 def test_a_setting_overrides_the_detection(settings, values, name, expected):
-    assert Reader()(values, name=name) is None
-    np.testing.assert_allclose(Reader(**settings)(values, name=name), expected, atol=1e-6)
+    unaided, told = Reader(), Reader(**settings)
+    unaided(values, name=name)
+    np.testing.assert_allclose(told(values, name=name), expected, atol=1e-6)
+    assert unaided.warnings and not told.warnings
+
+
+@pytest.mark.parametrize("unit", [1, 1e9])
+@pytest.mark.parametrize(
+    ("offset", "expected"),
+    [(1000, SWEEP), (-37, SWEEP), (1000 - 0.1, SWEEP - 0.1), (12.345 - 1.7e9, SWEEP - 0.1)],
+)
+def test_a_clock_far_off_the_stamp_keeps_deskew_on(offset, expected, unit):
+    read = Reader()
+    for drift in (0, 0.05, 0.1):  # the end that was chosen stays
+        times = read((SWEEP + 1.7e9 + offset + drift) * unit)
+        np.testing.assert_allclose(times, expected, atol=1e-6)
+    assert len(read.warnings) == 1 and "Deskew stays on" in read.warnings[0]
+
+
+def test_dates_in_single_precision_are_no_point_times():
+    read = Reader()
+    assert read(SWEEP + 1.7e9 + 63.95, kind="f4") is None and "too narrow" in read.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit", "origin", "stray"),
+    [
+        ("f4", 1, 0, 3.6),
+        ("f4", 1, 0, 0.4),
+        ("f4", 1, 0, -3600),
+        ("f4", 1, 0, np.nan),
+        ("f4", 1, 0, 80),  # which makes a sweep of the values in ms
+        ("u4", 1e9, 0, 2**32 - 1),
+        ("f8", 1, 1.7e9, 0),
+        ("f8", 1, 1.7e9, np.inf),
+        ("u8", 1e9, 1.7e9, 1.8e19),
+    ],
+)
+def test_a_few_stray_times_spoil_no_others(kind, unit, origin, stray):
+    sweep, read = np.linspace(0, 0.1, 4000), Reader()
+    values, strays = (sweep + origin) * unit, [1, 700, 701, 2500, 3998]
+    values[strays] = stray
+    for _ in range(2):
+        times = read(values, kind=kind)
+        np.testing.assert_allclose(np.delete(times, strays), np.delete(sweep, strays), atol=1e-6)
+        assert ((times[strays] >= 0) & (times[strays] <= 0.1)).all()
+    assert len(read.warnings) == 1 and "5 of the times" in read.warnings[0]
+
+
+def test_a_view_that_is_mostly_empty_has_no_strays():
+    sweep, read = np.r_[np.linspace(0, 0.01, 4000), 0.05, 0.1], Reader()
+    np.testing.assert_allclose(read(sweep), sweep, atol=1e-7)
+    assert not read.warnings
 
 
 def test_deskew_off_reads_no_times_and_says_nothing():

@@ -49,7 +49,7 @@ class ScanReader:
         bin_format: str = "auto",
         note: Callable[[str], None] = lambda _: None,
     ) -> None:
-        """Raises ValueError if a library is missing, or if the rows of .bin files cannot be told."""
+        """Raises ValueError if a library is missing, or if .bin rows cannot be told."""
         self._columns = UnnamedColumns(note)
         self._rows: RowFormat | None = None
         suffix = files[0].suffix.lower()

@@ -114,6 +114,8 @@ class PointTimes:
 
     def _mend_strays(self, name: str, values: Array, low: float, high: float) -> bool:
         """Move the few times that lie far outside the sweep into it. Returns whether any did."""
+        if len(values) < TIME_SAMPLES:
+            return False  # too few to tell the sweep from its strays
         sample = np.sort(values[:: len(values) // TIME_SAMPLES | 1])  # NaN sorts last
         edge = int(STRAY_SHARE * len(sample))
         first, middle, last = sample[[edge, len(sample) // 2, -1 - edge]].tolist()

@@ -16,12 +16,13 @@ from adaptive_odom import Config, Odometry
 from adaptive_odom.evaluation.metrics import distances_along, segment_error
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
-from adaptive_odom.simulation import simulate
 from adaptive_odom.simulation.scenes import build_scene
-from adaptive_odom.simulation.sensors import BEAMS_64
-from benchmarks.ours import SEGMENT, TRACK_KEPT
+from adaptive_odom.simulation.sensors import BEAMS_64, SWEEP
+from benchmarks.ours import TRACK_KEPT
 from benchmarks.plan import Plan
 from benchmarks.report import table, verdict
+from benchmarks.scores import SEGMENT
+from benchmarks.sequences import cast
 from benchmarks.timing import time_ours
 
 POINT_LIMIT = 10_000_000
@@ -42,23 +43,24 @@ def memory(plan: Plan) -> str:
     count = plan.shortened(10_000)
     # A spawned process holds the estimator, but neither the peers nor the simulated world.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        reference, pending = [], []
-        for scan, pose in simulate("street", scans=count):
-            reference.append(pose)
+        pending, ends = [], []
+        for number, scan in enumerate(cast("street", 0, count)):
+            ends.append(number * SWEEP + float(np.max(scan.point_times)))
             pending.append(process.submit(_register, plan.config, scan))
             pending[max(len(pending) - 4, 0)].result()  # bounds the scans in flight
         poses, resident, peak = map(np.array, zip(*(job.result() for job in pending), strict=True))
 
+    reference = build_scene("street").motion(np.array(ends))
     tenth = count // 10
     early, late = np.median(resident[tenth : 2 * tenth]), np.median(resident[-tenth:])
-    error = segment_error(poses, np.array(reference), SEGMENT)
+    error = segment_error(poses, reference, SEGMENT)
     rows = [
         ["Resident in the second tenth, MB", early, "", ""],
         ["Resident in the last tenth, MB", late, "at most 2 % more", verdict(late <= 1.02 * early)],
         ["Peak, MB", peak[-1], "< 300", verdict(peak[-1] < 300)],
         ["Error over 10 m, %", error, "keeps track", verdict(error < TRACK_KEPT)],
     ]
-    kilometres = distances_along(np.array(reference))[-1] / 1000
+    kilometres = distances_along(reference)[-1] / 1000
     return table([f"{count:,} scans, {kilometres:.1f} km", "Measured", "Target", ""], rows)
 
 

@@ -1,6 +1,8 @@
 """The peers, each driven as its own pipeline or example drives it.
 
-`prepare` puts a scan into the form that the peer asks for, and is never timed.
+`prepare` puts a scan into the form that the peer asks for, and is never timed. A peer's pose
+describes the instant `phase` of the way through a sweep, `lag` scans ago. `timed` tells it whether
+the scans have point times.
 """
 
 from __future__ import annotations
@@ -13,11 +15,8 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
-
-Settings = dict[str, Any]
-
-INDOORS = ("corridor", "swung_hall", "hall")
-KITTI = ("kitti-01", "roundabout", "queue")
+from benchmarks.evalio_peers import CtIcp, MadIcp, Settings
+from benchmarks.platforms import CARRIED, INDOORS, KITTI
 
 
 def _points_and_phases(scan: Scan) -> tuple[Array, Array]:
@@ -31,16 +30,17 @@ def _points_and_phases(scan: Scan) -> tuple[Array, Array]:
 
 class KissIcp:
     package = "kiss-icp"
-    pose_is_mid_sweep = False  # it deskews to the last point
+    phase, lag = 1.0, 0  # it deskews to the last point
     prepare = staticmethod(_points_and_phases)
 
     @staticmethod
     def advice(sequence: str) -> Settings:
         """Its authors' one knob is max_range, from which the voxel size follows."""
         reach = {"corridor": 20.0, "swung_hall": 30.0, "hall": 30.0, "tunnel": 50.0}
+        reach |= {"avia": 50.0, "avia-shaken": 20.0}
         return {"max_range": reach[sequence]} if sequence in reach else {}
 
-    def __init__(self, threads: int, max_range: float = 100.0) -> None:
+    def __init__(self, threads: int, timed: bool, max_range: float = 100.0) -> None:
         from kiss_icp.config import load_config
         from kiss_icp.kiss_icp import KissICP
 
@@ -56,7 +56,7 @@ class KissIcp:
 
 class GenzIcp:
     package = "genz-icp"
-    pose_is_mid_sweep = True  # it deskews to the middle, if at all
+    phase, lag = 0.5, 0  # it deskews to the middle, if at all
     prepare = staticmethod(_points_and_phases)
 
     @staticmethod
@@ -66,15 +66,17 @@ class GenzIcp:
             return {"preset": "kitti"}
         if sequence in ("corridor", "tunnel"):
             return {"preset": "long_corridor", "deskew": sequence == "tunnel"}
-        return {} if sequence in INDOORS else {"preset": "outdoor", "deskew": True}
+        if sequence in (*INDOORS, "avia-shaken"):
+            return {}
+        return {"preset": "outdoor", "deskew": sequence not in CARRIED}
 
-    def __init__(self, threads: int, preset: str = "", deskew: bool = False) -> None:
+    def __init__(self, threads: int, timed: bool, preset: str = "", deskew: bool = False) -> None:
         # It ignores its own thread setting, and takes the cores that the process may use.
         from genz_icp.config import load_config
         from genz_icp.genz_icp import GenZICP
 
         config = load_config(Path(f"{preset}.yaml") if preset else None)
-        config.data.deskew = deskew
+        config.data.deskew = deskew and timed
         self._odometry = GenZICP(config)
 
     def register(self, points: Array, phases: Array) -> Array:
@@ -86,7 +88,7 @@ class SmallGicp:
     """A registration library: this is its odometry example, whose default is scan to scan."""
 
     package = "small_gicp"
-    pose_is_mid_sweep = True  # it does not deskew, so the middle is the best match
+    phase, lag = 0.5, 0  # it does not deskew, so the middle is the best match
 
     @staticmethod
     def prepare(scan: Scan) -> tuple[Array]:
@@ -95,9 +97,12 @@ class SmallGicp:
     @staticmethod
     def advice(sequence: str) -> Settings:
         """The example's scan-to-model mode, with the finer voxels that its author wants indoors."""
-        return {"map_voxel": 0.4, "thinning": 0.1} if sequence in INDOORS else {"map_voxel": 1.0}
+        indoors = sequence in (*INDOORS, "avia-shaken")
+        return {"map_voxel": 0.4, "thinning": 0.1} if indoors else {"map_voxel": 1.0}
 
-    def __init__(self, threads: int, map_voxel: float = 0.0, thinning: float = 0.25) -> None:
+    def __init__(
+        self, threads: int, timed: bool, map_voxel: float = 0.0, thinning: float = 0.25
+    ) -> None:
         import small_gicp
 
         self._library, self._threads, self._thinning = small_gicp, threads, thinning
@@ -125,7 +130,13 @@ class SmallGicp:
         return self._pose
 
 
-ADAPTERS: dict[str, Any] = {"KISS-ICP": KissIcp, "GenZ-ICP": GenzIcp, "small_gicp": SmallGicp}
+ADAPTERS: dict[str, Any] = {
+    "KISS-ICP": KissIcp,
+    "GenZ-ICP": GenzIcp,
+    "small_gicp": SmallGicp,
+    "CT-ICP": CtIcp,
+    "MAD-ICP": MadIcp,
+}
 
 
 @dataclass(frozen=True)
@@ -142,6 +153,10 @@ class Peer:
 
     def settings(self, sequence: str) -> Settings:
         return dict(self.adapter.advice(sequence)) if self.advised else {}
+
+    def start(self, sequence: str, scans: list[Scan], threads: int) -> Any:
+        timed = scans[0].point_times is not None
+        return self.adapter(threads, timed, **self.settings(sequence))
 
     def distinct_on(self, sequence: str) -> Peer:
         """Itself, or the default peer where the advice is to change nothing."""

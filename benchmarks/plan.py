@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 from adaptive_odom import Config
 from benchmarks.processes import THREADS
-from benchmarks.sequences import SIMULATED
 
 
 @dataclass(frozen=True)
 class Plan:
-    scenes: tuple[str, ...] = SIMULATED
-    seeds: tuple[int, ...] = (0, 1, 2)
-    share: float = 1.0  # of the scans in the timed and the very long runs
+    only: tuple[str, ...] = ("*",)  # patterns for the names of recordings and scenes
+    quick: bool = False
+    run_peers: bool = True  # for accuracy, where the store has no result
+    details: bool = False  # list every run of the stress parts
+    jobs: int = THREADS  # runs of ours at a time
     device: str = "cpu"  # ours; the peers have no GPU path
 
     @property
     def config(self) -> Config:
         return Config(threads=THREADS, device=self.device)
 
+    @property
+    def seeds(self) -> tuple[int, ...]:
+        return (0,) if self.quick else (0, 1, 2)
+
+    def among(self, names: Iterable[str]) -> list[str]:
+        return [name for name in names if any(fnmatchcase(name, each) for each in self.only)]
+
     def shortened(self, scans: int) -> int:
-        return max(round(scans * self.share), 10)
+        """Of the timed and the very long runs."""
+        return max(scans // 10, 10) if self.quick else scans

@@ -18,7 +18,5 @@ def confine_to_cores() -> None:
 def fresh_processes(count: int = 1) -> ProcessPoolExecutor:
     """Workers that inherit no thread, memory or C++ static variable from earlier runs."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(
-        ["benchmarks.sequences", "kiss_icp.kiss_icp", "genz_icp.genz_icp"]
-    )
+    context.set_forkserver_preload(["benchmarks.sequences"])
     return ProcessPoolExecutor(count, context)

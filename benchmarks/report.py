@@ -36,12 +36,24 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     return line(header) + "|---" * len(header) + "|\n" + "".join(map(line, rows))
 
 
+def without_targets(tables: str) -> str:
+    """For users, who want the figures: the columns headed Target, or not at all, are ours."""
+    kept = []
+    for block in tables.strip().split("\n\n"):
+        header, _, *rows = (line[2:-2].split(" | ") for line in block.splitlines())
+        columns = [k for k, title in enumerate(header) if title and not title.startswith("Target")]
+        kept.append(
+            table([header[k] for k in columns], [[row[k] for k in columns] for row in rows])
+        )
+    return "\n".join(kept)
+
+
 def machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     versions = ", ".join(
         f"{package} {importlib.metadata.version(package)}"
-        for package in ("numpy", "kiss-icp", "genz-icp", "small_gicp")
+        for package in ("numpy", "kiss-icp", "genz-icp", "small_gicp", "evalio")
     )
     processor = model[1] if model else platform.machine()
     return f"{processor}, {THREADS} threads, Python {platform.python_version()}, {versions}.\n"

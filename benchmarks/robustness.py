@@ -9,12 +9,13 @@ import numpy as np
 
 from adaptive_odom.evaluation.metrics import distances_along, segment_error
 from adaptive_odom.geometry import Array, invert, se3_log
-from adaptive_odom.simulation import simulate
-from benchmarks.ours import SEGMENT, TRACK_KEPT, poses_of, track
+from benchmarks.ours import TRACK_KEPT, poses_of, track
 from benchmarks.plan import Plan
-from benchmarks.processes import THREADS, fresh_processes
+from benchmarks.processes import fresh_processes
+from benchmarks.recordings import has_real_data
 from benchmarks.report import table, verdict
-from benchmarks.sequences import Sequence, has_real_data, load
+from benchmarks.scores import SEGMENT
+from benchmarks.sequences import SIMULATED, Sequence, cast, load
 
 DROPPED_SHARE = 0.3
 GAP_SCANS = 20  # two seconds
@@ -22,7 +23,7 @@ GAP_SCANS = 20  # two seconds
 
 def standstill(plan: Plan) -> str:
     scans = plan.shortened(1000)
-    with fresh_processes(THREADS) as pool:
+    with fresh_processes(plan.jobs) as pool:
         drifts = list(pool.map(partial(_drift, plan, scans), plan.seeds))
     rows = [
         [seed, scans, farthest, last, turn, verdict(farthest < 10)]
@@ -33,24 +34,26 @@ def standstill(plan: Plan) -> str:
 
 
 def dropouts(plan: Plan) -> str:
-    names = [name for name in plan.scenes if name != "tunnel"] + ["kitti-01"] * has_real_data()
-    rows = []
-    for name in names:
-        sequences = [(load(name, seed), seed) for seed in plan.seeds]
-        dropped = np.max([_with_drops(plan, *pair) for pair in sequences])
-        across, after = np.max([_with_gap(plan, *pair) for pair in sequences], axis=0)
-        bridged = verdict(across < TRACK_KEPT and after < TRACK_KEPT)
-        rows.append([name, dropped, verdict(dropped < TRACK_KEPT), across, after, bridged])
+    names = [name for name in SIMULATED if name != "tunnel"] + ["kitti-01"] * has_real_data()
+    with fresh_processes(plan.jobs) as pool:
+        rows = list(pool.map(partial(_with_missing_scans, plan), plan.among(names)))
     target = f"Target: < {TRACK_KEPT:g} %"
     return table(["Scene", "30 % dropped", target, "Across a 2 s gap", "After it", target], rows)
 
 
 def _drift(plan: Plan, scans: int, seed: int) -> tuple[float, float, float]:
-    still = (scan for scan, _ in simulate("standstill", seed, scans))
-    poses = poses_of(track(still, replace(plan.config, threads=1)))
+    poses = poses_of(track(cast("standstill", seed, scans), replace(plan.config, threads=1)))
     millimetres = 1000 * np.linalg.norm(poses[:, :3, 3] - poses[0, :3, 3], axis=1)
     turn = np.linalg.norm(se3_log(invert(poses[0]) @ poses[-1])[3:])
     return millimetres.max(), millimetres[-1], float(np.degrees(turn))
+
+
+def _with_missing_scans(plan: Plan, name: str) -> list[object]:
+    sequences = [(load(name, seed), seed) for seed in plan.seeds]
+    dropped = np.max([_with_drops(plan, *pair) for pair in sequences])
+    across, after = np.max([_with_gap(plan, *pair) for pair in sequences], axis=0)
+    bridged = verdict(across < TRACK_KEPT and after < TRACK_KEPT)
+    return [name, dropped, verdict(dropped < TRACK_KEPT), across, after, bridged]
 
 
 def _with_drops(plan: Plan, sequence: Sequence, seed: int) -> float:
@@ -70,6 +73,5 @@ def _with_gap(plan: Plan, sequence: Sequence, seed: int) -> tuple[float, float]:
 
 
 def _paths(plan: Plan, sequence: Sequence, kept: Array) -> tuple[Array, Array]:
-    assert sequence.reference is not None
     scans = (sequence.scans[number] for number in kept)
-    return poses_of(track(scans, plan.config)), sequence.reference[kept]
+    return poses_of(track(scans, replace(plan.config, threads=1))), sequence.reference[kept]

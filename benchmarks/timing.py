@@ -12,11 +12,13 @@ from typing import Any
 
 from adaptive_odom import Config, Odometry
 from adaptive_odom.scan import Scan
+from benchmarks.peer_runs import for_peers
 from benchmarks.peers import Peer
 from benchmarks.processes import THREADS, fresh_processes
 from benchmarks.sequences import load
 
 SCANS_PER_TURN = 10
+SENSOR_PERIOD = 0.1  # seconds
 
 Method = Peer | Config
 
@@ -33,41 +35,58 @@ def time_ours(odometry: Odometry, scan: Scan) -> Timed:
     return Timed(seconds, estimate.timings, estimate.retries > 0)
 
 
-def time_in_turns(methods: Sequence[Method], name: str, scans: int) -> list[list[Timed]]:
-    """Each method's time for each scan but the first, where there is nothing to register."""
+def time_in_turns(
+    methods: Sequence[Method], name: str, counts: Sequence[int], period: float = 0.0
+) -> list[list[Timed]]:
+    """Each method's times on its count of scans, but for the first, which is not registered.
+
+    Scans arrive `period` seconds apart, or as soon as the method is free if that is later.
+    """
+    ours = load(name).scans[: max(counts)]
+    theirs = for_peers(name, count=max(counts)).scans
     times: list[list[Timed]] = [[] for _ in methods]
     with ExitStack() as stack:
         processes = [stack.enter_context(fresh_processes()) for _ in methods]
-        for process, method in zip(processes, methods, strict=True):
-            process.submit(_begin, method, name, scans).result()
-        for _ in range(1, scans, SCANS_PER_TURN):
+        starts = []
+        for process, method, count in zip(processes, methods, counts, strict=True):
+            scans = ours if isinstance(method, Config) else theirs
+            starts.append(process.submit(_begin, method, name, scans[:count]))
+        for start in starts:
+            start.result()
+        for _ in range(1, len(ours), SCANS_PER_TURN):
             for process, record in zip(processes, times, strict=True):
                 time.sleep(0.03)  # the last method's threads may still be spinning
-                record += process.submit(_take_turn).result()
+                record += process.submit(_take_turn, period).result()
     return times
 
 
 _remaining: Iterator[Timed]  # a worker's one run, paused between turns
 
 
-def _begin(method: Method, name: str, scans: int) -> None:
+def _begin(method: Method, name: str, scans: list[Scan]) -> None:
     global _remaining
     _remaining = _run(method, name, scans)
     next(_remaining)
 
 
-def _take_turn() -> list[Timed]:
-    return list(islice(_remaining, SCANS_PER_TURN))
+def _take_turn(period: float) -> list[Timed]:
+    times = []
+    due = time.perf_counter()
+    for timed in islice(_remaining, SCANS_PER_TURN):
+        times.append(timed)
+        due += period
+        time.sleep(max(due - time.perf_counter(), 0))
+    return times
 
 
-def _run(method: Method, name: str, count: int) -> Iterator[Timed]:
+def _run(method: Method, name: str, scans: list[Scan]) -> Iterator[Timed]:
     # Every method gets a scan that has just been copied, as one from a driver has.
-    scans = map(deepcopy, load(name).scans[:count])
+    fresh = map(deepcopy, scans)
     if isinstance(method, Config):
         odometry = Odometry(method)
-        return (time_ours(odometry, scan) for scan in scans)
-    peer = method.adapter(THREADS, **method.settings(name))
-    return (Timed(_clock(peer.register, *peer.prepare(scan))[0]) for scan in scans)
+        return (time_ours(odometry, scan) for scan in fresh)
+    peer = method.start(name, scans, THREADS)
+    return (Timed(_clock(peer.register, *peer.prepare(scan))[0]) for scan in fresh)
 
 
 def _clock(function: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:

@@ -10,10 +10,11 @@ from adaptive_odom.evaluation.metrics import segment_error
 from adaptive_odom.geometry import Array
 from adaptive_odom.simulation.indoors import BARE_TUNNEL
 from adaptive_odom.simulation.scenes import build_scene
-from benchmarks.ours import SEGMENT, TRACK_KEPT, estimates_on, poses_of
+from benchmarks.ours import TRACK_KEPT, Case, poses_of, runs_of, track
 from benchmarks.plan import Plan
 from benchmarks.report import table, verdict
-from benchmarks.sequences import load
+from benchmarks.scores import SEGMENT
+from benchmarks.sequences import SIMULATED, load
 
 
 def step_errors(poses: Array, reference: Array) -> Array:
@@ -32,9 +33,10 @@ def nees(errors: Array, covariances: Array) -> Array:
 
 def covariance(plan: Plan) -> str:
     rows = []
-    for name in plan.scenes:
-        steps = [_steps(plan, name, seed) for seed in plan.seeds]
-        errors, claims = (np.concatenate(part) for part in zip(*steps, strict=True))
+    for name in plan.among(SIMULATED):
+        runs = runs_of((Case(name, seed) for seed in plan.seeds), plan)
+        errors = np.concatenate([step_errors(run.poses, run.reference) for run in runs])
+        claims = np.concatenate([run.covariances[1:] for run in runs])
         whole = nees(errors, claims)
         position = nees(errors[:, :3], claims[:, :3, :3]).mean()
         rotation = nees(errors[:, 3:], claims[:, 3:, 3:]).mean()
@@ -71,16 +73,9 @@ def tunnel(plan: Plan) -> str:
     return table(["Measure", *(f"Seed {seed}" for seed in plan.seeds), "Target", ""], rows)
 
 
-def _steps(plan: Plan, name: str, seed: int) -> tuple[Array, Array]:
-    estimates, reference = estimates_on(name, seed, plan.config), load(name, seed).reference
-    assert reference is not None
-    claims = np.array([estimate.covariance for estimate in estimates[1:]])
-    return step_errors(poses_of(estimates), reference), claims
-
-
 def _in_tunnel(plan: Plan, seed: int) -> list[float]:
-    estimates, reference = estimates_on("tunnel", seed, plan.config), load("tunnel", seed).reference
-    assert reference is not None
+    sequence = load("tunnel", seed)
+    estimates, reference = track(sequence.scans, plan.config), sequence.reference
     poses, x = poses_of(estimates), reference[:, 0, 3]
     reach = build_scene("tunnel", seed).sensor.max_range + 2  # and the travel within a sweep
     blind = np.flatnonzero((x > BARE_TUNNEL[0] + reach) & (x < BARE_TUNNEL[1] - reach))

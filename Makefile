@@ -28,6 +28,9 @@ INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 COMPILE := setup.py --quiet build_ext --inplace
 # A sourced ROS brings pytest plugins that today's pytest cannot load.
 export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
+# A file's tests share a process, and with it their fixtures. JOBS=0 runs them all in one.
+JOBS ?= auto
+IN_PARALLEL := -p xdist.plugin --numprocesses=$(JOBS) --maxprocesses=4 --dist=loadfile
 
 .PHONY: demo test test-core test-node lint bench bench-node clean
 .NOTPARALLEL:
@@ -43,7 +46,7 @@ test: test-core test-node
 
 test-core: .venv/has-tests
 	$(PLAIN) $(COMPILE)
-	$(PLAIN) -m pytest -ra --ignore=test/node $(ARGS)
+	$(PLAIN) -m pytest -ra $(IN_PARALLEL) --ignore=test/node $(ARGS)
 
 test-node: $(ROS_ENVS:=/has-node-tests)
 	$(ROS_ENV)/bin/python $(COMPILE)

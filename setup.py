@@ -78,6 +78,7 @@ setup(
             "hypothesis",
             "mypy~=2.5",
             "pytest>=7",
+            "pytest-xdist>=3.6",  # from which tests run on the main thread, and get signals
             "ruff~=0.17.8",  # each minor release lints and formats differently
             "setuptools>=70.1",
             "types-PyYAML",

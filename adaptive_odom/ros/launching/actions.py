@@ -1,0 +1,171 @@
+"""The processes that the launch file starts."""
+
+from __future__ import annotations
+
+import posixpath
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
+from launch import Action, LaunchContext
+from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown, TimerAction
+from launch.logging import get_logger
+from launch.substitutions.substitution_failure import SubstitutionFailure
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import Parameter, ParameterValue
+from launch_ros.ros_adapters import get_ros_node
+from launch_ros.substitutions import ExecutableInPackage
+
+from adaptive_odom.io.settings_file import NODE_NAME, TRUTHS
+from adaptive_odom.node_config import NodeConfig
+from adaptive_odom.ros.launching import players
+from adaptive_odom.ros.launching.arguments import Request, read_request
+from adaptive_odom.ros.launching.parameter_file import ParameterFile
+from adaptive_odom.ros.launching.scope import take_arguments
+
+PACKAGE = "adaptive_odom"
+MAP_NODE, DASHBOARD = f"{NODE_NAME}_map", f"rqt_{NODE_NAME}"
+BAG_QUEUE_SIZE = 1000
+SAVING_TIME = "120"  # s that the map node gets to write its map at shutdown
+POLLING_PERIOD = 0.25  # s
+NEEDED_BY_DASHBOARD = ("rqt_gui", "rqt_gui_py", "rqt_reconfigure")
+LOGGER = get_logger(PACKAGE)
+
+
+def launch_actions(context: LaunchContext) -> list[Action]:
+    """All that can fail comes before the first process starts, which a failure would orphan."""
+    passed, inherited = take_arguments(context, LOGGER.info)
+    pushed = context.launch_configurations.get("ros_namespace", "/")
+    request = read_request(passed, inherited, pushed, LOGGER.warning)
+    _claim_name(context, request.node_name)
+    options, parameters = request.options, dict(request.parameters)
+    file, map_node_name = ParameterFile(options["config_file"]), f"{request.node_name}_map"
+    file.warn_if_unused(request.node_name, LOGGER.warning)
+    settings = {**file.values_for(request.node_name), **parameters}
+    clock = {"use_sim_time": TRUTHS.get(str(settings.get("use_sim_time")).lower(), False)}
+    fixed_frame = settings.get("odom_frame", NodeConfig.odom_frame)
+
+    listeners = {}  # by the topic on which each has to hear a bag's first scan
+    if options["mapping"] or options["prior_map"]:
+        given = {name: options[name] for name in ("prior_map", "map_frame") if options[name]}
+        if "map_file" in parameters:
+            given["map_file"] = parameters.pop("map_file")
+        fixed_frame = {**file.values_for(map_node_name), **given}.get("map_frame", "map")
+        if "use_sim_time" in settings:
+            given |= clock
+        listeners["deskewed_points"] = _node(
+            request, "map_node", MAP_NODE, given, sigterm_timeout=SAVING_TIME
+        )
+    if options["rqt"] and (dashboard := _dashboard(request)):
+        listeners["c"] = dashboard
+    others: list[Action] = list(listeners.values())
+    if options["rviz"]:
+        others += _rviz(context, request, fixed_frame.lstrip("/"), clock)
+    if options["bag"]:
+        player = _player(context, request, settings, clock["use_sim_time"])
+        parameters = {"queue_size": BAG_QUEUE_SIZE, **parameters, **player.parameters}
+        play = ExecuteProcess(cmd=player.command, name="play", output="screen")
+        others.append(OpaqueFunction(function=_once_heard, args=[request, listeners, play]))
+    on_exit = _end_launch if options["bag"] else None
+    return [_node(request, "odom_node", NODE_NAME, parameters, on_exit=on_exit), *others]
+
+
+def _end_launch(_: Any, context: LaunchContext) -> list[Action]:
+    """The player would wait for the node for ever."""
+    return [] if context.is_shutdown else [Shutdown()]
+
+
+def _claim_name(context: LaunchContext, node_name: str) -> None:
+    taken = context.get_locals_as_dict().get("adaptive_odom_nodes", ())
+    if node_name in taken:
+        LOGGER.warning(f"Two nodes are named {node_name}. Give each include a namespace of its own")
+    context.extend_globals({"adaptive_odom_nodes": (*taken, node_name)})
+
+
+def _node(
+    request: Request, executable: str, name: str, given: dict[str, Any], **keywords: Any
+) -> Node:
+    files = [request.options["config_file"]] if request.options["config_file"] else []
+    values = {key: ParameterValue(value, value_type=type(value)) for key, value in given.items()}
+    # ROS merges sections in the order that their names first appear. The dictionary goes under
+    # the node's name and each Parameter under /**, so they beat the file in either order.
+    rules = [Parameter(key, value, value_type=type(value)) for key, value in given.items()]
+    return Node(
+        package=PACKAGE,
+        executable=executable,
+        name=name,
+        namespace=request.namespace,
+        parameters=[*files, values, *rules],
+        output="screen",
+        **keywords,
+    )
+
+
+def _dashboard(request: Request) -> Node | None:
+    if missing := [package for package in NEEDED_BY_DASHBOARD if not find_spec(package)]:
+        _warn_of_missing("rqt", missing)
+        return None
+    return Node(
+        executable=sys.executable,
+        arguments=["-m", f"{PACKAGE}.ros.dashboard"],
+        exec_name="rqt",
+        name=DASHBOARD,
+        namespace=request.namespace,
+        output="screen",
+    )
+
+
+def _rviz(
+    context: LaunchContext, request: Request, fixed_frame: str, clock: dict[str, bool]
+) -> list[Action]:
+    try:
+        program = ExecutableInPackage("rviz2", "rviz2").perform(context)
+    except (PackageNotFoundError, SubstitutionFailure):
+        _warn_of_missing("rviz", ["rviz2"])
+        return []
+    layout = Path(get_package_share_directory(PACKAGE)) / "config" / "odom.rviz"
+    arguments = ["-d", str(layout), "-f", fixed_frame]
+    return [
+        Node(
+            executable=program, namespace=request.namespace, arguments=arguments, parameters=[clock]
+        )
+    ]
+
+
+def _warn_of_missing(switch: str, packages: list[str]) -> None:
+    debs = " ".join(f"ros-$ROS_DISTRO-{package.replace('_', '-')}" for package in packages)
+    LOGGER.warning(f"The odometry runs without {switch}. To get it: sudo apt install {debs}")
+
+
+def _player(
+    context: LaunchContext, request: Request, settings: dict[str, Any], clock: bool
+) -> players.Player:
+    bag, python = request.options["bag"], _python_of_node(context)
+    if players.can_play(python):
+        return players.own_player(python, bag, settings, request.namespace, clock)
+    return players.rosbag_player(bag, settings, request.namespace, clock, LOGGER.warning)
+
+
+def _python_of_node(context: LaunchContext) -> str:
+    with open(ExecutableInPackage("odom_node", PACKAGE).perform(context), "rb") as script:
+        interpreter = Path(script.readline().decode().removeprefix("#!").strip())
+    is_python = interpreter.name.startswith("python") and interpreter.is_file()
+    return str(interpreter) if is_python else sys.executable
+
+
+def _once_heard(
+    context: LaunchContext, request: Request, listeners: dict[str, Node], action: Action
+) -> list[Action]:
+    """Starts the action when each listener has subscribed to its topic, or has ended."""
+    if context.is_shutdown:
+        return []
+    for name, listener in listeners.items():
+        topic = posixpath.join(request.node_name, name)
+        found = get_ros_node(context).get_subscriptions_info_by_topic(topic)
+        nodes = [posixpath.join(entry.node_namespace, entry.node_name) for entry in found]
+        if listener.return_code is None and listener.node_name not in nodes:
+            again = OpaqueFunction(function=_once_heard, args=[request, listeners, action])
+            return [TimerAction(period=POLLING_PERIOD, actions=[again])]
+    return [action]

@@ -1,0 +1,34 @@
+"""An example to copy: one odometry for each of two LiDARs on one robot."""
+
+from launch import Action, LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch_ros.substitutions import FindPackageShare
+
+
+def odometry(**arguments: object) -> Action:
+    file = PathJoinSubstitution([FindPackageShare("adaptive_odom"), "launch", "odom.launch.py"])
+    include = IncludeLaunchDescription(
+        PythonLaunchDescriptionSource(file), launch_arguments=arguments.items()
+    )
+    # Without the group, these arguments would overwrite this file's own of the same name.
+    return GroupAction([include])
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("front_topic", default_value="/front/points"),
+            DeclareLaunchArgument("rear_topic", default_value="/rear/points"),
+            DeclareLaunchArgument("base_frame", default_value="base_link"),  # both inherit it
+            odometry(namespace="front", topic=LaunchConfiguration("front_topic")),
+            # A frame has one parent, so the second odom frame hangs below the base.
+            odometry(
+                namespace="rear",
+                topic=LaunchConfiguration("rear_topic"),
+                odom_frame="odom_rear",
+                invert_tf="true",
+            ),
+        ]
+    )

@@ -1,0 +1,130 @@
+"""The launch files under the real `ros2 launch`, which has no wheel. They skip without it."""
+
+import os
+import shutil
+from importlib.util import find_spec
+
+import pytest
+from colcon_workspace import build
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters
+from sensor_msgs.msg import PointCloud2
+
+from adaptive_odom.io.bag.writer import write_bag
+from adaptive_odom.ros.messages import scan_message
+
+pytestmark = pytest.mark.skipif(
+    not (find_spec("ros2launch") and find_spec("colcon_ros")), reason="needs ros2launch and colcon"
+)
+ROS2_LAUNCH = ("-c", "import sys; from ros2cli.cli import main; sys.exit(main())", "launch")
+LAUNCH = (*ROS2_LAUNCH, "adaptive_odom", "odom.launch.py")
+ODOM = '"$(find-pkg-share adaptive_odom)/launch/odom.launch.py"'
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("workspace"))
+
+
+@pytest.fixture
+def launch_parent(installed, rig, tmp_path):
+    def start(body, *arguments):
+        (file := tmp_path / "parent.launch.xml").write_text(f"<launch>{body}</launch>")
+        rig.spawn(*ROS2_LAUNCH, file, *arguments, **installed)
+
+    return start
+
+
+def parameters_of(rig, below, names):
+    client = rig.peer.create_client(GetParameters, f"{below}adaptive_odom/get_parameters")
+    rig.hear(Odometry, f"{below}adaptive_odom/odom")  # by then the node has found the client too
+    rig.wait(client.service_is_ready)
+    answer = client.call_async(GetParameters.Request(names=names))
+    return [value.double_value or value.string_value for value in rig.wait(answer.result).values]
+
+
+@pytest.mark.parametrize("sections", [("/**", "{name}"), ("{name}", "/**")])
+def test_a_launch_argument_beats_the_file(sections, installed, rig, tmp_path):
+    name = f"{rig.namespace}/adaptive_odom"
+    section = ":\n  ros__parameters: {kernel: huber, base_frame: base, max_range: 60}\n"
+    (tmp_path / "robot.yaml").write_text("".join(s.format(name=name) + section for s in sections))
+    arguments = [f"config_file:={tmp_path}/robot.yaml", f"namespace:={rig.namespace}"]
+    rig.spawn(*LAUNCH, *arguments, "kernel:=cauchy", "odom_frame:=1", "min_range:=2", **installed)
+    names = ["kernel", "odom_frame", "base_frame", "min_range", "max_range"]
+    assert parameters_of(rig, "", names) == ["cauchy", "1", "base", 2, 60]
+
+
+def test_launch_plays_a_bag(installed, rig, scans, tmp_path):
+    write_bag(tmp_path / "bag", scans[:10])
+    odometry = []
+    rig.peer.create_subscription(Odometry, "adaptive_odom/odom", odometry.append, 100)
+    arguments = [f"bag:={tmp_path}/bag", f"namespace:={rig.namespace}", "use_sim_time:=true"]
+    launch = rig.spawn(*LAUNCH, *arguments, **installed)
+    rig.wait(lambda: len(odometry) == 10 and "finished cleanly" in rig.log)
+    assert rig.interrupt(launch) == 0 and "has died" not in rig.log
+
+
+def test_a_second_include_takes_nothing_from_the_first(launch_parent, rig):
+    launch_parent(f"""
+        <arg name="kernel" default="huber"/>
+        <push-ros-namespace namespace="{rig.namespace}"/>
+        <include file={ODOM}>
+          <arg name="namespace" value="front"/><arg name="topic" value="/front_lidar"/>
+          <arg name="max_range" value="60"/>
+        </include>
+        <include file={ODOM}>
+          <arg name="namespace" value="rear"/><arg name="max_range" value="60"/>
+        </include>""")
+    names = ["topic", "max_range", "kernel"]
+    assert parameters_of(rig, "front/", names) == ["/front_lidar", 60, "huber"]
+    assert parameters_of(rig, "rear/", names) == ["", 60, "huber"]
+    assert "topic:=/front_lidar was an earlier include's" in rig.log
+
+
+def test_a_parent_keeps_its_own_arguments(launch_parent, rig):
+    parent = f"""
+        <push-ros-namespace namespace="$(var namespace)"/>
+        <include file={ODOM}><arg name="kernal" value="huber"/></include>
+        <arg name="use_sim_time" default="true"/><arg name="base_frame" default="base_link"/>
+        <log message="Parent has $(var use_sim_time) $(var base_frame) $(var device)"/>"""
+    launch_parent(parent, f"namespace:={rig.namespace[1:]}", "device:=/dev/ttyUSB0")
+    assert parameters_of(rig, "", ["device"]) == ["auto"]
+    assert "Parent has true base_link /dev/ttyUSB0" in rig.log
+    assert "device:=/dev/ttyUSB0 is ignored" in rig.log and "did you mean 'kernel'" in rig.log
+
+
+def test_the_example_tracks_two_sensors(launch_parent, rig, scans):
+    launch_parent(
+        f"""<push-ros-namespace namespace="{rig.namespace}"/>
+        <include file={ODOM.replace("odom.launch", "two_sensors.launch")}/>""",
+        *(f"{side}_topic:={rig.namespace}/{side}_lidar" for side in ("front", "rear")),
+        f"base_frame:={scan_message(scans[0]).header.frame_id}",
+    )
+    for side, frame, count in (("front", "odom", 2), ("rear", "odom_rear", 3)):
+        lidar = rig.peer.create_publisher(PointCloud2, f"{side}_lidar", 10)
+        odometry = rig.hear(Odometry, f"{side}/adaptive_odom/odom")
+        rig.wait(lidar.get_subscription_count)
+        for sent, scan in enumerate(scans[:count], 1):
+            lidar.publish(scan_message(scan))
+            rig.wait(lambda sent=sent, odometry=odometry: len(odometry) == sent)
+        assert odometry[-1].header.frame_id == frame and lidar.get_subscription_count() == 1
+
+
+@pytest.mark.skipif(bool(shutil.which("rviz2")), reason="RViz is installed")
+def test_the_odometry_runs_without_rviz(installed, rig, scans):
+    rig.spawn(*LAUNCH, f"namespace:={rig.namespace}", "rviz:=true", **installed)
+    assert rig.feed(scans[:1]) and "apt install ros-$ROS_DISTRO-rviz2" in rig.log
+
+
+@pytest.mark.skipif(not find_spec("rqt_reconfigure"), reason="rqt is not installed")
+@pytest.mark.parametrize("screen", ["offscreen", "none"])
+def test_a_bag_waits_for_the_dashboard_unless_that_fails(screen, installed, rig, scans, tmp_path):
+    write_bag(tmp_path / "bag", scans[:3])
+    env = {**installed["env"], "QT_QPA_PLATFORM": screen, "XDG_CONFIG_HOME": os.fspath(tmp_path)}
+    odometry = []
+    rig.peer.create_subscription(Odometry, "adaptive_odom/odom", odometry.append, 100)
+    arguments = [f"bag:={tmp_path}/bag", f"namespace:={rig.namespace}", "rqt:=true"]
+    rig.spawn(*LAUNCH, *arguments, cwd=installed["cwd"], env=env)
+    rig.wait(lambda: odometry)
+    topics = [f"{rig.namespace}/adaptive_odom/{name}" for name in ("alpha", "c")]
+    assert [rig.peer.count_subscribers(topic) for topic in topics] == [screen != "none"] * 2

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 import pytest
 from colcon_workspace import build
+from diagnostic_msgs.msg import DiagnosticArray, KeyValue
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import PointCloud2
@@ -56,11 +57,13 @@ def test_a_launch_argument_beats_the_file(sections, installed, rig, tmp_path):
 
 def test_launch_plays_a_bag(installed, rig, scans, tmp_path):
     write_bag(tmp_path / "bag", scans[:10])
-    odometry = []
-    rig.peer.create_subscription(Odometry, "adaptive_odom/odom", odometry.append, 100)
+    reports = []
+    rig.peer.create_subscription(DiagnosticArray, "/diagnostics", reports.append, 1)
     arguments = [f"bag:={tmp_path}/bag", f"namespace:={rig.namespace}", "use_sim_time:=true"]
     launch = rig.spawn(*LAUNCH, *arguments, **installed)
-    rig.wait(lambda: len(odometry) == 10 and "finished cleanly" in rig.log)
+    all_tracked = KeyValue(key="scans tracked", value="10")
+    rig.wait(lambda: reports and all_tracked in reports[-1].status[0].values)
+    rig.wait_for_log("finished cleanly")
     assert rig.interrupt(launch) == 0 and "has died" not in rig.log
 
 

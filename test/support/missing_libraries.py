@@ -6,6 +6,7 @@ start a program that does. Where pip installed the package, with its libraries, 
 
 import re
 import runpy
+import subprocess
 import sys
 from importlib.util import find_spec
 
@@ -60,13 +61,23 @@ class MissingLibraries:
         self._asked_for.clear()
 
     @pytest.hookimpl(hookwrapper=True)
-    def pytest_runtest_makereport(self):
-        self._excuse((yield).get_result())
+    def pytest_runtest_makereport(self, call):
+        self._excuse((yield).get_result(), *_said_by_programs(call.excinfo))
 
-    def _excuse(self, report):
+    def _excuse(self, report, *said):
         if not report.failed:
             return
         # Only the exception's lines: the source that is quoted around them may name anything.
         raised = re.findall(r"^E  .*", report.longreprtext, re.MULTILINE)
-        if wanted := self.wanted_by("\n".join([*raised, report.capstdout, report.capstderr])):
+        evidence = "\n".join([*raised, *said, report.capstdout, report.capstderr])
+        if wanted := self.wanted_by(evidence):
             report.outcome, report.longrepr = "skipped", (report.fspath, 0, f"needs {wanted}")
+
+
+def _said_by_programs(failure):
+    """The error output that the failed test had captured from the programs it ran."""
+    if failure is None:
+        return []
+    values = [failure.value, *(v for entry in failure.traceback for v in entry.locals.values())]
+    kinds = (subprocess.CompletedProcess, subprocess.CalledProcessError)
+    return [str(value.stderr) for value in values if isinstance(value, kinds)]

@@ -1,0 +1,83 @@
+"""Tells what moved: at another time, the sensor saw straight through the place where it was."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from adaptive_odom.geometry import Array
+from adaptive_odom.mapping.posed_scan import PosedScan
+from adaptive_odom.mapping.voxels import lengths
+
+PIXEL = math.radians(0.5)
+ROWS, COLUMNS = round(math.pi / PIXEL) + 1, round(math.tau / PIXEL)
+WIDEST_BEAM_GAP = 6  # pixels; a 16-beam scanner's is 4
+NEAR_MISS = 0.2  # m: a ray that passes farther from a point says nothing about it
+RANGE_MARGIN, RANGE_MARGIN_SHARE = 0.2, 0.01  # m, and of the range: noise and the poses' error
+FEWEST_VOTES = 2
+
+
+class RangeImage:
+    """For each direction, the nearest return among the rays that surround it.
+
+    Taking the nearest spares edges, foliage and ground at a grazing angle: next to each of
+    these some ray goes on, but another one stops.
+    """
+
+    def __init__(self, scan: PosedScan) -> None:
+        self._position = scan.position
+        self._R_odom_sensor = scan.pose[:3, :3].astype(np.float32)
+        rows, columns, ranges = self._pixels(scan.rays)
+        # One blank row at each end takes the directions outside the field of view.
+        self._first_row = int(rows.min()) - 1
+        image = np.full((int(rows.max()) + 2 - self._first_row, COLUMNS), np.inf, np.float32)
+        np.minimum.at(image.ravel(), (rows - self._first_row) * COLUMNS + columns, ranges)
+        image = np.minimum(image, np.minimum(np.roll(image, 1, axis=1), np.roll(image, -1, axis=1)))
+
+        above, gap_above = _next_return(image)
+        below, gap_below = (part[::-1] for part in _next_return(image[::-1]))
+        self._nearest = np.minimum(image, np.minimum(above, below)).ravel()
+        gap = np.where(np.isfinite(image), 0, np.minimum(gap_above, gap_below))
+        # Up to this range, the nearest ray passes within NEAR_MISS.
+        telling = np.float32(NEAR_MISS / PIXEL) / np.maximum(gap, np.float32(0.25))
+        self._telling_range = np.where(np.isfinite(above + below), telling, 0).ravel()
+
+    def votes(self, points: Array, origin: Array) -> Array:
+        """For points relative to `origin`: 1 if seen through, -1 if seen, and otherwise 0."""
+        rows, columns, ranges = self._pixels(points + (origin - self._position).astype(np.float32))
+        last_row = len(self._nearest) // COLUMNS - 1
+        pixels = np.clip(rows - self._first_row, 0, last_row) * COLUMNS + columns
+        beyond = self._nearest[pixels] - ranges
+        margin = RANGE_MARGIN + RANGE_MARGIN_SHARE * ranges
+        through = (beyond > margin) & (ranges < self._telling_range[pixels])
+        votes: Array = through.astype(np.int8) - (np.abs(beyond) <= margin)
+        return votes
+
+    def _pixels(self, rays: Array) -> tuple[Array, Array, Array]:
+        x, y, z = self._R_odom_sensor.T @ rays.T
+        rows = (np.arctan2(z, np.sqrt(x * x + y * y)) + math.pi / 2) * (1 / PIXEL)
+        columns = (np.arctan2(y, x) + math.pi) * (1 / PIXEL)
+        return rows.astype(np.int32), columns.astype(np.int32) % COLUMNS, lengths(rays)
+
+
+def has_moved(points: Array, origin: Array, views: Iterable[RangeImage]) -> Array:
+    """For points relative to `origin`: whether more views saw through them than saw them."""
+    through, balance = np.zeros((2, len(points)), np.int16)
+    for view in views:
+        votes = view.votes(points, origin)
+        through += votes > 0
+        balance += votes
+    moved: Array = (through >= FEWEST_VOTES) & (balance > 0)
+    return moved
+
+
+def _next_return(image: Array) -> tuple[Array, Array]:
+    """For each pixel, the range of the first return in a later row, and how many rows on."""
+    ranges, gaps = np.full_like(image, np.inf), np.zeros_like(image)
+    returned = np.isfinite(image)
+    for gap in range(WIDEST_BEAM_GAP, 0, -1):
+        np.copyto(ranges[:-gap], image[gap:], where=returned[gap:])
+        np.copyto(gaps[:-gap], gap, where=returned[gap:])
+    return ranges, gaps

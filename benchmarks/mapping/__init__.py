@@ -1,0 +1,1 @@
+"""Loop closure, localisation and dense maps, measured."""

@@ -1,21 +1,29 @@
-"""Integrates the samples from one scan to the next, with the derivatives by every error."""
+"""Integrates the samples from one scan to the next, with the derivatives by every error.
+
+The loop is in compute/native/cpu/strapdown.cpp: in NumPy it took a fifth of a whole scan's time.
+It runs on the host for both back ends, as the rest of the filter does.
+"""
 
 from __future__ import annotations
 
+import ctypes
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_odom.geometry import Array, hat
-from adaptive_odom.motion.imu import state as at
-from adaptive_odom.motion.imu.grid import BASIS, FIT, fit_weights, grid_times
-from adaptive_odom.motion.imu.state import SIZE, InertialState
+from adaptive_odom.compute.cpu import _library
+from adaptive_odom.geometry import Array
+from adaptive_odom.motion.imu.grid import fit_weights, grid_times
+from adaptive_odom.motion.imu.state import CLOCK, KINEMATIC, SIZE, InertialState
 from adaptive_odom.motion.ripple import NODES
-from adaptive_odom.motion.rotations import hats, rotation_vectors, rotations_by
-from adaptive_odom.motion.samples import integrals
 
 LEAST_SMOOTHING = 0.005  # seconds
+# Where the members of the C++ `Result` end, in doubles.
+_ROTATION, _POSITION, _VELOCITY, _RATES, _RIPPLE, _KINEMATIC, _MOTION = np.cumsum(
+    [9, 3, 3, 12, 6 * NODES, KINEMATIC * SIZE, 18 * SIZE]
+).tolist()
+_STEADY = np.eye(SIZE)[KINEMATIC:].ravel()  # the other errors stay as they are
 
 
 class Integrated(NamedTuple):
@@ -27,68 +35,38 @@ class Integrated(NamedTuple):
 
 
 def smoothing_of(state: InertialState) -> float:
-    return max(math.sqrt(state.covariance[at.CLOCK, at.CLOCK]), LEAST_SMOOTHING)
+    """The readings' slope tells of the clock's offset only over the span that is in doubt."""
+    return max(math.sqrt(state.covariance[CLOCK, CLOCK]), LEAST_SMOOTHING)
 
 
 def integrate(
     state: InertialState, stamps: Array, readings: Array, elapsed: float, span: float, timed: bool
 ) -> Integrated:
-    times, half = grid_times(elapsed, span), smoothing_of(state)
-    dt = np.diff(times)[:, None]
-    stamps = stamps - (state.stamp + state.clock_offset)
-    sums = np.diff(integrals(stamps, readings, times + np.array([[0.0], [half], [-half]])), axis=1)
-    mount, lever = state.T_lidar_imu[:3, :3], state.T_lidar_imu[:3, 3]
-    sums *= state.scales
-    raw = (sums[0].reshape(-1, 3) @ mount.T).reshape(-1, 6)
-    steps = raw - dt * (state.biases.reshape(2, 3) @ mount.T).ravel()
-    by_clock = ((sums[1] - sums[2]).reshape(-1, 3) @ mount.T).reshape(-1, 6) / (2 * half)
-    R0 = state.pose[:3, :3]
-    R = np.concatenate([R0[None], rotations_by(steps[:, :3])])
-    shift = 1
-    while shift < len(R):
-        R[shift:] = R[:-shift] @ R[shift:]
-        shift *= 2
-    mid = (R[1:] + R[:-1]) / 2
-    gained = (mid @ steps[:, 3:, None])[:, :, 0]
-
-    def total(first, parts):
-        return np.cumsum(np.concatenate([first[None], parts]), axis=0)
-
-    v = total(state.velocity, gained + dt * state.gravity)
-    p = total(state.pose[:3, 3], (v[1:] + v[:-1]) / 2 * dt) - (R - R0) @ lever
-    dt3 = dt[:, :, None]
-    inputs = np.zeros((2, len(dt), 3, SIZE))
-    for i, (bias, scale) in enumerate(
-        ((at.GYRO_BIAS, at.GYRO_SCALE), (at.ACCEL_BIAS, at.ACCEL_SCALE))
-    ):
-        part = slice(3 * i, 3 * i + 3)
-        inputs[i, :, :, bias] = -dt3 * mount
-        inputs[i, :, :, at.MOUNT] = -hats(steps[:, part])
-        inputs[i, :, :, at.CLOCK] = by_clock[:, part]
-        inputs[i, :, :, scale] = raw[:, part]
-    inputs = mid @ inputs
-    inputs[1, :, :, at.TILT] = -dt3 * hat(state.gravity)
-    first = R0 @ np.eye(SIZE)[:9].reshape(3, 3, SIZE)
-    dphi = total(first[1], inputs[0])
-    dv = total(first[2], inputs[1] - hats(gained) @ (dphi[1:] + dphi[:-1]) / 2)
-    dp = (
-        total(first[0] - hat(R0 @ lever) @ first[1], (dv[1:] + dv[:-1]) / 2 * dt3)
-        + hats(R @ lever) @ dphi
+    """Over `elapsed` seconds, whose last `span` are the sweep. Needs at least one sample."""
+    pose, mount = state.pose, state.T_lidar_imu
+    scalars = state.gyro_scale, state.accel_scale, state.stamp + state.clock_offset
+    vectors = pose[:3, 3], state.velocity, state.gravity, mount[:3, 3], state.biases
+    start = np.concatenate(
+        [pose[:3, :3], mount[:3, :3], *vectors, scalars, smoothing_of(state)], None
     )
-    dp[:, :, at.LEVER] -= R - R0
-    R1 = R[-1]
-    moves = np.concatenate([R1.T @ dp[-NODES:], R1.T @ dphi[-NODES:]], axis=1)
-    jacobian = np.eye(SIZE + 18, SIZE)
-    jacobian[:6], jacobian[6:9] = moves[-1], R1.T @ dv[-1]
-    weights = fit_weights(span, timed)
-    turns, shifts = rotation_vectors(R1.T @ R[-NODES:]), (p[-NODES:] - p[-1]) @ R1
-    cross = hats(turns)
-    once = cross @ shifts[:, :, None]
-    path = np.hstack([shifts + (cross @ once / 12 - once / 2)[:, :, 0], turns])
-    # A correction moves each pose of the sweep in its own frame, about where it is.
-    moves[:, :3] += hats(shifts) @ (moves[-1, 3:] + moves[:, 3:]) / 2
-    jacobian[SIZE:] = (weights @ moves.reshape(NODES, -1)).reshape(18, SIZE)
-    pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = 1.5 * R1 - 0.5 * R1 @ R1.T @ R1, p[-1]
-    ripple = path - BASIS[:, 1:] @ (FIT[1:] @ path)
-    return Integrated(pose, v[-1], (weights[1:] @ path).ravel(), ripple, jacobian)
+    times, result = grid_times(elapsed, span), np.empty(_MOTION)
+    _library().integrate_imu(
+        start.tobytes(),
+        stamps.tobytes(),
+        readings.tobytes(),
+        len(stamps),
+        times.tobytes(),
+        len(times),
+        fit_weights(span, timed).tobytes(),
+        ctypes.byref(ctypes.c_double.from_buffer(result.data)),
+    )
+    pose = pose.copy()
+    pose[:3, :3], pose[:3, 3] = result[:_ROTATION].reshape(3, 3), result[_ROTATION:_POSITION]
+    jacobian = np.concatenate([result[_RIPPLE:_KINEMATIC], _STEADY, result[_KINEMATIC:]])
+    return Integrated(
+        pose,
+        result[_POSITION:_VELOCITY],
+        result[_VELOCITY:_RATES],
+        result[_RATES:_RIPPLE].reshape(NODES, 6),
+        jacobian.reshape(-1, SIZE),
+    )

@@ -58,7 +58,7 @@ def _operator(rng: Random) -> Scene:
     walk = Drive(Road(), pace, 0.0, rng, scale=0.2)
     carrier = person(walk, rng, (-rng.uniform(0.65, 0.85), rng.uniform(-0.2, 0.2)), sway=0.004)
     scene = mounted(_closed_corridor(rng, carrier), walk, rng.uniform(1.1, 1.5), SCANS, rng)
-    return replace(scene, sensor=BEAMS_16)
+    return replace(scene, sensor=BEAMS_16, T_base_sensor=None)
 
 
 def _walkers(rng: Random, count: tuple[int, int]) -> Scene:

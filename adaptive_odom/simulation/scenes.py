@@ -32,13 +32,17 @@ def simulate(
 ) -> Iterator[tuple[Scan, Array]]:
     """Scans at 10 Hz, each with the exact T_world_sensor at the time of its last point.
 
-    `scene` is one of `SCENES`. Every scene goes on for ever; `scans` defaults to its usual length.
+    `scene` is one of `SCENES`. `scans` defaults to its usual length, and may be more.
     `sensor` is one of `SENSORS`, to take the place of the scene's own.
     """
+    built = build_scene(scene, seed, sensor)
+    return map(built.scan, range(checked_count(scans, built)))
+
+
+def checked_count(scans: int | None, scene: Scene) -> int:
     if scans is not None and scans < 1:
         raise ValueError(f"scans must be at least 1, not {scans}")
-    built = build_scene(scene, seed, sensor)
-    return map(built.scan, range(scans or built.scans))
+    return scans or scene.scans
 
 
 def build_scene(name: str, seed: int = 0, sensor: str | None = None) -> Scene:

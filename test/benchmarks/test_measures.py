@@ -59,3 +59,10 @@ def test_the_page_has_markers_for_every_part():
     text = report.PAGE.read_text(encoding="utf-8")
     for part in ["machine", *PARTS]:
         assert text.count(f"<!-- {part} -->\n") == text.count(f"<!-- /{part} -->\n") == 1
+
+
+def test_the_page_gets_the_figures_and_not_the_targets():
+    first = report.table(["x", "Target: ≤ 1", "y"], [[2.0, report.MISS, ""]])
+    second = report.table(["z", "Target", ""], [["a", "< 1", "pass"]])
+    expected = report.table(["x", "y"], [[2.0, ""]]) + "\n" + report.table(["z"], [["a"]])
+    assert report.without_targets(f"{first}\n{second}") == expected

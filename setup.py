@@ -85,7 +85,7 @@ setup(
             *VIEW,
             *CLUSTER,
         ],
-        "bench": ["genz-icp", "gtsam", "kiss-icp", "kiss-slam", "small-gicp"],
+        "bench": ["evalio", "genz-icp", "gtsam", "kiss-icp", "kiss-slam", "rko-lio", "small-gicp"],
     },
     entry_points={
         "console_scripts": [

@@ -26,7 +26,8 @@ def test_a_bad_value_is_an_error_unless_it_is_the_parents(name, text):
     with pytest.raises(ValueError, match=f"{name}.*{text}"):
         read(passed={name: text})
     request, (warning,) = read(inherited={name: text})
-    assert request == read()[0] and f"{name}:={text} is ignored" in warning
+    assert (request.options, request.parameters) == (read()[0].options, {})
+    assert f"{name}:={text} is ignored" in warning
 
 
 def test_a_misspelt_name_is_pointed_out_and_a_parents_own_is_not():
@@ -94,3 +95,23 @@ def test_a_file_that_is_no_yaml_is_named(tmp_path):
     (path := tmp_path / "robot.yaml").write_text("a: [")
     with pytest.raises(ValueError, match=r"robot\.yaml cannot be read"):
         ParameterFile(str(path))
+
+
+def test_rviz_and_the_map_node_follow_the_odometrys_settings(tmp_path):
+    (path := tmp_path / "robot.yaml").write_text(
+        "adaptive_odom: {ros__parameters: {odom_frame: /from_file, use_sim_time: true}}\n"
+        "adaptive_odom_map: {ros__parameters: {map_frame: site}}\n"
+    )
+    file = {"config_file": str(path)}
+    for passed, frame in (
+        ({}, "odom"),
+        (file, "from_file"),
+        (file | {"odom_frame": "typed"}, "typed"),
+        ({"prior_map": str(path)}, "map"),
+        (file | {"mapping": "true"}, "site"),
+    ):
+        assert read(passed)[0].fixed_frame == frame
+    request = read(file | {"mapping": "true", "map_file": "a.laz"})[0]
+    assert request.map_parameters == {"map_file": "a.laz", "use_sim_time": True}
+    assert not request.odometry_parameters
+    assert read({"map_file": "a.pcd"})[0].odometry_parameters == {"map_file": "a.pcd"}

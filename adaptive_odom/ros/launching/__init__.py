@@ -1,1 +1,1 @@
-"""What launch/odom.launch.py does. Only `actions` and `scope` import ROS's launch."""
+"""What launch/odom.launch.py does. `arguments`, `parameter_file` and `players` need no ROS."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import posixpath
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,26 +9,23 @@ from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch import Action, LaunchContext
-from launch.actions import ExecuteProcess, OpaqueFunction, Shutdown, TimerAction
+from launch.actions import ExecuteProcess, Shutdown
 from launch.logging import get_logger
 from launch.substitutions.substitution_failure import SubstitutionFailure
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import Parameter, ParameterValue
-from launch_ros.ros_adapters import get_ros_node
 from launch_ros.substitutions import ExecutableInPackage
 
-from adaptive_odom.io.settings_file import NODE_NAME, TRUTHS
-from adaptive_odom.node_config import NodeConfig
+from adaptive_odom.io.settings_file import NODE_NAME
 from adaptive_odom.ros.launching import players
-from adaptive_odom.ros.launching.arguments import Request, read_request
-from adaptive_odom.ros.launching.parameter_file import ParameterFile
+from adaptive_odom.ros.launching.arguments import MAP_NODE, Request, read_request
 from adaptive_odom.ros.launching.scope import take_arguments
+from adaptive_odom.ros.launching.waiting import once_heard
 
 PACKAGE = "adaptive_odom"
-MAP_NODE, DASHBOARD = f"{NODE_NAME}_map", f"rqt_{NODE_NAME}"
+DASHBOARD = f"rqt_{NODE_NAME}"
 BAG_QUEUE_SIZE = 1000
 SAVING_TIME = "120"  # s that the map node gets to write its map at shutdown
-POLLING_PERIOD = 0.25  # s
 NEEDED_BY_DASHBOARD = ("rqt_gui", "rqt_gui_py", "rqt_reconfigure")
 LOGGER = get_logger(PACKAGE)
 
@@ -40,34 +36,22 @@ def launch_actions(context: LaunchContext) -> list[Action]:
     pushed = context.launch_configurations.get("ros_namespace", "/")
     request = read_request(passed, inherited, pushed, LOGGER.warning)
     _claim_name(context, request.node_name)
-    options, parameters = request.options, dict(request.parameters)
-    file, map_node_name = ParameterFile(options["config_file"]), f"{request.node_name}_map"
-    file.warn_if_unused(request.node_name, LOGGER.warning)
-    settings = {**file.values_for(request.node_name), **parameters}
-    clock = {"use_sim_time": TRUTHS.get(str(settings.get("use_sim_time")).lower(), False)}
-    fixed_frame = settings.get("odom_frame", NodeConfig.odom_frame)
-
+    options, parameters = request.options, request.odometry_parameters
     listeners = {}  # by the topic on which each has to hear a bag's first scan
-    if options["mapping"] or options["prior_map"]:
-        given = {name: options[name] for name in ("prior_map", "map_frame") if options[name]}
-        if "map_file" in parameters:
-            given["map_file"] = parameters.pop("map_file")
-        fixed_frame = {**file.values_for(map_node_name), **given}.get("map_frame", "map")
-        if "use_sim_time" in settings:
-            given |= clock
-        listeners["deskewed_points"] = _node(
-            request, "map_node", MAP_NODE, given, sigterm_timeout=SAVING_TIME
+    if request.has_map_node:
+        listeners[f"{request.node_name}/deskewed_points"] = _node(
+            request, "map_node", MAP_NODE, request.map_parameters, sigterm_timeout=SAVING_TIME
         )
     if options["rqt"] and (dashboard := _dashboard(request)):
-        listeners["c"] = dashboard
+        listeners[f"{request.node_name}/c"] = dashboard
     others: list[Action] = list(listeners.values())
-    if options["rviz"]:
-        others += _rviz(context, request, fixed_frame.lstrip("/"), clock)
+    if options["rviz"] and (rviz := _rviz(context, request)):
+        others.append(rviz)
     if options["bag"]:
-        player = _player(context, request, settings, clock["use_sim_time"])
+        player = _player(context, request)
         parameters = {"queue_size": BAG_QUEUE_SIZE, **parameters, **player.parameters}
         play = ExecuteProcess(cmd=player.command, name="play", output="screen")
-        others.append(OpaqueFunction(function=_once_heard, args=[request, listeners, play]))
+        others.append(once_heard(listeners, play))
     on_exit = _end_launch if options["bag"] else None
     return [_node(request, "odom_node", NODE_NAME, parameters, on_exit=on_exit), *others]
 
@@ -117,21 +101,19 @@ def _dashboard(request: Request) -> Node | None:
     )
 
 
-def _rviz(
-    context: LaunchContext, request: Request, fixed_frame: str, clock: dict[str, bool]
-) -> list[Action]:
+def _rviz(context: LaunchContext, request: Request) -> Node | None:
     try:
         program = ExecutableInPackage("rviz2", "rviz2").perform(context)
     except (PackageNotFoundError, SubstitutionFailure):
         _warn_of_missing("rviz", ["rviz2"])
-        return []
+        return None
     layout = Path(get_package_share_directory(PACKAGE)) / "config" / "odom.rviz"
-    arguments = ["-d", str(layout), "-f", fixed_frame]
-    return [
-        Node(
-            executable=program, namespace=request.namespace, arguments=arguments, parameters=[clock]
-        )
-    ]
+    return Node(
+        executable=program,
+        namespace=request.namespace,
+        arguments=["-d", str(layout), "-f", request.fixed_frame],
+        parameters=[request.clock],
+    )
 
 
 def _warn_of_missing(switch: str, packages: list[str]) -> None:
@@ -139,13 +121,12 @@ def _warn_of_missing(switch: str, packages: list[str]) -> None:
     LOGGER.warning(f"The odometry runs without {switch}. To get it: sudo apt install {debs}")
 
 
-def _player(
-    context: LaunchContext, request: Request, settings: dict[str, Any], clock: bool
-) -> players.Player:
-    bag, python = request.options["bag"], _python_of_node(context)
+def _player(context: LaunchContext, request: Request) -> players.Player:
+    python, clock = _python_of_node(context), request.clock.get("use_sim_time", False)
+    task = (request.options["bag"], request.settings, request.namespace, clock)
     if players.can_play(python):
-        return players.own_player(python, bag, settings, request.namespace, clock)
-    return players.rosbag_player(bag, settings, request.namespace, clock, LOGGER.warning)
+        return players.own_player(python, *task)
+    return players.rosbag_player(*task, LOGGER.warning)
 
 
 def _python_of_node(context: LaunchContext) -> str:
@@ -153,19 +134,3 @@ def _python_of_node(context: LaunchContext) -> str:
         interpreter = Path(script.readline().decode().removeprefix("#!").strip())
     is_python = interpreter.name.startswith("python") and interpreter.is_file()
     return str(interpreter) if is_python else sys.executable
-
-
-def _once_heard(
-    context: LaunchContext, request: Request, listeners: dict[str, Node], action: Action
-) -> list[Action]:
-    """Starts the action when each listener has subscribed to its topic, or has ended."""
-    if context.is_shutdown:
-        return []
-    for name, listener in listeners.items():
-        topic = posixpath.join(request.node_name, name)
-        found = get_ros_node(context).get_subscriptions_info_by_topic(topic)
-        nodes = [posixpath.join(entry.node_namespace, entry.node_name) for entry in found]
-        if listener.return_code is None and listener.node_name not in nodes:
-            again = OpaqueFunction(function=_once_heard, args=[request, listeners, action])
-            return [TimerAction(period=POLLING_PERIOD, actions=[again])]
-    return [action]

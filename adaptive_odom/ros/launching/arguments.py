@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from adaptive_odom.config import Setting, nearest_name_hint, settings_of
-from adaptive_odom.io.settings_file import NODE_NAME, parse_setting
+from adaptive_odom.io.settings_file import NODE_NAME, TRUTHS, parse_setting
 from adaptive_odom.node_config import NodeConfig
+from adaptive_odom.ros.launching.parameter_file import ParameterFile
 
+MAP_NODE = f"{NODE_NAME}_map"
 PARAMETERS = {
     **settings_of(NodeConfig),
     "use_sim_time": Setting("use_sim_time", False, "Follow /clock, which bag then publishes"),
@@ -44,10 +46,48 @@ class Request:
     options: dict[str, Any]  # all of OPTIONS
     parameters: dict[str, Any]  # only those that were given
     namespace: str
+    file: ParameterFile
 
     @property
     def node_name(self) -> str:
         return posixpath.join(self.namespace, NODE_NAME)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What the file and the arguments set for the odometry. The file's values are texts."""
+        return {**self.file.values_for(self.node_name), **self.parameters}
+
+    @property
+    def clock(self) -> dict[str, bool]:
+        """The odometry's use_sim_time, if it is set, for the other nodes to follow."""
+        value = str(self.settings.get("use_sim_time", "")).lower()
+        return {"use_sim_time": TRUTHS[value]} if value in TRUTHS else {}
+
+    @property
+    def has_map_node(self) -> bool:
+        return bool(self.options["mapping"] or self.options["prior_map"])
+
+    @property
+    def odometry_parameters(self) -> dict[str, Any]:
+        """Without map_file if the map node gets it, or the local map could replace the whole."""
+        leave_out = "map_file" if self.has_map_node else None
+        return {name: value for name, value in self.parameters.items() if name != leave_out}
+
+    @property
+    def map_parameters(self) -> dict[str, Any]:
+        given = {**self.options, **self.parameters}
+        names = ("prior_map", "map_frame", "map_file")
+        return {name: given[name] for name in names if given.get(name)} | self.clock
+
+    @property
+    def fixed_frame(self) -> str:
+        """The frame to view everything in."""
+        if self.has_map_node:
+            from_file = self.file.values_for(posixpath.join(self.namespace, MAP_NODE))
+            frame = (from_file | self.map_parameters).get("map_frame", "map")
+        else:
+            frame = self.settings.get("odom_frame", NodeConfig.odom_frame)
+        return str(frame).lstrip("/")
 
 
 def read_request(
@@ -70,7 +110,9 @@ def read_request(
             warn(f"{name}:={text} is ignored, as it seems to be the including file's own: {error}")
     options = {name: values.pop(name, option.default) for name, option in OPTIONS.items()}
     namespace = _full_namespace(pushed_namespace, options["namespace"], "namespace" in passed)
-    return Request(options, values, namespace)
+    request = Request(options, values, namespace, ParameterFile(options["config_file"]))
+    request.file.warn_if_unused(request.node_name, warn)
+    return request
 
 
 def _parse(name: str, text: str) -> Any:

@@ -29,9 +29,7 @@ class Player:
 
 def can_play(python: str) -> bool:
     """Asks the node's own Python, which is not that of `ros2 launch` if a venv built the node."""
-    check = (
-        f"import importlib.util as u, sys; sys.exit(not all(map(u.find_spec, {NEEDED_BY_PLAY})))"
-    )
+    check = f"import importlib.util as u; exit(not all(map(u.find_spec, {NEEDED_BY_PLAY})))"
     return subprocess.run([python, "-c", check], check=False).returncode == 0
 
 
@@ -43,10 +41,7 @@ def own_player(
     known = settings_of(NodeConfig)
     command += [f"--set={name}={value}" for name, value in settings.items() if name in known]
     # `play` reads the bag's point times, and sends them on in plain seconds.
-    parameters = {
-        "topic": topic,
-        **dict.fromkeys(("time_field", "time_unit", "time_origin"), "auto"),
-    }
+    parameters = {"topic": topic, "time_field": "auto", "time_unit": "auto", "time_origin": "auto"}
     # It resolves relative names beside the scans' topic, and the node would in its namespace.
     for name, value in _named_aids(settings).items():
         parameters[name] = posixpath.join(posixpath.dirname(topic), value)
@@ -69,9 +64,7 @@ def rosbag_player(
         if imu_topic:
             parameters["imu_topic"] = imu_topic
         elif reason or not types:
-            warn(
-                reason or f"{bag} lists no topics, so its IMU is played only if imu_topic names it"
-            )
+            warn(reason or f"{bag} lists no topics. To play its IMU, name it in imu_topic")
     command = ["ros2", "bag", "play", bag, "--delay", str(DISCOVERY_TIME), *["--clock"] * clock]
     return Player([*command, "--topics", *parameters.values(), "/tf_static"], parameters)
 

@@ -30,6 +30,14 @@ class Setting:
         """Its default is a word such as auto, and any other value a number within its bounds."""
         return isinstance(self.default, str) and self.bounds is not None
 
+    @property
+    def accepted(self) -> str:
+        """The values that it takes, in words; empty if its type says it all."""
+        if not self.bounds:
+            return ", ".join(self.choices)
+        span = f"{self.bounds[0]:g} to {self.bounds[1]:g} {self.unit}".rstrip()
+        return f"{self.default}, or {span}" if self.is_word_or_number else span
+
     def checked(self, value: Any) -> Any:
         """Return the value in the setting's own type, or raise ValueError with the reason."""
         if self.is_word_or_number:
@@ -158,7 +166,11 @@ class Config:
     level_frame: bool = keyword_setting(
         False, "Turn the frame of the poses so that z is up, by the IMU"
     )
-    bin_format: str = keyword_setting("auto", "Layout of the rows of .bin scans; auto detects it")
+    bin_format: str = keyword_setting(
+        "auto",
+        "Fields of a .bin row, as in x,y,z,intensity,time:float64, or kitti, nuscenes, boreas or "
+        "nclt; auto detects them",
+    )
 
     def __post_init__(self) -> None:
         for name, described in settings_of(type(self)).items():

@@ -9,7 +9,7 @@ from adaptive_odom.config import Config, setting
 
 @dataclass(frozen=True)
 class NodeConfig(Config):
-    topic: str = setting("", "Scan topic; empty reads points, or else the only cloud topic")
+    topic: str = setting("", "Scan topic; empty reads points, or else the only topic with scans")
     reliability: str = setting(
         "auto",
         "QoS of the scan subscription; auto follows the publisher",
@@ -31,7 +31,7 @@ class NodeConfig(Config):
     )
     path_length: int = setting(1000, "Most poses in ~/path", bounds=(1, 100_000))
     map_file: str = setting(
-        "", "PCD file that ~/save_map writes; empty makes a new name each time", live=True
+        "", "PCD, PLY or LAZ file that ~/save_map writes; empty makes a new name", live=True
     )
 
     def __post_init__(self) -> None:

@@ -47,9 +47,9 @@
     wheel_topic: ""
     # Turn the frame of the poses so that z is up, by the IMU
     level_frame: false
-    # Layout of the rows of .bin scans; auto detects it
+    # Fields of a .bin row, as in x,y,z,intensity,time:float64, or kitti, nuscenes, boreas or nclt; auto detects them
     bin_format: "auto"
-    # Scan topic; empty reads points, or else the only cloud topic
+    # Scan topic; empty reads points, or else the only topic with scans
     topic: ""
     # QoS of the scan subscription; auto follows the publisher (auto, reliable, best_effort)
     reliability: "auto"
@@ -67,5 +67,5 @@
     invert_tf: false
     # Most poses in ~/path (1 to 100000)
     path_length: 1000
-    # PCD file that ~/save_map writes; empty makes a new name each time
+    # PCD, PLY or LAZ file that ~/save_map writes; empty makes a new name
     map_file: ""

@@ -6,25 +6,18 @@ import json
 import re
 from pathlib import Path
 
-from adaptive_odom.config import Setting, settings_of
+from adaptive_odom.config import settings_of
 from adaptive_odom.node_config import NodeConfig
 
 ROOT = Path(__file__).parents[1]
 SETTINGS = settings_of(NodeConfig).values()
 
 
-def accepted(setting: Setting) -> str:
-    if setting.bounds:
-        span = f"{setting.bounds[0]:g} to {setting.bounds[1]:g} {setting.unit}".rstrip()
-        return f"{setting.default}, or {span}" if setting.is_word_or_number else span
-    return ", ".join(setting.choices)
-
-
 def yaml_file() -> str:
     lines = ["# The defaults. Copy this for config_file:= or --config, and keep what you change."]
     lines += ["/**:", "  ros__parameters:"]
     for setting in SETTINGS:
-        note = f" ({accepted(setting)})" if accepted(setting) else ""
+        note = f" ({setting.accepted})" if setting.accepted else ""
         lines += [
             f"    # {setting.help}{note}",
             f"    {setting.name}: {json.dumps(setting.default)}",
@@ -37,7 +30,7 @@ def node_page() -> str:
     for setting in SETTINGS:
         default, live = json.dumps(setting.default), "yes" if setting.live else ""
         rows.append(
-            f"| `{setting.name}` | `{default}` | {accepted(setting)} | {live} | {setting.help} |"
+            f"| `{setting.name}` | `{default}` | {setting.accepted} | {live} | {setting.help} |"
         )
     page = (ROOT / "docs/node.md").read_text(encoding="utf-8")
     return re.sub(r"\| Name \| Default \|.*\n(\|.*\n)*", lambda _: "\n".join(rows) + "\n", page)

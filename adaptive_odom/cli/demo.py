@@ -1,4 +1,4 @@
-"""`adaptive-odom demo`: a simulated drive in traffic, through the real node if ROS 2 is here."""
+"""`adaptive-odom demo`: a simulated drive with an IMU, through the real node if ROS 2 is here."""
 
 from __future__ import annotations
 
@@ -13,12 +13,14 @@ from tqdm import tqdm
 
 from adaptive_odom.cli.options import user_path
 from adaptive_odom.evaluation import results
-from adaptive_odom.evaluation.figures import draw_overview
 from adaptive_odom.evaluation.metrics import distances_along, offsets_from_start, segment_error
+from adaptive_odom.evaluation.report.figures import draw_overview
 from adaptive_odom.geometry import Array, invert
+from adaptive_odom.io.frames import StaticFrames
 from adaptive_odom.odometry import Odometry
-from adaptive_odom.scan import Scan
-from adaptive_odom.simulation import simulate
+from adaptive_odom.scan import ImuSample, Scan
+from adaptive_odom.simulation.inertial import Imu
+from adaptive_odom.simulation.scenes import build_scene
 
 SEGMENT = 10.0  # m
 
@@ -35,22 +37,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    drive = simulate("traffic", scans=args.scans)
+    if args.scans < 1:
+        raise ValueError(f"scans must be at least 1, not {args.scans}")
     results.make_folder(args.out)
-    scans, truth = zip(
-        *tqdm(drive, "Simulating", args.scans, unit="scan", disable=None), strict=True
-    )
+    imu = Imu()
+    messages, reference = _simulate(args.scans, imu)
+    scans = [message for message in messages if isinstance(message, Scan)]
     if args.offline or find_spec("rclpy") is None:
         print("Running offline, without ROS 2", flush=True)
-        poses, alpha, c = _offline(scans)
+        poses, alpha, c = _offline(messages, imu.T_lidar_imu)
     else:
         from adaptive_odom.ros.playback.round_trip import through_the_node
 
         print("Playing over DDS into the node, which runs in another process", flush=True)
-        poses, alpha, c = through_the_node(scans)
+        frames = StaticFrames()
+        frames.links[messages[0].frame_id] = (scans[0].frame_id, imu.T_lidar_imu)
+        poses, alpha, c = through_the_node(messages, frames)
 
     alpha[0] = c[0] = math.nan  # the first scan has nothing to learn from
-    reference, picture = np.array(truth), args.out.absolute() / "demo.png"
+    picture = args.out.absolute() / "demo.png"
     replaced = " (replaces the last one)" if picture.exists() else ""
     stamps = np.array([scan.stamp for scan in scans])
     draw_overview(picture, poses, stamps, alpha, c, poses[0] @ invert(reference[0]) @ reference)
@@ -60,9 +65,27 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _offline(scans: Sequence[Scan]) -> tuple[Array, Array, Array]:
-    odometry = Odometry()
-    estimates = [odometry.register(scan.points, scan.stamp, scan.point_times) for scan in scans]
+def _simulate(count: int, imu: Imu) -> tuple[list[Scan | ImuSample], Array]:
+    """Each scan after the IMU's samples of its sweep, and the true poses."""
+    scene, truth = build_scene("traffic"), []
+    messages: list[Scan | ImuSample] = []
+    for number in tqdm(range(count), "Simulating", unit="scan", disable=None):
+        scan, pose = scene.scan(number)
+        messages += [*imu.samples(scene, number), scan]
+        truth.append(pose)
+    return messages, np.array(truth)
+
+
+def _offline(
+    messages: Sequence[Scan | ImuSample], T_lidar_imu: Array
+) -> tuple[Array, Array, Array]:
+    odometry, estimates = Odometry(), []
+    odometry.set_imu_mount(T_lidar_imu)
+    for message in messages:
+        if isinstance(message, Scan):
+            estimates.append(odometry.register(message.points, message.stamp, message.point_times))
+        else:
+            odometry.add_imu(message.stamp_ns / 1e9, message.angular_velocity, message.acceleration)
     poses = np.array([estimate.pose for estimate in estimates])
     return poses, np.array([e.alpha for e in estimates]), np.array([e.c for e in estimates])
 

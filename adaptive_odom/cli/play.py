@@ -1,10 +1,12 @@
-"""`adaptive-odom play`: any readable recording, as PointCloud2 on a topic."""
+"""`adaptive-odom play`: any readable recording, as PointCloud2, Imu and TwistStamped."""
 
 from __future__ import annotations
 
 import argparse
+import posixpath
 import time
 from importlib.util import find_spec
+from typing import NamedTuple
 
 from tqdm import tqdm
 
@@ -16,9 +18,18 @@ from adaptive_odom.cli.options import (
     warn,
 )
 from adaptive_odom.io.recording import Recording, open_recording
+from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.ros.fastdds_profile import use_profile_by_default
+from adaptive_odom.scan import Scan
 
 SETTLING_TIME = 0.5  # s after the first subscriber, for its /tf_static and for the others
+SAMPLE_PATIENCE = 3.0  # s that it gets to find the samples' topics, which it may not want
+
+
+class Topics(NamedTuple):
+    scans: str
+    imu: str  # empty if there is none to play
+    wheels: str
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,25 +64,43 @@ def main(args: argparse.Namespace) -> int:
     for note in recording.notes:
         print(note)
     try:
-        _play(recording, args.to or recording.topic or config.topic or "points", args)
+        _play(recording, _topics(recording, config, args), args)
     except KeyboardInterrupt:  # the usual way to end a replay
         print("Stopped")
     return 0
 
 
-def _play(recording: Recording, topic: str, args: argparse.Namespace) -> None:
+def _topics(recording: Recording, config: NodeConfig, args: argparse.Namespace) -> Topics:
+    """Those on which a node with the same settings, in the namespace of the scans, looks."""
+    scans = args.to or recording.topic or config.topic or "points"
+    imu = "imu" if config.imu_topic in ("auto", "none") else config.imu_topic
+    if recording.topic and not args.to and recording.imu_name.startswith("/"):
+        imu = recording.imu_name
+    home = posixpath.dirname(args.to or "")
+    return Topics(
+        scans,
+        posixpath.join(home, imu) if recording.imu_name else "",
+        posixpath.join(home, config.wheel_topic) if recording.wheel_name else "",
+    )
+
+
+def _play(recording: Recording, topics: Topics, args: argparse.Namespace) -> None:
     from adaptive_odom.ros.playback.player import Player, ros_node
 
     use_profile_by_default()
     with ros_node("adaptive_odom_play") as node:
-        player = Player(node, topic, args.clock)
+        player = Player(node, topics.scans, args.clock, topics.imu, topics.wheels)
         player.publish_static(recording.static_frames())
         print(f"Waiting for a subscriber to {player.publisher.topic_name}", flush=True)
         while not player.publisher.get_subscription_count():
             time.sleep(0.05)
+        deadline = time.monotonic() + SAMPLE_PATIENCE
+        while not player.samples_are_heard() and time.monotonic() < deadline:
+            time.sleep(0.05)
         time.sleep(SETTLING_TIME)
         while True:
-            played = player.play((scan for scan in recording if len(scan.points)), args.speed)
+            messages = (m for m in recording.messages() if not isinstance(m, Scan) or len(m.points))
+            played = player.play(messages, args.speed)
             bar = tqdm(played, "Playing", recording.scan_count, unit="scan", disable=None)
             count = sum(1 for _ in bar)
             print(f"Played {count} scans", flush=True)

@@ -12,6 +12,7 @@ from adaptive_odom.estimate import Estimate
 
 LOG_INTERVAL = 5.0  # s between two lines on the same fault
 FAULT_LIFETIME = 1.0  # s after its first report, so that slow scans do not make the level flicker
+KIND_LENGTH = 16  # letters that tell one fault from another
 SKIP_LIMIT = 10  # so many skipped scans in a row are an error
 
 
@@ -28,6 +29,7 @@ class ScanTimes(NamedTuple):
     estimator: float
     waiting: float  # for earlier scans
     node: float
+    imu: float  # waiting for the samples of the sweep's end
 
 
 class Snapshot(NamedTuple):
@@ -37,8 +39,13 @@ class Snapshot(NamedTuple):
     faults: list[Fault]  # since the last snapshot or shortly before it, the severe first
 
 
+def kind_of(text: str) -> str:
+    """What stays the same of a fault's text when its figures change."""
+    return "".join(filter(str.isalpha, text))[:KIND_LENGTH]
+
+
 class Health:
-    """Shared by the executor's thread and the worker's.
+    """Shared by all of the node's threads.
 
     A count moves last and is read first, so a snapshot holds all that came of the scans it counts.
     """
@@ -53,8 +60,15 @@ class Health:
         self._logged: dict[str, float] = {}
         self._last_snapshot = time.monotonic()
 
-    def warn(self, kind: str, text: str) -> None:
-        if self._due_for_log(kind):
+    def inform(self, kind: str, text: str) -> bool:
+        """Log news that is no fault, unless the last of its kind is too recent. True if logged."""
+        due = self._due_for_log(kind)
+        if due:
+            self.logger.info(text)
+        return due
+
+    def warn(self, kind: str, text: str, log_once: bool = False) -> None:
+        if not (log_once and kind in self._logged) and self._due_for_log(kind):
             self.logger.warning(text)
         self._faults[kind] = Fault(text, False, time.monotonic())
 
@@ -69,12 +83,9 @@ class Health:
         report(kind, f"Skipping a scan: {reason}")
         self.counts["skipped"] += 1
 
-    def drop(self) -> None:
-        self.warn(
-            "overload",
-            "Scans come faster than they are registered, so some are dropped. "
-            "To keep them all in a replay, raise queue_size",
-        )
+    def drop(self, cause: str) -> None:
+        text = f"Scans come faster than they are registered, so some are dropped: {cause}"
+        self.warn("overload", text)
         self.counts["dropped"] += 1
 
     def clear(self, kind: str) -> None:

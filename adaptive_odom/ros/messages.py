@@ -7,20 +7,27 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Pose, TransformStamped
+from geometry_msgs.msg import Pose, TransformStamped, TwistStamped
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.validate_topic_name import validate_topic_name
-from sensor_msgs.msg import PointCloud2, PointField
+from sensor_msgs.msg import Imu, PointCloud2, PointField
 from std_msgs.msg import Header
 
+from adaptive_odom.estimate import Estimate
 from adaptive_odom.geometry import Array, quaternion_of
-from adaptive_odom.scan import Scan
+from adaptive_odom.io.samples import NOT_MEASURED
+from adaptive_odom.scan import ImuSample, Scan, WheelSample
 
 try:
     from tf2_msgs.msg import TFMessage
 except ImportError:
     TFMessage = None
+
+try:
+    from sensor_msgs_py.point_cloud2 import create_cloud
+except ImportError:  # ROS from pip wheels has none
+    create_cloud = None
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as tf2's own
 
@@ -41,6 +48,20 @@ def fill(message: Any, values: Array) -> None:
     """Set the members of a point, a vector or a quaternion."""
     for axis, value in zip("xyzw", values.tolist(), strict=False):
         setattr(message, axis, value)
+
+
+def fill_motion(odometry: Any, stamp_ns: int, pose: Array, twist: Array) -> None:
+    stamp = odometry.header.stamp
+    stamp.sec, stamp.nanosec = divmod(stamp_ns, 1_000_000_000)
+    fill(odometry.pose.pose.position, pose[:3, 3])
+    fill(odometry.pose.pose.orientation, quaternion_of(pose))
+    fill(odometry.twist.twist.linear, twist[:3])
+    fill(odometry.twist.twist.angular, twist[3:])
+
+
+def fill_covariances(odometry: Any, estimate: Estimate) -> None:
+    odometry.pose.covariance[:] = estimate.covariance.ravel()
+    odometry.twist.covariance[:] = estimate.twist_covariance.ravel()
 
 
 def pose_message(pose: Array) -> Pose:
@@ -64,14 +85,17 @@ def cloud_message(header: Header, points: Array, **extra_fields: Array) -> Point
     table[:, :3] = points[:, :3]
     for index, column in enumerate(extra_fields.values(), start=3):
         table[:, index] = column
+    fields = [
+        PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
+        for index, name in enumerate(names)
+    ]
+    if create_cloud and len(table):  # it cannot make an empty cloud
+        return create_cloud(header, fields, table.view([(name, "<f4") for name in names])[:, 0])
     message = PointCloud2(
         header=header,
         height=1,
         width=len(table),
-        fields=[
-            PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
-            for index, name in enumerate(names)
-        ],
+        fields=fields,
         point_step=4 * len(names),
         row_step=table.nbytes,
     )
@@ -80,5 +104,20 @@ def cloud_message(header: Header, points: Array, **extra_fields: Array) -> Point
 
 
 def scan_message(scan: Scan) -> PointCloud2:
-    times = {} if scan.point_times is None else {"time": scan.point_times}
-    return cloud_message(header_of(scan.stamp_ns, scan.frame_id), scan.points, **times)
+    columns = {"time": scan.point_times, "intensity": scan.intensities}
+    present = {name: column for name, column in columns.items() if column is not None}
+    return cloud_message(header_of(scan.stamp_ns, scan.frame_id), scan.points, **present)
+
+
+def sample_message(sample: ImuSample | WheelSample) -> Imu | TwistStamped:
+    header = header_of(sample.stamp_ns, sample.frame_id)
+    if isinstance(sample, WheelSample):
+        message = TwistStamped(header=header)
+        fill(message.twist.linear, sample.twist[:3])
+        fill(message.twist.angular, sample.twist[3:])
+    else:
+        message = Imu(header=header)
+        message.orientation_covariance[0] = NOT_MEASURED
+        fill(message.angular_velocity, sample.angular_velocity)
+        fill(message.linear_acceleration, sample.acceleration)
+    return message

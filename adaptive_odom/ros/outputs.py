@@ -1,16 +1,25 @@
-"""What is published for every scan: odometry, TF and the learned kernels."""
+"""What is published for every scan: odometry, TF, the learned kernels and the status."""
 
 from __future__ import annotations
 
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
-from adaptive_odom.geometry import invert, quaternion_of
+from adaptive_odom.estimate import Status
+from adaptive_odom.geometry import invert
 from adaptive_odom.node_config import NodeConfig
-from adaptive_odom.ros.messages import TFMessage, fill, header_of, transform_message
-from adaptive_odom.ros.tracker import Tracked
+from adaptive_odom.ros.messages import (
+    TFMessage,
+    fill_covariances,
+    fill_motion,
+    header_of,
+    transform_message,
+)
+from adaptive_odom.ros.scan_status import ScanStatus, status_message
+from adaptive_odom.tracking.tracker import Tracked
 
 DEPTH = 100  # a backlog comes out in a burst
 
@@ -25,21 +34,21 @@ class Outputs:
             node.create_publisher(Float64, f"~/{name}", DEPTH)
             for name in ("alpha", "c", "edge/alpha", "edge/c")
         ]
+        self._status = node.create_publisher(DiagnosticArray, "~/status", DEPTH)
+        self._epoch, self._has_jumped = 0, True
         self._tf = node.create_publisher(TFMessage, "/tf", DEPTH) if TFMessage else None
         if not TFMessage:
             node.get_logger().warning("tf2_msgs is missing, so /tf and /tf_static are off")
 
+    def note_jump(self) -> None:
+        """The next pose does not follow from the last."""
+        self._has_jumped = True
+
     def odometry_message(self, tracked: Tracked) -> Odometry:
         message, estimate = self._message, tracked.estimate
-        stamp, pose, twist = message.header.stamp, message.pose.pose, message.twist.twist
-        stamp.sec, stamp.nanosec = divmod(tracked.stamp_ns, 1_000_000_000)
         message.child_frame_id = tracked.frame_id
-        fill(pose.position, estimate.pose[:3, 3])
-        fill(pose.orientation, quaternion_of(estimate.pose))
-        fill(twist.linear, estimate.twist[:3])
-        fill(twist.angular, estimate.twist[3:])
-        message.pose.covariance[:] = estimate.covariance.ravel()
-        message.twist.covariance[:] = estimate.twist_covariance.ravel()
+        fill_motion(message, tracked.stamp_ns, estimate.pose, estimate.twist)
+        fill_covariances(message, estimate)
         return message
 
     def publish(self, odometry: Odometry, tracked: Tracked, with_tf: bool) -> None:
@@ -54,3 +63,12 @@ class Outputs:
         values = (estimate.planes.alpha, estimate.planes.c, estimate.edges.alpha, estimate.edges.c)
         for publisher, value in zip(self._kernels, values, strict=True):
             publisher.publish(Float64(data=float(value)))
+        self._publish_status(tracked)
+
+    def _publish_status(self, tracked: Tracked) -> None:
+        state = tracked.estimate.status
+        if self._has_jumped or state == Status.STARTED:
+            self._epoch, self._has_jumped = self._epoch + 1, False
+        if self._status.get_subscription_count():
+            status = ScanStatus(tracked.stamp_ns, state, self._epoch, tracked.T_odom_sensor)
+            self._status.publish(status_message(status, self._odom_frame))

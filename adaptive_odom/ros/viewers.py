@@ -1,29 +1,36 @@
-"""Topics for RViz. Nothing is fetched or built for one that has no subscriber."""
+"""Topics for RViz and for mappers. Nothing is fetched or built for one that has no subscriber."""
 
 from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from sensor_msgs.msg import PointCloud2
 
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.ros.messages import cloud_message, header_of, pose_message
-from adaptive_odom.ros.tracker import Tracked, Tracker
+from adaptive_odom.tracking.live import LiveTracker
+from adaptive_odom.tracking.tracker import Tracked
+
+DESKEWED_DEPTH = 20  # a mapper needs every scan, and a backlog comes out in a burst
 
 
 class Viewers:
-    def __init__(self, node: Any, config: NodeConfig, tracker: Tracker) -> None:
+    def __init__(self, node: Any, config: NodeConfig, tracker: LiveTracker) -> None:
         self._frame, self._tracker = config.odom_frame, tracker
         self._aligned = node.create_publisher(PointCloud2, "~/aligned_points", 2)
+        self._deskewed = node.create_publisher(PointCloud2, "~/deskewed_points", DESKEWED_DEPTH)
         self._map = node.create_publisher(PointCloud2, "~/local_map", 1)
         self._path = node.create_publisher(Path, "~/path", 1)
         self._stamp_ns = 0
         self._pose_messages: dict[tuple[int, bytes], PoseStamped] = {}
 
-    def publish_aligned_points(self, tracked: Tracked) -> None:
+    def publish_points(self, tracked: Tracked) -> None:
         self._stamp_ns = tracked.stamp_ns
+        if self._deskewed.get_subscription_count():
+            self._deskewed.publish(self._deskewed_cloud(tracked))
         if self._aligned.get_subscription_count():
             points, weights = self._tracker.aligned_points()
             header = header_of(tracked.stamp_ns, self._frame)
@@ -38,6 +45,15 @@ class Viewers:
             self._path.publish(Path(header=header, poses=self._path_poses()))
         if self._map.get_subscription_count():
             self._map.publish(cloud_message(header, self._tracker.local_map()))
+
+    def _deskewed_cloud(self, tracked: Tracked) -> PointCloud2:
+        points, intensities = self._tracker.deskewed_points(), tracked.scan.intensities
+        kept = np.flatnonzero(np.isfinite(points[:, 0]))
+        extra = {} if intensities is None else {"intensity": intensities[kept]}
+        header = header_of(tracked.stamp_ns, self._frame)
+        cloud = cloud_message(header, points.take(kept, axis=0), **extra)
+        cloud.is_dense = True
+        return cloud
 
     def _path_poses(self) -> list[PoseStamped]:
         """Each pose is converted once: a thousand of them would hold up a scan."""

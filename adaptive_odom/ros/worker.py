@@ -23,6 +23,7 @@ class Worker:
         self._on_failure = on_failure
         self._changed = threading.Condition()
         self._stopping = False
+        self._at_hand: tuple[str, float] | None = None  # the kind of job, and when it began
         self._thread = threading.Thread(target=self._run, name="adaptive_odom", daemon=True)
         self._thread.start()
 
@@ -58,6 +59,11 @@ class Worker:
         self.interject(run)
         return answer.result()
 
+    def occupation(self) -> tuple[str, float] | None:
+        """What the thread is at, and for how many seconds. None if it is idle."""
+        at_hand = self._at_hand
+        return at_hand and (at_hand[0], time.monotonic() - at_hand[1])
+
     def stop(self) -> None:
         """Finish the job at hand and the urgent ones, and discard the waiting scans."""
         with self._changed:
@@ -74,7 +80,10 @@ class Worker:
 
     def _next_job(self) -> Job | None:
         with self._changed:
+            self._at_hand = None
             self._changed.wait_for(lambda: self._urgent or self._scans or self._stopping)
+            what = "a service call, a new setting or a viewer's map" if self._urgent else "one scan"
+            self._at_hand = (what, time.monotonic())
             if self._urgent:
                 return self._urgent.popleft()
             return None if self._stopping else self._scans.take()

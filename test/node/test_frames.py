@@ -5,7 +5,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from ros_rig import end_of, pose_of, stamp_of
 
 from adaptive_odom.geometry import invert, se3_exp, se3_log
-from adaptive_odom.io.pointcloud_frames import transform_of
+from adaptive_odom.io.frames import transform_of
 from adaptive_odom.ros.messages import LATCHED, header_of, pose_message, transform_message
 
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage

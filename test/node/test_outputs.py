@@ -3,17 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from diagnostic_msgs.msg import DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Path as PathMessage
 from pypcd4 import PointCloud
-from ros_rig import REPEATABLE, assert_same_poses, stamp_of
+from ros_rig import REPEATABLE, assert_same_poses, pose_of, stamp_of
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Float64
 
 from adaptive_odom.config import Config
-from adaptive_odom.io.pointcloud_layout import pointcloud2_records
+from adaptive_odom.io.pointcloud.layout import pointcloud2_records
 from adaptive_odom.odometry import Odometry
+from adaptive_odom.ros.scan_status import read_status
 
 
 def table_of(cloud):
@@ -94,8 +95,32 @@ def test_viewer_topics(rig, scans):
     assert [entry.pose for entry in paths[-1].poses] == [m.pose.pose for m in node.odometry[2:]]
 
 
+def test_a_mapper_gets_the_whole_scan_with_its_intensities_and_status(rig, scans):
+    node = rig.start()
+    clouds = node.listen(PointCloud2, "~/deskewed_points")
+    statuses = node.listen(DiagnosticArray, "~/status")
+    points = scans[2].points.copy()
+    points[::7] = np.nan
+    marked = replace(scans[2], points=points, intensities=np.arange(len(points), dtype=np.float32))
+    *_, last = node.track(*scans[:2], marked)
+    assert node.trigger("reset").success
+    node.track(replace(scans[3], intensities=None))
+    rig.wait(lambda: len(clouds) == len(statuses) == 4)
+
+    assert [field.name for field in clouds[2].fields] == ["x", "y", "z", "intensity"]
+    assert [field.name for field in clouds[3].fields] == ["x", "y", "z"]
+    assert (clouds[2].header, statuses[2].header) == (last.header, last.header)
+    table, expected = table_of(clouds[2]), odometry_after([*scans[:2], marked]).deskewed_points()
+    rows = table[:, 3].astype(int)
+    assert len(rows) > 0.8 * len(points) and (rows % 7).all()
+    assert_same_points(table[:, :3], expected[rows])
+    read = [read_status(message) for message in statuses]
+    assert [(s.state, s.epoch) for s in read] == [("started", 1), *[("ok", 1)] * 2, ("started", 2)]
+    np.testing.assert_allclose(read[2].T_odom_sensor, pose_of(last), atol=1e-9)
+
+
 def test_viewer_topics_cost_nothing_without_a_subscriber(rig, scans, monkeypatch):
-    for name in ("aligned_points", "local_map"):
+    for name in ("aligned_points", "local_map", "deskewed_points", "propagator"):
         monkeypatch.delattr(Odometry, name)
     node = rig.start()
     node.track(*scans[:2])

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from rcl_interfaces.msg import ParameterEvent
 from rcl_interfaces.srv import DescribeParameters
 from ros_rig import assert_same_poses, pose_of
 from std_msgs.msg import Float64
@@ -23,10 +24,58 @@ def test_every_parameter_is_described_for_rqt_reconfigure(rig):
     described = rig.start().call(DescribeParameters, "describe_parameters", names=list(SETTINGS))
     for setting, descriptor in zip(SETTINGS.values(), described.descriptors, strict=True):
         assert descriptor.description and descriptor.read_only != setting.live
-        if type(setting.default) in (int, float):
-            (span,) = [*descriptor.floating_point_range, *descriptor.integer_range]
-            assert -math.inf < span.from_value <= setting.default <= span.to_value < math.inf
+        assert setting.accepted in descriptor.description
+        for span in [*descriptor.floating_point_range, *descriptor.integer_range]:
+            assert (span.from_value, span.to_value) == setting.bounds
             assert span.step == (type(setting.default) is int)
+    sliders = {d.name for d in described.descriptors if d.floating_point_range or d.integer_range}
+    assert sliders == {"kernel_alpha_min", "kernel_alpha_step", "kernel_c_count"}
+    assert ", ".join(kernel_names()) in described.descriptors[0].description
+
+
+def test_a_number_may_come_as_text_or_in_the_other_type(rig):
+    node = rig.start(elevation_offset=0.2)
+    for name, sent, stored in [
+        ("kernel_scale", "1e-2", 0.01),
+        ("kernel_scale", 100, 100.0),
+        ("kernel_c_count", "1e1", 10),
+        ("kernel_c_count", 20.0, 20),
+    ]:
+        assert node.set(name, sent).successful
+        assert repr(node.node.get_parameter(name).value) == repr(stored)
+    assert not node.set("kernel_c_count", 20.5).successful
+    assert node.get("elevation_offset").double_value == 0.2
+
+
+def test_a_refusal_is_logged_and_puts_the_running_value_back_in_editors(rig):
+    node = rig.start()
+    events = node.listen(ParameterEvent, "/parameter_events")
+    assert not node.set("kernel", "cauchi").successful
+    assert "Refused kernel = 'cauchi': unknown kernel" in rig.log
+    (shown,) = rig.wait(lambda: [p for event in events for p in event.changed_parameters])
+    assert (shown.name, shown.value.string_value) == ("kernel", "adaptive")
+    report = node.report(lambda values: "cauchi" in values["last parameter request"])
+    assert report["kernel"] == "adaptive" and "Changed" not in rig.log
+
+    assert node.set("kernel", "cauchy").successful and not node.set("kernal", "l2").successful
+    assert "Changed kernel from 'adaptive' to 'cauchy'" in rig.log
+    assert "no parameter 'kernal'; did you mean 'kernel'?" in rig.log
+    node.report(lambda values: values["kernel"] == "cauchy")
+
+
+def test_a_setting_that_the_kernel_does_not_use_says_so_and_waits_for_its_turn(rig, scans, offline):
+    node = rig.start(kernel_tau=5.0)
+    c = node.listen(Float64, "~/c")
+    assert "kernel_tau is 5.0, which has no effect under the kernel 'adaptive'" in rig.log
+    node.track(*scans[:4])
+    assert node.set("kernel_scale", 0.3).successful
+    assert "from 0.1 to 0.3, which has no effect under the kernel 'adaptive'" in rig.log
+    node.track(*scans[4:6])
+    assert_same_poses(node.odometry, offline(scans[:6]))
+    assert node.set("kernel", "huber").successful
+    node.track(scans[6])
+    assert rig.wait(lambda: c[6:])[0].data == 0.3
+    assert node.set("kernel_scale", 0.2).successful and rig.log.count("no effect") == 2
 
 
 def test_the_kernel_changes_live(rig, scans):
@@ -60,7 +109,7 @@ def test_a_bad_value_is_refused_with_its_reason_and_changes_nothing(rig):
     node = rig.start()
     for name, value, reason in [
         ("kernel", "hubber", "did you mean 'huber'"),
-        ("kernel_scale", -1.0, "range"),
+        ("kernel_scale", -1.0, "between"),
         ("kernel_scale", math.nan, "between|range"),
         ("kernel_scale", "wide", "type"),
         ("kernel_scale", None, "undeclare|number|type"),
@@ -68,7 +117,7 @@ def test_a_bad_value_is_refused_with_its_reason_and_changes_nothing(rig):
     ]:
         before, result = node.get(name), node.set(name, value)
         assert not result.successful and re.search(reason, result.reason), result.reason
-        assert node.get(name) == before
+        assert node.get(name) == before and f"Refused {name} = {value!r}: " in rig.log
 
 
 def test_a_file_with_whole_numbers_and_a_misspelt_key(rig, tmp_path):
@@ -89,6 +138,8 @@ def test_a_file_with_whole_numbers_and_a_misspelt_key(rig, tmp_path):
         ({"kernel": "hubber"}, "huber"),
         ({"base_frame": "odom"}, "odom_frame must be a name other than base_frame"),
         ({"topic": "two words"}, "Invalid topic name"),
+        ({"imu_topic": "two words"}, "Invalid topic name"),
+        ({"wheel_topic": "~/odom"}, "own output"),
     ],
 )
 def test_a_bad_value_stops_the_start(settings, reason, rig):

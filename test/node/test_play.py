@@ -5,12 +5,17 @@ import pytest
 from nav_msgs.msg import Odometry
 from ros_rig import REPEATABLE, assert_same_poses, pose_of, stamp_of
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu as ImuMessage
 
 from adaptive_odom.cli.main import main
 from adaptive_odom.evaluation.metrics import segment_error
-from adaptive_odom.io.bag_writer import write_bag
+from adaptive_odom.io.bag.writer import write_bag
 from adaptive_odom.io.recording import open_recording
+from adaptive_odom.io.samples import imu_sample
 from adaptive_odom.io.trajectory_file import read_trajectory
+from adaptive_odom.scan import ImuSample
+from adaptive_odom.simulation.inertial import Imu, Wheels
+from adaptive_odom.simulation.scenes import build_scene
 
 PLAY = ("-m", "adaptive_odom", "play")
 
@@ -63,3 +68,21 @@ def test_the_demo_goes_through_the_node(rig, tmp_path):
     assert float(re.search(r"Drift: +([\d.]+) m", rig.log)[1]) < 0.2
     assert f"Picture: {tmp_path / 'results/demo.png'}" in rig.log
     assert (tmp_path / "results/demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_imu_and_the_wheels_are_played_to_where_the_node_looks(rig, scans, tmp_path):
+    scene, messages = build_scene("street"), []
+    for number, scan in enumerate(scans[:3], start=40):
+        messages += [*Imu().samples(scene, number), *Wheels().samples(scene, number), scan]
+    write_bag(tmp_path / "bag", messages)
+    node = rig.start(queue_size=100, wheel_topic="wheel_twist", overdue_age=0.2)
+    heard = []
+    rig.peer.create_subscription(ImuMessage, "imu", heard.append, 100)
+    arguments = ("--to", f"{rig.namespace}/points", "--set", "wheel_topic=wheel_twist", "--loop")
+    player = rig.spawn(*PLAY, tmp_path / "bag", *arguments)
+    node.report(lambda v: min(int(v.get(f"{kind} samples", 0)) for kind in ("imu", "wheel")) > 9)
+    rig.wait(lambda: node.odometry and heard)
+    assert rig.interrupt(player) == 0
+    sent, got = {m.stamp_ns: m for m in messages if isinstance(m, ImuSample)}, imu_sample(heard[0])
+    np.testing.assert_equal(vars(got), vars(sent[got.stamp_ns]))
+    node.report(lambda values: values["message"].startswith("The recording has ended"))

@@ -13,6 +13,7 @@ from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.ros.health import Health
 from adaptive_odom.ros.messages import scan_message
 from adaptive_odom.ros.scan_source import ScanSource
+from adaptive_odom.scan import Scan
 
 ROUNDING = 0.02  # m: a point time that rounds differently can change which points are matched
 
@@ -93,6 +94,15 @@ def test_damaged_messages_never_stop_the_node(rig, scans):
     last = replace(scans[1], stamp_ns=scans[1].stamp_ns + 10**10)
     node.send(last)
     rig.wait(lambda: node.odometry and abs(stamp_of(node.odometry[-1]) - end_of(last)) < 2000)
+
+
+@pytest.mark.parametrize("count", [0, 1, 100])
+def test_sensor_msgs_py_builds_the_cloud_that_we_would(count, monkeypatch):
+    pytest.importorskip("sensor_msgs_py")
+    scan = Scan(np.arange(3.0 * count).reshape(-1, 3), 0, np.ones(count))
+    theirs = scan_message(scan)
+    monkeypatch.setattr("adaptive_odom.ros.messages.create_cloud", None)
+    assert theirs == scan_message(scan)
 
 
 def test_sensor_msgs_py_reads_clouds_as_we_do(scans):

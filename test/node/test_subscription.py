@@ -1,14 +1,13 @@
 import re
-import threading
 
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from ros_rig import assert_same_poses, pose_of
-from sensor_msgs.msg import LaserScan, PointCloud2
+from sensor_msgs.msg import Image, LaserScan, PointCloud2
 
-from adaptive_odom.ros.messages import scan_message
+from adaptive_odom.ros.messages import header_of, scan_message
 
 RELIABLE, BEST_EFFORT = ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT
 
@@ -59,7 +58,7 @@ def test_the_parameter_overrides_the_publisher(rig, scans):
 
 def test_silence_is_explained(rig):
     driver(rig, "left"), driver(rig, "right", BEST_EFFORT)
-    rig.peer.create_publisher(LaserScan, "flat", 1)
+    rig.peer.create_publisher(Image, "flat", 1)
     here = rig.namespace
     causes = {
         "nothing publishes it": rig.start(robot="a", silence_timeout=0.1),
@@ -67,7 +66,7 @@ def test_silence_is_explained(rig):
             robot="b", silence_timeout=0.1, topic=f"{here}/right", reliability="reliable"
         ),
         "nothing arrives": rig.start(robot="c", silence_timeout=0.1, topic=f"{here}/left"),
-        "LaserScan, which is no point cloud": rig.start(
+        "Image, which is no point cloud": rig.start(
             robot="d", silence_timeout=0.1, topic=f"{here}/flat"
         ),
     }
@@ -95,17 +94,10 @@ def test_the_lidar_of_a_twin_in_another_namespace_is_left_alone(rig, scans):
     assert report["message"].startswith(f"No scans on {rig.namespace}/two/points")
 
 
-def hold_up(node):
-    """Keep the estimator's thread busy, as a slow scan does, until the event is set."""
-    release = threading.Event()
-    node.node._worker.interject(lambda: release.wait(100))
-    return release
-
-
 def test_overload_takes_the_newest_scan_and_keeps_answering(rig, drive, scans):
     node = rig.start()
     node.track(*scans[:6])
-    release = hold_up(node)
+    release = node.hold_up()
     node.send(*scans[6:27])
     report = node.report(lambda values: values["scans received"] == "27")
     assert (report["scans dropped"], report["level"]) == ("20", DiagnosticStatus.WARN)
@@ -118,7 +110,7 @@ def test_overload_takes_the_newest_scan_and_keeps_answering(rig, drive, scans):
 
 def test_a_queue_keeps_every_scan_and_services_pass_it(rig, scans, offline):
     node = rig.start(queue_size=100)
-    release = hold_up(node)
+    release = node.hold_up()
     node.send(*scans[:12])
     assert node.report(lambda values: values["scans received"] == "12")["scans dropped"] == "0"
     tracked_by_then = []
@@ -127,3 +119,30 @@ def test_a_queue_keeps_every_scan_and_services_pass_it(rig, scans, offline):
     rig.wait(lambda: len(node.odometry) == 12)
     assert tracked_by_then == [0]
     assert_same_poses(node.odometry, offline(scans[:12]))
+
+
+def laser_scan(number):
+    """A room of 8 by 6 m with a pillar's shadow, seen from 2 cm further along x each time."""
+    angles = np.linspace(-np.pi, np.pi, 720, endpoint=False) + 1e-3
+    x, y, along_x, along_y = 0.02 * number, 0.5, np.cos(angles), np.sin(angles)
+    ranges = np.minimum((4 * np.sign(along_x) - x) / along_x, (3 * np.sign(along_y) - y) / along_y)
+    ranges[100:110] = np.inf
+    return LaserScan(
+        header=header_of(10**9 + number * 10**8, "laser"),
+        angle_min=angles[0],
+        angle_max=angles[-1],
+        angle_increment=angles[1] - angles[0],
+        range_min=0.1,
+        range_max=30.0,
+        ranges=ranges.tolist(),
+    )
+
+
+def test_a_lone_2d_laser_is_tracked_and_gives_way_to_a_lidar(rig, scans):
+    node = rig.start(queue_size=100)
+    node.scans = node.connect(LaserScan, "scan")
+    *_, last = node.track(*map(laser_scan, range(10)))
+    np.testing.assert_allclose(pose_of(last)[:3, 3], [0.18, 0, 0], atol=0.02)
+    node.scans = node.connect(topic="velodyne_points")
+    node.send(*scans[:5])
+    rig.wait(lambda: node.odometry[-1].child_frame_id == "lidar")

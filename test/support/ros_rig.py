@@ -18,7 +18,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
 
-from adaptive_odom.io.pointcloud_frames import transform_of
+from adaptive_odom.io.frames import transform_of
 from adaptive_odom.ros.messages import scan_message
 from adaptive_odom.ros.node import OdometryNode
 
@@ -131,7 +131,7 @@ class Rig:
             publisher.publish(scan_message(scan))
         return self.wait(lambda: odometry)
 
-    def start(self, *arguments, robot="", **settings):
+    def start(self, *arguments, robot="", overdue_age=3600.0, **settings):
         """A node in this process, whose diagnostics share their topic with no other's."""
         # A busy machine is no silent sensor.
         settings = {**REPEATABLE, "silence_timeout": 3600.0, **settings}
@@ -141,6 +141,7 @@ class Rig:
             cli_args=["--ros-args", "-r", "/diagnostics:=diagnostics", *arguments],
             parameter_overrides=[Parameter(name, value=value) for name, value in settings.items()],
         )
+        node._pipeline.pace.overdue_age = overdue_age
         self.executor.add_node(node)
         return Handle(self, node)
 
@@ -185,9 +186,15 @@ class Handle:
             self.rig.wait(lambda count=count: len(self.odometry) > count)
         return self.odometry[-len(scans) :]
 
+    def hold_up(self):
+        """Keep the estimator's thread busy, as a slow scan does, until the event is set."""
+        release = threading.Event()
+        self.node._worker.interject(lambda: release.wait(PATIENCE))
+        return release
+
     def wait_for_mount(self, *frames):
         """Until the node knows the static parent of each frame."""
-        self.rig.wait(lambda: self.node._tracker.base.frames.links.keys() >= set(frames))
+        self.rig.wait(lambda: self.node._tracker.frames.links.keys() >= set(frames))
 
     def call(self, service_type, name, **request):
         if name not in self._clients:

@@ -1,4 +1,4 @@
-"""Publishes scans at the pace of their stamps."""
+"""Publishes scans at the pace of their stamps, and the samples that lie between them."""
 
 from __future__ import annotations
 
@@ -8,23 +8,26 @@ from contextlib import contextmanager
 from typing import Any
 
 import rclpy
+from geometry_msgs.msg import TwistStamped
 from rclpy.duration import Duration
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import Imu, PointCloud2
 
-from adaptive_odom.io.pointcloud_frames import StaticFrames
+from adaptive_odom.io.frames import StaticFrames
 from adaptive_odom.ros.messages import (
     LATCHED,
     TFMessage,
     check_topic_name,
     header_of,
+    sample_message,
     scan_message,
     transform_message,
 )
-from adaptive_odom.scan import Scan
+from adaptive_odom.scan import ImuSample, Scan, WheelSample
 
 DEPTH = 100  # scans kept for a subscriber that falls behind
+SAMPLE_DEPTH = 2000  # likewise
 LONGEST_PAUSE = 5.0  # s; a wild stamp must not stall the replay
 DELIVERY_TIME = 30  # s that a subscriber gets to take the last scans
 
@@ -43,11 +46,23 @@ def ros_node(name: str, namespace: str = "") -> Iterator[Any]:
 
 
 class Player:
-    def __init__(self, node: Any, topic: str, clock: bool = False) -> None:
-        check_topic_name(topic)
+    """Samples of a kind that has no topic are left out."""
+
+    def __init__(
+        self, node: Any, topic: str, clock: bool = False, imu_topic: str = "", wheel_topic: str = ""
+    ) -> None:
         self._node = node
-        self.publisher = node.create_publisher(PointCloud2, topic, DEPTH)
+        self.publisher = self._advertise(PointCloud2, topic, DEPTH)
+        offers = {ImuSample: (Imu, imu_topic), WheelSample: (TwistStamped, wheel_topic)}
+        self.sample_publishers: dict[type, Any] = {
+            kind: self._advertise(message_type, name, SAMPLE_DEPTH)
+            for kind, (message_type, name) in offers.items()
+            if name
+        }
         self._clock = node.create_publisher(Clock, "/clock", 10) if clock else None
+
+    def samples_are_heard(self) -> bool:
+        return all(end.get_subscription_count() for end in self.sample_publishers.values())
 
     def publish_static(self, frames: StaticFrames) -> None:
         if not frames.links:
@@ -62,19 +77,40 @@ class Player:
         publisher = self._node.create_publisher(TFMessage, "/tf_static", LATCHED)
         publisher.publish(TFMessage(transforms=links))
 
-    def play(self, scans: Iterable[Scan], speed: float = 1.0) -> Iterator[Scan]:
+    def play(
+        self, messages: Iterable[Scan | ImuSample | WheelSample], speed: float = 1.0
+    ) -> Iterator[Scan]:
         """Publish each scan when it is due, and yield it. Ends when all have been received."""
         due, last_stamp = time.monotonic(), None
-        for scan in scans:
-            message = scan_message(scan)
-            pause = 0.0 if last_stamp is None else scan.stamp - last_stamp
+        samples: list[ImuSample | WheelSample] = []
+        for item in messages:
+            if not isinstance(item, Scan):
+                samples.append(item)
+                continue
+            message = scan_message(item)
+            pause = 0.0 if last_stamp is None else item.stamp - last_stamp
             due = max(due + min(pause, LONGEST_PAUSE) / speed, time.monotonic())
-            last_stamp = scan.stamp
-            time.sleep(max(due - time.monotonic(), 0.0))
+            last_stamp = item.stamp
+            self._spread(samples, due)
+            samples.clear()
             if self._clock:
                 self._clock.publish(Clock(clock=message.header.stamp))
             self.publisher.publish(message)
-            yield scan
+            yield item
+        self._spread(samples, time.monotonic())
         for _ in range(10 * DELIVERY_TIME):  # in short waits, as Ctrl-C cannot end one
-            if self.publisher.wait_for_all_acked(Duration(seconds=0.1)):
+            ends = (self.publisher, *self.sample_publishers.values())
+            if all(end.wait_for_all_acked(Duration(seconds=0.1)) for end in ends):
                 break
+
+    def _spread(self, samples: list[ImuSample | WheelSample], until: float) -> None:
+        """Evenly and in the recorded order, since their stamps may be of another clock."""
+        for index, sample in enumerate(samples):
+            time.sleep(max(until - time.monotonic(), 0.0) / (len(samples) - index))
+            if publisher := self.sample_publishers.get(type(sample)):
+                publisher.publish(sample_message(sample))
+        time.sleep(max(until - time.monotonic(), 0.0))
+
+    def _advertise(self, message_type: Any, topic: str, depth: int) -> Any:
+        check_topic_name(topic)
+        return self._node.create_publisher(message_type, topic, depth)

@@ -1,4 +1,4 @@
-"""Plays scans into the real node, and gathers what it publishes."""
+"""Plays a drive into the real node, and gathers what it publishes."""
 
 from __future__ import annotations
 
@@ -12,26 +12,30 @@ from std_msgs.msg import Float64
 from tqdm import tqdm
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.pointcloud_frames import transform_of
+from adaptive_odom.io.frames import StaticFrames, transform_of
 from adaptive_odom.ros.playback.node_process import running_node
-from adaptive_odom.scan import Scan
+from adaptive_odom.scan import ImuSample, Scan
 
 
-def through_the_node(scans: Sequence[Scan]) -> tuple[Array, Array, Array]:
+def through_the_node(
+    messages: Sequence[Scan | ImuSample], frames: StaticFrames
+) -> tuple[Array, Array, Array]:
     """The poses, alpha and c, one for each scan."""
+    count = sum(isinstance(message, Scan) for message in messages)
     odometry: list[Any] = []
     alpha: list[Any] = []
     c: list[Any] = []
     reports: list[Any] = []
-    with running_node(queue_size=len(scans)) as node:
+    with running_node(imu_topic="imu", queue_size=count) as node:
+        node.player.publish_static(frames)
         node.listen(Odometry, "adaptive_odom/odom", odometry.append)
         node.listen(Float64, "adaptive_odom/alpha", alpha.append)
         node.listen(Float64, "adaptive_odom/c", c.append)
         # Once the last subscription gets a message, the node has found the others too.
         node.listen(DiagnosticArray, "/diagnostics", reports.append)
         node.wait_for(lambda: reports, "the node's diagnostics")
-        for _ in tqdm(node.player.play(scans), "Playing", len(scans), unit="scan", disable=None):
+        for _ in tqdm(node.player.play(messages), "Playing", count, unit="scan", disable=None):
             pass
-        node.wait_for(lambda: min(map(len, (odometry, alpha, c))) == len(scans), "the last pose")
+        node.wait_for(lambda: min(map(len, (odometry, alpha, c))) == count, "the last pose")
     poses = [transform_of(m.pose.pose.position, m.pose.pose.orientation) for m in odometry]
     return np.array(poses), np.array([m.data for m in alpha]), np.array([m.data for m in c])

@@ -37,7 +37,7 @@ PARTS = {
     "growth": "growth",
     "memory": "growth",
 }
-EXTRA_PARTS = {"ablation_simulated": "ablation"}  # run only when named
+EXTRA_PARTS = {"simulated_peers": "accuracy", "ablation_simulated": "ablation"}  # only if named
 PACKAGES = ("inertial", "mapping")  # likewise; each is a command of its own, with its own page
 QUICK_PARTS = ("real", "hard", "simulated", "stress", "tails", "covariance", "tunnel")
 NEED_REAL_DATA = ("real", "stress", "ablation", "effort")
@@ -91,7 +91,7 @@ def main() -> None:
         print(f"({time.perf_counter() - start:.0f} s)\n", file=sys.stderr)
         if report.MISS in tables:
             missed.append(part)
-        if write and part in PARTS:
+        if write and report.has_place(report.PAGE, part):
             report.rewrite(report.PAGE, "machine", report.machine())
             report.rewrite(report.PAGE, part, report.without_targets(tables))
     print(f"Targets missed in: {', '.join(missed)}." if missed else "No table above has a miss.")

@@ -13,7 +13,7 @@ from benchmarks.peer_runs import peer_run, peer_score
 from benchmarks.peers import ADAPTERS, Peer
 from benchmarks.plan import Plan
 from benchmarks.recordings import REAL
-from benchmarks.report import table, verdict
+from benchmarks.report import figure, table, verdict
 from benchmarks.sequences import SIMULATED
 
 LEVEL = 1.05  # of the best peer's error: the references cannot tell closer figures apart
@@ -52,13 +52,18 @@ def simulated(plan: Plan) -> str:
     rows = []
     for name in names:
         errors = [run.score.drift for run in runs if run.case.name == name]
-        peers = _peers(plan, name, plan.seeds, "drift")
         ours, worst = float(np.mean(errors)), max(errors)
-        ratio = ours / _best(peers)
-        met = "exempt" if name == "tunnel" else verdict(not ratio > 0.5 and worst <= 2)
-        rows.append([name, ours, worst, *peers, ratio, met])
-    target = "Target: ratio ≤ 0.5, worst ≤ 2 %"
-    return table(["Drift, %", OURS, "Worst seed", *ADAPTERS, "Ratio to best peer", target], rows)
+        best = _best(_peers(plan, name, plan.seeds, "drift"))
+        met = "no peer stored" if math.isnan(best) else verdict(ours <= best / 2)
+        ratio = f"{figure(ours / best)}: {'exempt' if name == 'tunnel' else met}"
+        rows.append([name, ours, worst, verdict(worst <= 2), ratio])
+    targets = ["Target: worst ≤ 2 %", "Target: mean ≤ 0.5 × the best peer's"]
+    return table([f"{OURS}, drift, %", "Mean", "Worst seed", *targets], rows)
+
+
+def simulated_peers(plan: Plan) -> str:
+    rows = [[name, *_peers(plan, name, plan.seeds, "drift")] for name in plan.among(SIMULATED)]
+    return table(["Drift, %", *ADAPTERS], rows)
 
 
 def _queue(plan: Plan) -> str:

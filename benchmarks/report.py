@@ -59,6 +59,10 @@ def machine() -> str:
     return f"{processor}, {THREADS} threads, Python {platform.python_version()}, {versions}.\n"
 
 
+def has_place(page: Path, part: str) -> bool:
+    return f"<!-- {part} -->" in page.read_text(encoding="utf-8")
+
+
 def rewrite(page: Path, part: str, text: str) -> None:
     """Replace what stands between the part's two markers."""
     begin, end = f"<!-- {part} -->\n", f"<!-- /{part} -->\n"

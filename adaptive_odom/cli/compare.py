@@ -9,14 +9,16 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path, warn
+from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path
+from adaptive_odom.cli.progress import progress, warn
 from adaptive_odom.compute.cpu import MOST_DEFAULT_THREADS, cores_at_hand
 from adaptive_odom.evaluation import comparison, results, workers
+from adaptive_odom.evaluation.comparison import TABLE
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.report import comparison_page
+from adaptive_odom.evaluation.report.figures import why_no_pictures
 from adaptive_odom.io.atomic import write_atomically
-
-TABLE = "comparison.csv"
+from adaptive_odom.version import version
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     add_job_arguments(parser)
+    parser.add_argument("--save-map", action="store_true", help="also write each run's map.pcd")
 
 
 def main(args: argparse.Namespace) -> int:
@@ -55,13 +58,15 @@ def main(args: argparse.Namespace) -> int:
     has_table = (args.out / TABLE).exists()
     results.make_folder(args.out)
     if not args.overwrite:
-        if not has_table:
-            results.refuse_to_overwrite(args.out)  # the report there is a single run's
+        if not has_table:  # the report there is a single run's
+            results.refuse_to_overwrite(args.out, results.files_of(template, args.out))
         comparison.resume(entries)
+    if no_pictures := why_no_pictures():
+        warn(no_pictures)
     status = _complete(entries, runner)
     report = args.out / results.REPORT
     write_atomically(args.out / TABLE, results.encoded(comparison_page.as_csv(entries)))
-    write_atomically(report, results.encoded(comparison_page.as_page(entries)))
+    write_atomically(report, results.encoded(comparison_page.as_page(entries, not no_pictures)))
     _print_notes(entries)
     print("\n".join(comparison_page.as_lines(entries)))
     print(f"Report: {report}{' (replaces the last one)' if has_table else ''}")
@@ -82,14 +87,17 @@ def _share_the_cores(jobs: int | None, template: Job) -> tuple[int, Job]:
 
 def _complete(entries: list[comparison.Entry], runner: workers.Runner) -> int:
     """Run what is missing under a progress bar, and return the exit status."""
-    from tqdm import tqdm
-
     missing = sum(entry.metrics is None for entry in entries)
     if done := len(entries) - missing:
         print(f"note: {done} of {len(entries)} runs are done already", file=sys.stderr)
+    releases = {entry.metrics["adaptive_odom"] for entry in entries if entry.metrics}
+    if others := sorted(releases - {None, version()}):
+        warn(f"Some results were made by release {', '.join(others)}; --overwrite runs them again")
     try:
-        with closing(comparison.complete(entries, runner)) as finished:
-            for entry in tqdm(finished, total=missing, unit="run", leave=False, disable=None):
+        finished = comparison.complete(entries, runner)
+        with closing(finished), progress(missing, "run") as advance:
+            for entry in finished:
+                advance()
                 for message in entry.metrics["warnings"] if entry.metrics else [entry.failure]:
                     warn(f"{entry.recording}, {entry.kernel}: {message}")
     except KeyboardInterrupt:

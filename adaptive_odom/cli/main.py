@@ -11,6 +11,8 @@ from collections.abc import Sequence
 
 from adaptive_odom.cli.signals import handling
 from adaptive_odom.compute import DeviceError
+from adaptive_odom.evaluation.libraries import missing_library
+from adaptive_odom.version import version
 
 COMMANDS = {
     "demo": "Simulate a drive in traffic, estimate it and draw the result",
@@ -34,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     except ModuleNotFoundError as error:
-        message = f"{error}; `pip install .` in adaptive_odom's source folder adds what it needs"
+        message = missing_library(error)
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except (ValueError, DeviceError) as error:
@@ -49,6 +51,7 @@ def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
         prog="adaptive-odom",
         description="LiDAR odometry that learns its robust kernel from every scan.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version() or 'unknown'}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         # A script that abbreviates an option would break when a similar one is added.

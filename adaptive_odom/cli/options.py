@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import argparse
 import os
-import sys
+import re
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 
+from adaptive_odom.cli.progress import warn
 from adaptive_odom.config import settings_of
-from adaptive_odom.evaluation.job import REPLAY_SETTINGS, Job
+from adaptive_odom.evaluation.job import REPLAY_SETTINGS, Job, kernel_settings
+from adaptive_odom.io.reference.choice import reference_files
 from adaptive_odom.io.settings_file import parse_setting, read_settings
 from adaptive_odom.node_config import NodeConfig
+
+TOPIC_NAME = re.compile(r"[\w/]+", re.ASCII)
 
 
 def user_path(text: str) -> Path:
@@ -59,11 +64,21 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         "--reference",
         type=os.path.expanduser,
         metavar="FILE|TOPIC|none",
-        help="a TUM or KITTI file or a pose topic; by default the recording's own",
+        help="a file of poses, a pose topic, or another bag; by default the recording's own",
+    )
+    parser.add_argument(
+        "--imu",
+        type=os.path.expanduser,
+        metavar="TOPIC|FILE|none",
+        help="by default the LiDAR's own topic, or imu.csv beside the scans",
+    )
+    in_map = parser.add_mutually_exclusive_group()
+    in_map.add_argument("--loops", action="store_true", help="also close loops")
+    in_map.add_argument(
+        "--prior-map", type=user_path, metavar="FILE", help="also localise in this cloud"
     )
     parser.add_argument("--device", help="auto, cpu or cuda")
     add_settings_arguments(parser)
-    parser.add_argument("--save-map", action="store_true", help="also write map.pcd")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
 
 
@@ -76,23 +91,38 @@ def config_from(args: argparse.Namespace) -> NodeConfig:
             raise ValueError(f"--set takes KEY=VALUE, not '{assignment}'")
         name = name.strip().removesuffix(":")  # ROS's name:=value
         values[name] = parse_setting(name, text, settings_of(NodeConfig))
-    for name in ("topic", "kernel", "device"):
+    for name in ("topic", "device"):
         if getattr(args, name, None) is not None:
             values[name] = getattr(args, name)
+    if getattr(args, "kernel", None) is not None:
+        values |= kernel_settings(args.kernel)
     return NodeConfig(**values)
 
 
 def job_from(args: argparse.Namespace, data: Path) -> Job:
-    reference = args.reference
-    if reference and Path(reference).is_file():
-        reference = str(Path(reference).resolve())  # a cluster's workers start elsewhere
-    return Job(data, config_from(args), reference, args.rate, args.kitti_correction, args.save_map)
+    """Its paths are absolute, since a cluster's workers start elsewhere."""
+    config, imu = config_from(args), _resolved(args.imu)
+    if imu and TOPIC_NAME.fullmatch(imu) and not Path(imu).is_file():  # `none` and `auto` too
+        config, imu = replace(config, imu_topic=imu), None
+    return Job(
+        data,
+        config,
+        _resolved(args.reference),
+        args.rate,
+        args.kitti_correction,
+        bool(args.save_map),
+        imu,
+        args.loops,
+        args.prior_map and args.prior_map.absolute(),
+        config_file=args.config and args.config.absolute(),
+    )
 
 
-def warn(message: str) -> None:
-    from tqdm import tqdm
-
-    tqdm.write(f"warning: {message}", file=sys.stderr)  # above the progress bar, if there is one
+def _resolved(name: str | None) -> str | None:
+    """Of a file or a bag, with or without :TOPIC. A topic, or `none`, stays as it is."""
+    if not (name and reference_files(name)):
+        return name
+    return str(Path(name).resolve()) if Path(name).exists() else os.path.join(os.getcwd(), name)
 
 
 def _settings_help() -> str:

@@ -8,27 +8,44 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path, warn
+from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path
+from adaptive_odom.cli.progress import progress, warn
 from adaptive_odom.cli.signals import handling
 from adaptive_odom.evaluation import results
+from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.report.viewer import Viewer
 from adaptive_odom.evaluation.run import Observer, Run
-from adaptive_odom.evaluation.summary import describe, is_futile, verdict
+from adaptive_odom.evaluation.summary import is_futile
+from adaptive_odom.evaluation.wording import describe, verdict
 
 EXIT_CODES = {"complete": 0, "cut_off": 0, "failed": 1, "interrupted": 130}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    data = parser.add_argument(
         "data", type=recording_path, metavar="DATA", help="a bag, a folder of scans or a scan"
     )
+    data.required = False  # in `run --save-map DATA`, it is taken for that option's FILE
+    parser.set_defaults(refuse=parser.error)
     parser.add_argument(
         "--out", type=user_path, metavar="DIR", help="by default results/<DATA's name>"
     )
-    parser.add_argument("--kernel", help="the robust kernel's name; by default adaptive")
+    parser.add_argument(
+        "--kernel", metavar="NAME[:SCALE]", help="such as huber:0.1; by default adaptive"
+    )
     add_job_arguments(parser)
+    parser.add_argument(
+        "--save-map",
+        nargs="?",
+        type=user_path,
+        const=True,
+        default=False,
+        metavar="FILE",
+        help="also write a dense map: map.pcd among the results, or this .pcd, .ply, .las or .laz",
+    )
     view = parser.add_mutually_exclusive_group()
     view.add_argument("--view", action="store_true", help="show the run live in 3D, with Rerun")
     view.add_argument(
@@ -37,15 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
-    job = job_from(args, args.data)
-    out = args.out or Path("results", args.data.resolve().name)
-    results.protect_inputs(out, job.named_files())
-    if not args.overwrite:
-        results.refuse_to_overwrite(out)
-        if args.view_file and args.view_file.exists():
-            raise ValueError(f"{args.view_file} exists; choose another name, or give --overwrite")
+    job = _job(args)
+    out = args.out or Path("results", job.data.resolve().name)
+    _check_outputs(job, out, args.view_file, args.overwrite)
     run = Run(job, warn)
     for note in run.recording.notes:
         print(f"note: {note}", file=sys.stderr)
@@ -53,17 +64,40 @@ def main(args: argparse.Namespace) -> int:
         observers: list[Observer] = []
         if args.view or args.view_file:
             observers.append(stack.enter_context(closing(Viewer(args.view_file))))
-        bar = stack.enter_context(
-            tqdm(total=run.recording.scan_count, unit="scan", leave=False, disable=None)
-        )
+        advance = stack.enter_context(progress(run.recording.scan_count, "scan"))
         stack.enter_context(_stopped_by_signals(run.stop))
-        metrics = run.execute(out, [*observers, lambda step, points: bar.update()])
+        metrics = run.execute(out, [*observers, lambda step, points: advance()])
     print(verdict(metrics))
     for label, text in describe(metrics):
         print(f"  {label:<17}{text}")
+    map_file = job.map_file or out / results.MAP
+    if job.save_map and metrics["ending"] != "failed":
+        print(f"Map: {map_file}")
     report = out / results.REPORT
     print(f"Report: {report}" if report.exists() else f"Poses: {out / results.POSES_TUM}")
     return EXIT_CODES[metrics["ending"]] or int(is_futile(metrics))
+
+
+def _job(args: argparse.Namespace) -> Job:
+    map_file = args.save_map if isinstance(args.save_map, Path) else None
+    if args.data:
+        return replace(job_from(args, args.data), map_file=map_file)
+    if map_file is None:
+        args.refuse("the following arguments are required: DATA")
+    return job_from(args, recording_path(str(map_file)))
+
+
+def _check_outputs(job: Job, out: Path, view_file: Path | None, overwrite: bool) -> None:
+    inputs, files = job.inputs(), results.files_of(job, out)
+    named = {"--view-file": view_file, "--save-map": job.map_file}
+    results.protect_inputs(inputs, files)
+    for option, file in named.items():
+        results.protect_inputs(inputs, [file] if file else [], f"name for {option}")
+        if file and (file.is_dir() or (file.exists() and not overwrite)):
+            advice = "" if file.is_dir() else ", or give --overwrite"
+            raise ValueError(f"{file} exists; choose another name{advice}")
+    if not overwrite:
+        results.refuse_to_overwrite(out, files)
 
 
 @contextmanager

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from adaptive_odom.evaluation import results
-from adaptive_odom.evaluation.job import Job
+from adaptive_odom.evaluation.job import Job, kernel_settings
 from adaptive_odom.evaluation.workers import Runner
 from adaptive_odom.io.atomic import write_atomically
 from adaptive_odom.io.paths import absolute
-from adaptive_odom.io.text import NUMBER
+
+TABLE = "comparison.csv"
 
 
 @dataclass
@@ -28,23 +29,20 @@ class Entry:
 
 
 def plan(template: Job, data: Sequence[Path], kernels: Sequence[str], out: Path) -> list[Entry]:
-    """A kernel is a name, or `name:scale` with its own `kernel_scale`."""
+    """ValueError if the results would replace an input."""
     if not kernels:
         raise ValueError("no kernel is named")
     entries = []
     for name, path in _names(data).items():
         for kernel in dict.fromkeys(kernels):
-            kind, colon, scale = kernel.partition(":")
-            if colon and not NUMBER.fullmatch(scale):
-                raise ValueError(f"'{kernel}' is neither a kernel's name nor name:scale")
-            width = float(scale) if colon else template.config.kernel_scale
-            config = replace(template.config, kernel=kind, kernel_scale=width)
+            config = replace(template.config, **kernel_settings(kernel))
             folder = out / _folder_name(name) / _folder_name(kernel)
             entries.append(Entry(name, kernel, replace(template, data=path, config=config), folder))
     if len({entry.folder for entry in entries}) < len(entries):
         raise ValueError("two recordings or kernels have names too alike to share one --out")
-    for entry in entries:
-        results.protect_inputs(entry.folder, entry.job.named_files())
+    inputs = [file for path in data for file in replace(template, data=path).inputs()]
+    outputs = [file for entry in entries for file in results.files_of(entry.job, entry.folder)]
+    results.protect_inputs(inputs, [*outputs, out / TABLE, out / results.REPORT])
     return entries
 
 
@@ -76,9 +74,10 @@ def complete(entries: Sequence[Entry], runner: Runner) -> Generator[Entry, None,
                 entry.failure = outcome
             else:
                 _forget_outdated(pending)
-                results.clear(entry.folder)
+                results.clear(entry.job, entry.folder)
                 for name, content in outcome.items():
-                    write_atomically(entry.folder / name, content)
+                    if not (entry.folder / name).exists():  # else it is the job's own settings
+                        write_atomically(entry.folder / name, content)
                 entry.metrics = results.read_metrics(entry.folder / results.METRICS)
             yield entry
 

@@ -1,10 +1,11 @@
-"""What is kept of a run for its metrics and report: some 200 bytes a scan."""
+"""What is kept of a run for its metrics and report: some 270 bytes a scan."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from adaptive_odom.estimate import Status
+from adaptive_odom.evaluation.aiding import STATES, state_of
 from adaptive_odom.evaluation.replay import Step
 from adaptive_odom.geometry import Array
 from adaptive_odom.robust import RESIDUALS
@@ -20,6 +21,10 @@ ROW = np.dtype(
         ("alpha", "f8", len(CLASSES)),
         ("c", "f8", len(CLASSES)),
         ("count", "f8", len(CLASSES)),  # the histogram's sum, which may be a fraction
+        ("elevation_offset", "f8"),  # degrees
+        ("imu", "u1"),  # index into aiding's STATES
+        ("wheels", "u1"),
+        ("imu_learned", "f8", 7),  # clock offset, gyro bias, accelerometer bias; NaN if unused
     ]
 )
 
@@ -35,7 +40,11 @@ class History:
         classes = (estimate.planes, estimate.edges)
         learned = zip(*((c.alpha, c.c, c.histogram.sum()) for c in classes), strict=True)
         row = (step.stamp_ns, step.pose, STATUSES.index(estimate.status), step.seconds, *learned)
-        self._rows += np.array(row, ROW).tobytes()
+        aids = [STATES.index(state_of(sensor)) for sensor in (estimate.imu, estimate.wheels)]
+        imu_learned = np.full(7, np.nan)
+        if (imu := estimate.imu) and imu.used:
+            imu_learned = np.concatenate([[imu.clock_offset], imu.gyro_bias, imu.accel_bias])
+        self._rows += np.array((*row, estimate.elevation_offset, *aids, imu_learned), ROW).tobytes()
         self.histograms += [residuals.histogram for residuals in classes]
         for stage, seconds in estimate.timings.items():
             self.stage_seconds[stage] = self.stage_seconds.get(stage, 0.0) + seconds

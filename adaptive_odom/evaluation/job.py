@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-import os
-import zlib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from adaptive_odom.config import Config, settings_of
+from adaptive_odom.evaluation.fingerprint import fingerprint
 from adaptive_odom.io.paths import absolute
 from adaptive_odom.io.recording import recording_files
+from adaptive_odom.io.reference.choice import reference_files
+from adaptive_odom.io.search import is_bag
+from adaptive_odom.io.settings_file import read_settings
+from adaptive_odom.io.text import NUMBER
 from adaptive_odom.node_config import NodeConfig
 
 REPLAY_SETTINGS = (*settings_of(Config), "topic", "base_frame")  # the rest are the node's alone
-SAMPLED_BYTES = 65536
+# Stored results have a `fingerprint` of the scans, a reference file and these, which must not
+# change. Whatever else a run reads goes into `other_fingerprint`.
+FIRST_SIDECARS = ("times.txt", "timestamps.txt", "poses.txt", "calib.txt", "calib_imu_to_velo.txt")
 
 
 @dataclass(frozen=True)
 class Job:
-    """The optional members are those of `open_recording`."""
+    """`reference`, `rate`, `kitti_correction` and `imu` are those of `open_recording`."""
 
     data: Path
     config: NodeConfig = field(default_factory=NodeConfig)
@@ -27,46 +33,86 @@ class Job:
     rate: float | None = None
     kitti_correction: bool | None = None
     save_map: bool = False
+    imu: str | None = None
+    loops: bool = False
+    prior_map: Path | None = None
+    map_file: Path | None = None  # where the saved map goes, in place of the result folder
+    config_file: Path | None = None  # where `config` came from, before any option changed it
 
-    def named_files(self) -> list[Path]:
-        """The data and the reference, as far as they are single files."""
-        return [path for path in (self.data, Path(self.reference or "")) if path.is_file()]
+    def inputs(self) -> list[Path]:
+        """Every file that the job reads, as far as it is in sight."""
+        named = (self.data, self.imu, self.prior_map, self.config_file)
+        files = [Path(name) for name in named if name and Path(name).is_file()]
+        with suppress(OSError, ValueError):
+            files += reference_files(self.reference or "")
+            scans, texts = recording_files(self.data)
+            files += [*scans, *texts]
+        return files
+
+    def has_settings_of_file(self) -> bool:
+        """Whether `config_file` alone would give the same poses."""
+        if self.config_file is None:
+            return False
+        values = vars(NodeConfig()) | read_settings(self.config_file, NodeConfig, lambda _: None)
+        names = set(REPLAY_SETTINGS) - {"threads"}
+        return all(values[name] == getattr(self.config, name) for name in names)
 
     def described(self) -> dict[str, Any]:
+        return self._choices() | self._fingerprints()
+
+    def changes_since(self, stored: dict[str, Any]) -> list[str]:
+        """In words. What is newer than the record counts as having had its default."""
+        defaults = Job(self.data)._choices()
+        before = {**defaults, **defaults["settings"], **stored, **stored["settings"]}
+        now = {**(choices := self._choices()), **choices["settings"]}
+        changes = [
+            f"{name} was {before[name]!r} and is now {now[name]!r}"
+            for name in now
+            if name not in ("settings", "threads") and before[name] != now[name]
+        ]
+        checksums = self._fingerprints().items()
+        if not changes and any(new not in (None, stored.get(key, new)) for key, new in checksums):
+            return ["the recording or its reference has changed"]
+        return changes
+
+    def _choices(self) -> dict[str, Any]:
         return {
             "data": str(absolute(self.data)),
             "reference": self.reference,
             "rate": self.rate,
             "kitti_correction": self.kitti_correction,
             "save_map": self.save_map,
+            "imu": self.imu,
+            "loops": self.loops,
+            "prior_map": self.prior_map and str(absolute(self.prior_map)),
             "settings": {name: getattr(self.config, name) for name in REPLAY_SETTINGS},
-            "fingerprint": self._fingerprint(),
         }
 
-    def changes_since(self, stored: dict[str, Any]) -> list[str]:
-        """In words. A setting that is newer than the record, or leaves the poses alone, is none."""
-        before, now = ({**job, **job["settings"]} for job in (stored, self.described()))
-        changes = [
-            f"{name} was {before[name]!r} and is now {now[name]!r}"
-            for name in now
-            if name not in ("settings", "threads", "fingerprint")
-            and before.get(name, now[name]) != now[name]
-        ]
-        if not changes and now["fingerprint"] not in (None, before["fingerprint"]):
-            return ["the recording or its reference has changed"]
-        return changes
-
-    def _fingerprint(self) -> str | None:
-        """Of the scans' sizes and last bytes, and of all text. None if they are out of sight."""
+    def _fingerprints(self) -> dict[str, str | None]:
+        """None if the files are out of sight: only a cluster's workers need see them."""
         try:
-            scans, texts = recording_files(self.data)
-            if self.reference and Path(self.reference).is_file():
-                texts.append(Path(self.reference))
-            sizes = [file.stat().st_size for file in scans]
-            parts = [b" ".join(b"%d" % size for size in sizes), *map(Path.read_bytes, texts)]
-            with scans[-1].open("rb") as file:
-                file.seek(-min(sizes[-1], SAMPLED_BYTES), os.SEEK_END)
-                parts.append(file.read(SAMPLED_BYTES))
-        except (OSError, ValueError):  # only a cluster's workers need see the recordings
-            return None
-        return f"{zlib.crc32(b''.join(parts)):08x}"
+            scans, sidecars = recording_files(self.data)
+            texts = [file for file in sidecars if _is_first_sidecar(file)]
+            others = [file for file in sidecars if not _is_first_sidecar(file)]
+            reference = reference_files(self.reference or "")
+            large = reference if is_bag(reference) else []
+            texts += [] if large else reference
+            others += [Path(self.imu)] if self.imu and Path(self.imu).is_file() else []
+            large += [self.prior_map] if self.prior_map else []
+            checksums = fingerprint(scans, texts), fingerprint(large, others)
+        except (OSError, ValueError):
+            return {"fingerprint": None, "other_fingerprint": None}
+        return {"fingerprint": checksums[0], "other_fingerprint": checksums[1]}
+
+
+def kernel_settings(kernel: str) -> dict[str, Any]:
+    """A kernel is a name, or `name:scale` with its own `kernel_scale`."""
+    name, colon, scale = kernel.partition(":")
+    if colon and not NUMBER.fullmatch(scale):
+        raise ValueError(f"'{kernel}' is neither a kernel's name nor name:scale")
+    return {"kernel": name, "kernel_scale": float(scale)} if colon else {"kernel": name}
+
+
+def _is_first_sidecar(file: Path) -> bool:
+    is_kittis_poses = file.parent.name == "poses" and file.stem.lower() not in ("reference", "imu")
+    return file.name.lower() in FIRST_SIDECARS or is_kittis_poses

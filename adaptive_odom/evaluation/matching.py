@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adaptive_odom.evaluation.metrics import steps_of
+from adaptive_odom.evaluation.metrics import best_alignment, steps_of
 from adaptive_odom.geometry import Array, invert, se3_exp, se3_log
 from adaptive_odom.io.trajectory_file import format_stamp, in_time_order
 from adaptive_odom.scan import Trajectory
@@ -21,14 +21,34 @@ class Pairs:
     stamps_ns: Array
     poses: Array
     reference_poses: Array
+    has_orientation: bool = True  # of the reference
 
-    def reference_in_odometry_frame(self) -> Array:
-        """The reference, moved so that the first pair coincides."""
-        moved: Array = self.poses[0] @ invert(self.reference_poses[0]) @ self.reference_poses
+    @property
+    def how_aligned(self) -> str:
+        if self.has_orientation:
+            return "from a common first pose"
+        return "after the best fit of the whole path, as the reference has positions only"
+
+    def alignment(self, best_fit: bool = False) -> Array:
+        """T_reference_ours: from a common first pose, or the best fit of positions alone."""
+        if best_fit or not self.has_orientation:
+            return best_alignment(self.poses, self.reference_poses)
+        from_start: Array = self.reference_poses[0] @ invert(self.poses[0])
+        return from_start
+
+    def reference_in_odometry_frame(self, best_fit: bool = False) -> Array:
+        moved: Array = invert(self.alignment(best_fit)) @ self.reference_poses
         return moved
+
+    def offsets(self, best_fit: bool = False) -> Array:
+        """(N, 3) position errors along the reference's axes."""
+        offsets: Array = (self.alignment(best_fit) @ self.poses - self.reference_poses)[:, :3, 3]
+        return offsets
 
     def axes_disagree(self) -> bool:
         """Whether the steps agree in length and not in direction, as when frames are mixed up."""
+        if not self.has_orientation:
+            return False
         ours, theirs = steps_of(self.poses), steps_of(self.reference_poses)
         our_lengths, their_lengths = np.linalg.norm([ours, theirs], axis=2)
         error = np.linalg.norm(ours - theirs)
@@ -45,7 +65,7 @@ def match(stamps_ns: Array, poses: Array, usable: Array, reference: Trajectory) 
         rows = np.flatnonzero(usable[: len(reference.poses)])
         if len(rows) < 2:
             raise ValueError("fewer than two scans have a reference pose")
-        return Pairs(stamps_ns[rows], poses[rows], reference.poses[rows])
+        return Pairs(stamps_ns[rows], poses[rows], reference.poses[rows], reference.has_orientation)
     ours = in_time_order(poses[usable], stamps_ns[usable])
     our_ns, their_ns = np.asarray(ours.stamps_ns), reference.stamps_ns
     if min(len(our_ns), len(their_ns)) < 2:
@@ -60,7 +80,7 @@ def match(stamps_ns: Array, poses: Array, usable: Array, reference: Trajectory) 
         raise ValueError(
             f"the reference's times ({_span(their_ns)}) do not meet the scans' ({_span(our_ns)})"
         )
-    return pairs
+    return replace(pairs, has_orientation=reference.has_orientation)
 
 
 def _interpolated(stamps_ns: Array, poses: Array, wanted_ns: Array) -> tuple[list[int], Array]:

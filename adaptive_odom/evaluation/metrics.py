@@ -52,10 +52,18 @@ def relative_errors(poses: Array, reference_poses: Array) -> tuple[float, float]
 
 def absolute_error(poses: Array, reference_poses: Array) -> float:
     """ATE: the RMS distance in metres after the best rigid alignment of the positions."""
-    ours, theirs = (p[:, :3, 3] - p[:, :3, 3].mean(axis=0) for p in (poses, reference_poses))
-    left, _, right = np.linalg.svd(theirs.T @ ours)
-    rotation = left @ np.diag([1, 1, np.sign(np.linalg.det(left @ right))]) @ right
-    return _rms(np.linalg.norm(ours @ rotation.T - theirs, axis=1))
+    moved = best_alignment(poses, reference_poses) @ poses
+    return _rms(np.linalg.norm(moved[:, :3, 3] - reference_poses[:, :3, 3], axis=1))
+
+
+def best_alignment(poses: Array, reference_poses: Array) -> Array:
+    """The rigid T_reference_ours that brings the positions closest (Kabsch)."""
+    ours, theirs = poses[:, :3, 3], reference_poses[:, :3, 3]
+    left, _, right = np.linalg.svd((theirs - theirs.mean(axis=0)).T @ (ours - ours.mean(axis=0)))
+    alignment = np.eye(4)
+    alignment[:3, :3] = left @ np.diag([1, 1, np.sign(np.linalg.det(left @ right))]) @ right
+    alignment[:3, 3] = theirs.mean(axis=0) - alignment[:3, :3] @ ours.mean(axis=0)
+    return alignment
 
 
 def offsets_from_start(poses: Array, reference_poses: Array) -> Array:

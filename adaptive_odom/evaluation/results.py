@@ -7,39 +7,57 @@ import io
 import json
 from collections.abc import Iterable
 from contextlib import ExitStack
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from adaptive_odom.evaluation.aiding import state_of
+from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.replay import Step
 from adaptive_odom.io.atomic import write_atomically
 from adaptive_odom.io.trajectory_file import format_stamp, kitti_line, tum_line
+from adaptive_odom.version import version
 
 FORMAT_VERSION = 1  # adding a key or a column keeps it; changing or removing one raises it
 POSES_TUM, POSES_KITTI, SCANS = "poses_tum.txt", "poses_kitti.txt", "scans.csv"
 REFERENCE, SETTINGS, METRICS = "reference_tum.txt", "config.yaml", "metrics.json"
-REPORT, OVERVIEW, MAP = "report.html", "overview.png", "map.pcd"
+REPORT, OVERVIEW, MAP, POSES_MAP = "report.html", "overview.png", "map.pcd", "poses_map_tum.txt"
 # Metrics come last: a folder that has them has all the rest.
-FILES = (SETTINGS, POSES_TUM, POSES_KITTI, SCANS, REFERENCE, MAP, OVERVIEW, REPORT, METRICS)
+FILES = (
+    *(SETTINGS, POSES_TUM, POSES_KITTI, SCANS, REFERENCE, POSES_MAP),
+    *(MAP, OVERVIEW, REPORT, METRICS),
+)
 COLUMNS = (
     *("scan", "stamp", "status", "alpha", "c", "planes", "edge_alpha", "edge_c", "edges"),
     *("inlier_share", "iterations", "retries", "milliseconds", "message"),
+    *("elevation_offset", "imu", "wheels"),
 )
 
 
-def refuse_to_overwrite(folder: Path) -> None:
-    if earlier := [name for name in FILES if (folder / name).exists()]:
+def files_of(job: Job, folder: Path) -> list[Path]:
+    """What the job replaces in the folder.
+
+    That is not config.yaml, if the job was given that very file and changed none of its settings.
+    """
+    settings = folder / SETTINGS
+    keeps_settings = job.config_file and _is_same(settings, job.config_file)
+    keeps_settings = keeps_settings and job.has_settings_of_file()
+    return [folder / name for name in FILES if not (name == SETTINGS and keeps_settings)]
+
+
+def refuse_to_overwrite(folder: Path, files: Iterable[Path]) -> None:
+    if earlier := [file.name for file in files if file.exists()]:
         raise ValueError(
             f"{folder} holds earlier results ({', '.join(earlier)}); "
             "choose another --out, or give --overwrite"
         )
 
 
-def protect_inputs(folder: Path, inputs: Iterable[Path]) -> None:
+def protect_inputs(inputs: Iterable[Path], outputs: Iterable[Path], option: str = "--out") -> None:
     """--overwrite is meant for results, and must not cost the user what the run reads."""
-    for file in inputs:
-        if any((folder / name).exists() and file.samefile(folder / name) for name in FILES):
-            raise ValueError(f"the results would replace the input {file}; choose another --out")
+    replaced = {_identity(file) for file in outputs} - {None}
+    for file in inputs if replaced else ():
+        if _identity(file) in replaced:
+            raise ValueError(f"the results would replace the input {file}; choose another {option}")
 
 
 def make_folder(folder: Path) -> None:
@@ -48,11 +66,11 @@ def make_folder(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
-def clear(folder: Path) -> None:
+def clear(job: Job, folder: Path) -> None:
     """Make the folder, and remove earlier results so that none passes for this run's."""
     make_folder(folder)
-    for name in reversed(FILES):
-        (folder / name).unlink(missing_ok=True)
+    for file in reversed(files_of(job, folder)):
+        file.unlink(missing_ok=True)
 
 
 class StepWriter(ExitStack):
@@ -74,7 +92,12 @@ class StepWriter(ExitStack):
             *(estimate.inlier_share, estimate.iterations, estimate.retries, 1000 * step.seconds),
         )
         row = (step.index, format_stamp(step.stamp_ns), estimate.status)
-        scan_line = csv_line((*row, *(f"{n:.6g}" for n in numbers), as_text(estimate.message)))
+        added = (
+            f"{estimate.elevation_offset:.6g}",
+            *map(state_of, (estimate.imu, estimate.wheels)),
+        )
+        figures = (f"{n:.6g}" for n in numbers)
+        scan_line = csv_line((*row, *figures, as_text(estimate.message), *added))
         self._append(tum_line(step.stamp_ns, step.pose), kitti_line(step.pose), scan_line)
 
     def _append(self, *lines: str) -> None:
@@ -106,25 +129,29 @@ def encoded(text: str) -> bytes:
 
 
 def write_metrics(path: Path, metrics: dict[str, Any]) -> None:
-    document = {"format_version": FORMAT_VERSION, "adaptive_odom": _release(), **metrics}
+    document = {"format_version": FORMAT_VERSION, "adaptive_odom": version(), **metrics}
     write_atomically(path, encoded(json.dumps(document, indent=2, allow_nan=False) + "\n"))
 
 
 def read_metrics(path: Path) -> dict[str, Any]:
     try:
         metrics: dict[str, Any] = json.loads(path.read_bytes())
-        version = metrics["format_version"]
+        stored = metrics["format_version"]
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{path} is not a metrics file of adaptive_odom") from None
-    if version != FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format version {version}; this release reads {FORMAT_VERSION}"
-        )
+    if stored != FORMAT_VERSION:
+        raise ValueError(f"{path} has format version {stored}; this release reads {FORMAT_VERSION}")
     return metrics
 
 
-def _release() -> str | None:
+def _identity(file: Path) -> tuple[int, int] | None:
+    """The same for every name of a file, links included. None if there is no such file."""
     try:
-        return metadata.version("adaptive_odom")
-    except metadata.PackageNotFoundError:  # run from a source tree
+        status = file.stat()
+    except OSError:
         return None
+    return status.st_dev, status.st_ino
+
+
+def _is_same(file: Path, other: Path) -> bool:
+    return _identity(file) is not None and _identity(file) == _identity(other)

@@ -13,9 +13,11 @@ from typing import Any
 
 from adaptive_odom.compute import DeviceError
 from adaptive_odom.evaluation.job import Job
+from adaptive_odom.evaluation.libraries import missing_library
 from adaptive_odom.evaluation.results import FILES
 from adaptive_odom.evaluation.run import Run
-from adaptive_odom.evaluation.summary import is_futile, verdict
+from adaptive_odom.evaluation.summary import is_futile
+from adaptive_odom.evaluation.wording import verdict
 
 Outcome = dict[str, bytes] | str  # the files of the result folder, or why there are none
 Outcomes = Generator[tuple[int, Outcome], None, None]  # with the job's number, as they finish
@@ -35,6 +37,8 @@ def work(job: Job) -> Outcome:
             return {f: (folder / f).read_bytes() for f in FILES if (folder / f).exists()}
     except (ValueError, OSError, DeviceError) as error:
         return str(error)
+    except ModuleNotFoundError as error:
+        return missing_library(error)
     except Exception as error:  # a plugin's kernel may raise anything
         return f"{type(error).__name__}: {error}"
 

@@ -1,4 +1,4 @@
-"""A bounded map of a whole drive, for saving and drawing."""
+"""A bounded map of a whole drive, for drawing."""
 
 from __future__ import annotations
 

@@ -37,6 +37,8 @@ class Faults(Protocol):
 
 
 class LiveTracker(Tracker):
+    counts_from_first_scan = False  # so its poses are exactly those of `register` with ROS's stamps
+
     def __init__(self, config: NodeConfig, faults: Faults) -> None:
         self.config, self._faults, self.frames = config, faults, StaticFrames()
         super().__init__(Odometry(config), Mounts(self.frames, config.base_frame), faults.warn)

@@ -7,17 +7,12 @@ from adaptive_odom.io.frames import StaticFrames
 
 
 class Mounts:
-    """Looks them up in the static transforms. A mount that is given beats those."""
+    """Looks them up in the static transforms. `T_base_lidar`, if given, beats those."""
 
     def __init__(
-        self,
-        frames: StaticFrames,
-        base_frame: str = "",
-        T_base_lidar: Array | None = None,
-        T_lidar_imu: Array | None = None,
+        self, frames: StaticFrames, base_frame: str = "", T_base_lidar: Array | None = None
     ) -> None:
-        self.frames, self.base_frame = frames, base_frame
-        self._T_base_lidar, self._T_lidar_imu = T_base_lidar, T_lidar_imu
+        self.frames, self.base_frame, self._T_base_lidar = frames, base_frame, T_base_lidar
 
     def base_from_lidar(self, lidar_frame: str) -> Array | None:
         if self._T_base_lidar is not None:
@@ -25,8 +20,6 @@ class Mounts:
         return self.frames.lookup(self.base_frame or lidar_frame, lidar_frame)
 
     def lidar_from_imu(self, lidar_frame: str, imu_frame: str) -> Array | None:
-        if self._T_lidar_imu is not None:
-            return self._T_lidar_imu
         return self.frames.lookup(lidar_frame, imu_frame)
 
     def lidar_from_wheels(self, lidar_frame: str, wheel_frame: str) -> Array | None:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from adaptive_odom.io.recording import Recording
 from adaptive_odom.odometry import Odometry
-from adaptive_odom.scan import ImuSample, Scan, WheelSample
+from adaptive_odom.scan import Message, Scan
 from adaptive_odom.tracking.aiding import CLOCK_MARGIN_NS, Arrival
 from adaptive_odom.tracking.mounts import Mounts
 from adaptive_odom.tracking.scan_order import is_blank, sweep_end_ns
@@ -22,12 +23,7 @@ class RecordingTracker(Tracker):
     """Iterating gives a result for each scan. The tracker's points are those of the last one."""
 
     def __init__(self, recording: Recording, odometry: Odometry) -> None:
-        mounts = Mounts(
-            recording.static_frames(),
-            recording.base_frame,
-            recording.T_base_sensor,
-            recording.T_lidar_imu,
-        )
+        mounts = Mounts(recording.static_frames(), recording.base_frame, recording.T_base_sensor)
         super().__init__(odometry, mounts, lambda _, text: recording.warn(text))
         self._recording = recording
 
@@ -51,15 +47,15 @@ class RecordingTracker(Tracker):
             T_odom_base = tracked.estimate.pose
             yield tracked
 
-    def _with_samples(
-        self, messages: Iterable[Scan | ImuSample | WheelSample]
-    ) -> Iterator[Arrival]:
+    def _with_samples(self, messages: Iterable[Message]) -> Iterator[Arrival]:
         """Each scan, once the samples have passed the end of its sweep."""
         held: deque[tuple[Arrival, int]] = deque()
         try:
             for message in messages:
                 if isinstance(message, Scan):
-                    held.append((self.receive(message), sweep_end_ns(message)))
+                    # A scan that could not be read has no frame of its own.
+                    scan = replace(message, frame_id=self._recording.sensor_frame)
+                    held.append((self.receive(scan), sweep_end_ns(scan)))
                 else:
                     self.add(message)
                 while held and (len(held) > MOST_HELD_SCANS or self._has_passed(held[0][1])):

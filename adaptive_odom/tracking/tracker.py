@@ -46,6 +46,8 @@ class Tracker:
     `warn` takes a kind of fault and a sentence.
     """
 
+    counts_from_first_scan = True  # else the estimator gets seconds since 1970, good to 0.2 us
+
     def __init__(
         self, odometry: Odometry, mounts: Mounts, warn: Callable[[str, str], None]
     ) -> None:
@@ -65,7 +67,7 @@ class Tracker:
         self._odometry.reset()
         self._aiding.restart()
         self._order = ScanOrder()
-        self._origin_ns: int | None = None  # seconds since 1970 would not hold ns in a float
+        self._origin_ns: int | None = None  # of all stamps that the estimator is given
         self._last: Registered | None = None  # of the usable scans
         self.place(T_odom_base)
 
@@ -78,17 +80,18 @@ class Tracker:
         """ValueError if the estimator refuses the scan."""
         scan = arrival.scan
         if self._origin_ns is None and not is_blank(scan):
-            self._origin_ns = scan.stamp_ns
+            self._origin_ns = scan.stamp_ns if self.counts_from_first_scan else 0
             if self._odometry.config.level_frame:  # until the IMU knows better, the base is level
                 self._odometry.reset(self._mounts.base_from_lidar(scan.frame_id))
         origin_ns = scan.stamp_ns if self._origin_ns is None else self._origin_ns
         started = time.perf_counter()
         if self._origin_ns is not None:
             self._aiding.give_for(arrival, origin_ns)
-        stamp = (scan.stamp_ns - origin_ns) / 1e9
+        stamp = (scan.stamp_ns - origin_ns) / 1_000_000_000
         estimate = self._odometry.register(scan.points, stamp, scan.point_times)
         seconds = time.perf_counter() - started
-        registered = Registered(estimate, origin_ns + round(estimate.stamp * 1e9), seconds, scan)
+        stamp_ns = scan.stamp_ns + round((estimate.stamp - stamp) * 1e9)
+        registered = Registered(estimate, stamp_ns, seconds, scan)
         if self._last is None:
             self._anchor = (self._anchor[0], estimate.pose)
         if estimate.status != Status.UNUSABLE:

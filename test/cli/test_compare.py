@@ -34,6 +34,7 @@ def test_a_failure_sinks_no_other_run_and_a_second_call_resumes(bag, tmp_path, c
     assert first.stat().st_mtime_ns == written_at
     page = (out / "report.html").read_text()
     assert "=&lt;b&gt;$x^$" in page and "<b>" not in page
+    assert 'alt="drive: trajectories"' in page and 'alt="drive: error"' in page
     assert 'href="drive/huber_0.05/report.html"' in page
 
     printed, remarks = capsys.readouterr()

@@ -1,5 +1,7 @@
 import subprocess
 import sys
+from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -29,12 +31,18 @@ def test_a_tilde_that_the_shell_left_is_the_home_folder(tmp_path, monkeypatch):
     assert (tmp_path / "home/drive/metadata.yaml").exists()
 
 
-def test_a_library_that_rosdep_does_not_install_is_named():
-    script = "import runpy, sys; sys.modules['tqdm'] = None; "
-    script += "runpy.run_module('adaptive_odom', run_name='__main__')"
-    ended = subprocess.run([sys.executable, "-c", script, "demo"], capture_output=True, text=True)
-    (line,) = ended.stderr.splitlines()
-    assert "tqdm" in line and "pip install" in line
+def test_the_version_is_that_of_the_package(capsys):
+    with pytest.raises(SystemExit) as ended:
+        main(["--version"])
+    declared = ElementTree.parse(Path(__file__).parents[2] / "package.xml").findtext("version")
+    assert (ended.value.code, capsys.readouterr().out) == (0, f"adaptive-odom {declared}\n")
+
+
+@pytest.mark.parametrize("options", [[], ["--save-map"]])
+def test_run_needs_its_data(options, capsys):
+    with pytest.raises(SystemExit) as ended:
+        main(["run", *options])
+    assert ended.value.code == 2 and "required: DATA" in capsys.readouterr().err
 
 
 def test_importing_needs_only_what_rosdep_installs():

@@ -14,7 +14,7 @@ from adaptive_odom.cli.main import main
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.workers import work
 from adaptive_odom.geometry import invert, se3_exp
-from adaptive_odom.io.trajectory_file import kitti_line, read_trajectory, tum_line
+from adaptive_odom.io.trajectory_file import format_stamp, kitti_line, read_trajectory, tum_line
 
 
 def run(data, out, *options):
@@ -63,15 +63,14 @@ def test_errors_are_measured_against_the_bags_own_poses(result):
 
 def test_the_report_has_its_pictures_and_needs_no_other_file(result):
     page = (result / "report.html").read_text()
-    assert re.findall(r'<img alt="([^"]*)" src="data:', page) == [
-        *("Trajectory and map", "Error", "α and c", "Residuals", "Timing")
-    ]
+    pictures = set(re.findall(r'<img alt="([^"]*)" src="data:', page))
+    assert pictures >= {"Trajectory and map", "Error", "α and c", "Residuals", "Timing"}
     assert not re.search(r'(src|href)="(?!data:)|<script|url\(', page)
     assert (result / "overview.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_saved_map_has_the_road_under_the_path(result, drive):
-    points = PointCloud.from_path(result / "map.pcd").numpy()
+    points = PointCloud.from_path(result / "map.pcd").numpy(("x", "y", "z"))
     world = points @ drive[0][1][:3, :3].T + drive[0][1][:3, 3]
     ahead = np.linalg.norm(world[:, :2] - drive[-1][1][:2, 3], axis=1) < 5
     assert ahead.sum() > 50
@@ -85,7 +84,8 @@ def test_earlier_results_are_kept_unless_overwriting_is_asked_for(bag, tmp_path,
     assert "--overwrite" in capsys.readouterr().err
     assert run(bag, tmp_path, "--overwrite", "--kernel", "absent") == 1
     assert (tmp_path / "poses_tum.txt").read_text() == "earlier"
-    assert run(bag, tmp_path, "--overwrite", "--reference", "none", "--kernel", "welsch") == 0
+    assert run(bag, tmp_path, "--overwrite", "--reference", "none", "--kernel", "welsch:.3") == 0
+    assert metrics_in(tmp_path)["job"]["settings"]["kernel_scale"] == 0.3
     assert not (tmp_path / "map.pcd").exists()
     assert (tmp_path / "notes.txt").read_text() == "earlier"
     printed, remarks = capsys.readouterr()
@@ -136,7 +136,7 @@ def test_an_empty_scan_a_loop_and_a_cut_cost_only_what_they_must(drive, tmp_path
 
 def test_a_recording_with_nothing_usable_fails(tmp_path, capsys):
     np.full((100, 4), np.nan, "f4").tofile(tmp_path / "0.bin")
-    assert run(tmp_path / "0.bin", tmp_path / "out") == 1
+    assert run(tmp_path / "0.bin", tmp_path / "out", "--set", "bin_format=kitti") == 1
     assert "0 usable of 1 scans" in capsys.readouterr().out
 
 
@@ -155,6 +155,30 @@ def test_overwriting_spares_the_inputs(bag, result, tmp_path, capsys):
     assert metrics_in(out) == metrics_in(result)
 
 
+def test_a_reference_of_positions_gives_the_ate_and_nothing_that_needs_more(bag, result, tmp_path):
+    truth = read_trajectory(result / "reference_tum.txt")
+    positions = (se3_exp(np.array([4e5, 5e6, 90, 0, 0, 2.0])) @ truth.poses)[:, :3, 3]
+    rows = zip(truth.stamps_ns.tolist(), positions.tolist(), strict=True)
+    lines = (f"{format_stamp(stamp)},{x},{y},{z}\n" for stamp, (x, y, z) in rows)
+    (tmp_path / "gnss.csv").write_text("time,x,y,z\n" + "".join(lines))
+    assert run(bag, tmp_path, "--reference", "gnss.csv") == 0
+    metrics = metrics_in(tmp_path)
+    assert {key: value for key, value in metrics["errors"].items() if value is not None} == {
+        "matched_poses": 12,
+        "ate_m": pytest.approx(metrics_in(result)["errors"]["ate_m"], abs=1e-4),
+        "positions_only": True,
+    }
+    assert not any("axes" in warning for warning in metrics["warnings"])
+    page = (tmp_path / "report.html").read_text()
+    assert "positions only" in page and "<dt>RPE" not in page
+
+
+def test_the_report_explains_its_figures(result):
+    page = (result / "report.html").read_text()
+    for meaning in ("Absolute trajectory error", "Relative pose error", "needs no reference"):
+        assert meaning in page
+
+
 def test_a_cameras_poses_a_tilde_and_the_default_folder(bag, drive, tmp_path, monkeypatch):
     T_lidar_camera = se3_exp(np.array([0, 0, 0, -1.2, 1.2, -1.2]))
     (tmp_path / "camera.txt").write_text("".join(kitti_line(p @ T_lidar_camera) for _, p in drive))
@@ -170,6 +194,11 @@ def test_a_cameras_poses_a_tilde_and_the_default_folder(bag, drive, tmp_path, mo
         (["--set", "max_rang=5"], "did you mean 'max_range'"),
         (["--set", "max_range"], "KEY=VALUE"),
         (["--kernel", "hubber"], "huber"),
+        (["--kernel", "huber:wide"], "name:scale"),
+        (["--imu", "/absent"], "/absent"),
+        (["--imu", "absent.csv"], "absent.csv"),
+        (["--prior-map", "absent.pcd"], "absent.pcd"),
+        (["--save-map", "map.obj"], ".laz"),
         (["--topic", "/absent"], "/points"),
         (["--config", "absent.yaml"], "absent.yaml: No such file"),
         (["--reference", "absent.txt"], "/ground_truth"),

@@ -10,7 +10,7 @@ from adaptive_odom.evaluation import comparison, results
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.report import comparison_page
 from adaptive_odom.evaluation.run import Run
-from adaptive_odom.evaluation.summary import describe, verdict
+from adaptive_odom.evaluation.wording import describe, verdict
 from adaptive_odom.io.bag.writer import write_bag
 from adaptive_odom.io.settings_file import read_settings
 from adaptive_odom.node_config import NodeConfig

@@ -74,7 +74,7 @@ def test_a_stored_comparison_still_notices_a_changed_recording(stored, capsys):
 
 
 def test_a_new_result_has_every_file_key_and_column_and_nearly_the_same_poses(stored):
-    assert main(["run", "drive", "--config", str(RESULT / "config.yaml"), "--save-map"]) == 0
+    assert main(["run", "--save-map", "drive", "--config", str(RESULT / "config.yaml")]) == 0
     new = stored / "results/drive"
     assert {*contents(RESULT), "report.html", "overview.png"} <= set(contents(new))
     before, after = (json.loads((f / "metrics.json").read_text()) for f in (RESULT, new))

@@ -6,35 +6,33 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
-import numpy as np
-
 from adaptive_odom.evaluation import results
 from adaptive_odom.evaluation.comparison import Entry
-from adaptive_odom.evaluation.matching import match
 from adaptive_odom.evaluation.report import page
-from adaptive_odom.evaluation.report.figures import new_figure, plot_paths
-from adaptive_odom.geometry import Array
-from adaptive_odom.io.trajectory_file import read_trajectory
+from adaptive_odom.evaluation.report.comparison_pictures import pictures_of
+from adaptive_odom.evaluation.wording import MEANINGS
 
 LABELS = ("recording", "kernel", "result")
+Figures = dict[str, tuple[str, str, tuple[str, ...]]]
 # CSV column: heading, format, and the keys into metrics.json. Lower is better in all.
-FIGURES = {
+FIGURES: Figures = {
     "lost_scans": ("lost", "d", ("tracking", "lost")),
     "ate_m": ("ATE m", ".4f", ("errors", "ate_m")),
     "rpe_m": ("RPE m", ".4f", ("errors", "rpe_m")),
-    "horizontal_rms_m": ("horizontal m", ".4f", ("errors", "horizontal_rms_m")),
-    "drift_10m_percent": ("10 m %", ".3f", ("errors", "drift_10m_percent")),
+    "horizontal_rms_m": ("horizontal RMS m", ".4f", ("errors", "horizontal_rms_m")),
+    "drift_10m_percent": ("drift 10 m %", ".3f", ("errors", "drift_10m_percent")),
     "kitti_percent": ("KITTI %", ".3f", ("errors", "kitti_percent")),
     "jitter_m": ("jitter m", ".4f", ("jitter_m",)),
     "median_ms": ("ms", ".1f", ("timing_ms", "median")),
 }
-HEADINGS = (*LABELS, *(heading for heading, _, _ in FIGURES.values()))
+MAP_FIGURES: Figures = {"map_ate_m": ("map ATE m", ".4f", ("map_errors", "ate_m"))}  # if asked for
 
 
 def as_lines(entries: Sequence[Entry]) -> list[str]:
-    rows = [list(HEADINGS), *([*_labels(entry), *_formatted(entry)] for entry in entries)]
+    shown = _shown(entries)
+    rows = [_headings(shown), *([*_labels(e), *_formatted(e, shown)] for e in entries)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    sides = "<" * len(LABELS) + ">" * len(FIGURES)
+    sides = "<" * len(LABELS) + ">" * len(shown)
     return [
         "  ".join(
             f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True)
@@ -45,19 +43,24 @@ def as_lines(entries: Sequence[Entry]) -> list[str]:
 
 def as_csv(entries: Sequence[Entry]) -> str:
     rows = (
-        [*map(results.as_text, _labels(entry)), *_figures(entry), results.as_text(entry.failure)]
+        [
+            *map(results.as_text, _labels(entry)),
+            *_figures(entry, FIGURES),
+            results.as_text(entry.failure),
+            *_figures(entry, MAP_FIGURES),
+        ]
         for entry in entries
     )
-    return "".join(map(results.csv_line, [(*LABELS, *FIGURES, "failure"), *rows]))
+    return "".join(map(results.csv_line, [(*LABELS, *FIGURES, "failure", *MAP_FIGURES), *rows]))
 
 
-def as_page(entries: Sequence[Entry]) -> str:
-    rows, pictures = [], []
+def as_page(entries: Sequence[Entry], with_pictures: bool = True) -> str:
+    shown, rows, pictures = _shown(entries), [], []
     for name, grouped in groupby(entries, lambda entry: entry.recording):
         group = list(grouped)
-        rows += [_cells(entry, group) for entry in group]
-        if finished := [entry for entry in group if entry.metrics]:
-            pictures.append(_paths(name, finished))
+        rows += [_cells(entry, group, shown) for entry in group]
+        if with_pictures and (finished := [entry for entry in group if entry.metrics]):
+            pictures.extend(pictures_of(name, finished))
     failures = [
         page.element("p", f"{entry.recording}, {entry.kernel}: {entry.failure}", "bad")
         for entry in entries
@@ -66,15 +69,27 @@ def as_page(entries: Sequence[Entry]) -> str:
     note = page.element(
         "p", "Bold is best on its recording. Kernels link to their reports.", "note"
     )
-    return page.page("Kernels compared", [*failures, page.table(HEADINGS, rows), note, *pictures])
+    headings = _headings(shown)
+    parts = [*failures, page.table(headings, rows), note, page.glossary(MEANINGS, headings)]
+    return page.page("Kernels compared", [*parts, *pictures])
 
 
-def _cells(entry: Entry, group: list[Entry]) -> list[str]:
+def _shown(entries: Sequence[Entry]) -> Figures:
+    has_map = any(entry.job.loops or entry.job.prior_map for entry in entries)
+    return {**FIGURES, **MAP_FIGURES} if has_map else FIGURES
+
+
+def _headings(shown: Figures) -> list[str]:
+    return [*LABELS, *(heading for heading, _, _ in shown.values())]
+
+
+def _cells(entry: Entry, group: list[Entry], shown: Figures) -> list[str]:
     cells = [page.element("td", label) for label in _labels(entry)]
     if entry.metrics:
         cells[1] = f"<td>{page.link(entry.kernel, *entry.folder.parts[-2:], results.REPORT)}</td>"
-    rivals = zip(*map(_figures, group), strict=True)
-    for text, value, values in zip(_formatted(entry), _figures(entry), rivals, strict=True):
+    rivals = zip(*(_figures(rival, shown) for rival in group), strict=True)
+    columns = zip(_formatted(entry, shown), _figures(entry, shown), rivals, strict=True)
+    for text, value, values in columns:
         known = {v for v in values if v is not None}
         cells.append(
             page.element("td", text, "best" if len(known) > 1 and value == min(known) else "")
@@ -82,43 +97,21 @@ def _cells(entry: Entry, group: list[Entry]) -> list[str]:
     return cells
 
 
-def _paths(name: str, entries: list[Entry]) -> str:
-    paths = {e.kernel: read_trajectory(e.folder / results.POSES_TUM) for e in entries}
-    reference_poses: Array | None = None
-    if (reference := entries[0].folder / results.REFERENCE).exists():
-        first = paths[entries[0].kernel]
-        assert first.stamps_ns is not None
-        pairs = match(
-            first.stamps_ns,
-            first.poses,
-            np.full(len(first.poses), True),
-            read_trajectory(reference),
-        )
-        reference_poses = pairs.reference_in_odometry_frame()
-    figure = new_figure(10, 5.5)
-    plot_paths(
-        figure.subplots(), {k: path.poses for k, path in paths.items()}, reference_poses, None
-    )
-    return page.picture(name, "Trajectories from above, starting at the dot.", figure)
-
-
 def _labels(entry: Entry) -> list[str]:
     result = entry.metrics["ending"] if entry.metrics else "failed" if entry.failure else "not_run"
     return [entry.recording, entry.kernel, result]
 
 
-def _figures(entry: Entry) -> list[Any]:
+def _figures(entry: Entry, shown: Figures) -> list[Any]:
     figures = []
-    for _, _, keys in FIGURES.values():
+    for _, _, keys in shown.values():
         value: Any = entry.metrics
         for key in keys:
-            value = value and value[key]
+            value = value and value.get(key)  # an earlier release stored fewer
         figures.append(value)
     return figures
 
 
-def _formatted(entry: Entry) -> list[str]:
-    formats = (spec for _, spec, _ in FIGURES.values())
-    return [
-        "-" if v is None else format(v, f) for v, f in zip(_figures(entry), formats, strict=True)
-    ]
+def _formatted(entry: Entry, shown: Figures) -> list[str]:
+    cells = zip(_figures(entry, shown), shown.values(), strict=True)
+    return ["-" if value is None else format(value, spec) for value, (_, spec, _) in cells]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import io
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ import numpy as np
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.atomic import write_atomically
 
-BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d52b1e", "#444444"  # safe for the colour-blind
+# Safe for the colour-blind.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d52b1e", "#444444"
 MOST_MAP_POINTS = 100_000
 LEGEND_ABOVE = {"loc": "lower right", "bbox_to_anchor": (1, 1), "frameon": False}
 
@@ -28,9 +30,25 @@ def draw_overview(
     """Write a PNG of the path from above, beside α and c over time. `stamps` are seconds."""
     figure = new_figure(11, 4.8)
     axes = figure.subplot_mosaic([["path", "alpha"], ["path", "c"]])
-    plot_paths(axes["path"], {"estimate": poses}, reference_poses, map_points)
+    plot_path(axes["path"], poses, reference_poses, map_points)
     plot_kernel(axes["alpha"], axes["c"], stamps - stamps[:1], {"planes": (alpha, c)})
     write_atomically(path, rendered(figure, "png"))
+
+
+def why_no_pictures() -> str | None:
+    """The cause and its remedy, if Matplotlib does not load."""
+    try:
+        importlib.import_module("matplotlib.figure")
+    except ImportError as error:  # also if it was built for another NumPy
+        return (
+            f"There will be no pictures, as Matplotlib does not load ({error}). "
+            "`apt install python3-matplotlib` or `pip install matplotlib` adds it"
+        )
+    return None
+
+
+def escaped(label: str) -> str:
+    return label.replace("$", r"\$")  # a pair of them would start a formula
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -48,24 +66,16 @@ def rendered(figure: Any, file_format: str) -> bytes:
     return image.getvalue()
 
 
-def plot_paths(
-    axes: Any, paths: dict[str, Array], reference_poses: Array | None, map_points: Array | None
+def plot_path(
+    axes: Any, poses: Array, reference_poses: Array | None, map_points: Array | None
 ) -> None:
     if map_points is not None and len(map_points) > 100:
         _plot_map(axes, map_points)
-    lines = []
-    for number, poses in enumerate(paths.values()):
-        colour = BLUE if len(paths) == 1 else f"C{number}"
-        lines += axes.plot(
-            *poses[:, :2, 3].T, color=colour, lw=2, marker="o", markevery=[0][: len(poses)]
-        )
-    labels = [name.replace("$", r"\$") for name in paths]  # a pair of them would start a formula
+    dot = {"marker": "o", "markevery": [0][: len(poses)]}
+    axes.plot(*poses[:, :2, 3].T, color=BLUE, lw=2, label="estimate", **dot)
     if reference_poses is not None:
-        lines += axes.plot(
-            *reference_poses[:, :2, 3].T, "--", color=ORANGE if len(paths) == 1 else "black", lw=1.5
-        )
-        labels.append("reference")
-    axes.legend(lines, labels, ncol=5, **LEGEND_ABOVE)
+        axes.plot(*reference_poses[:, :2, 3].T, "--", color=ORANGE, lw=1.5, label="reference")
+    axes.legend(ncol=4, columnspacing=1, **LEGEND_ABOVE)
     axes.set(xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal", "datalim")
 

@@ -47,6 +47,13 @@ def facts(lines: Iterable[tuple[str, str]]) -> str:
     return f"<dl>{''.join(element('dt', name) + element('dd', text) for name, text in lines)}</dl>"
 
 
+def glossary(meanings: dict[str, str], labels: Iterable[str]) -> str:
+    """The meanings of the terms that the labels begin with."""
+    shown = [label.lower() for label in labels]
+    terms = [t for t in meanings if any(label.startswith(t.lower()) for label in shown)]
+    return f'<div class="note">{facts((term, meanings[term]) for term in terms)}</div>'
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """`rows` hold finished `td` elements."""
     lines = ["".join(element("th", name) for name in header), *("".join(row) for row in rows)]

@@ -16,7 +16,7 @@ from adaptive_odom.motion.state import Motion
 from adaptive_odom.registration.causes import range_fault
 from adaptive_odom.registration.flat import FEWEST_POINTS, ScanPlane
 from adaptive_odom.registration.sweep import Sweep
-from adaptive_odom.registration.thinning import ThinnedScan, squared_ranges, within_range
+from adaptive_odom.registration.thinning import ThinnedScan
 
 FEWEST_PATCHES = 30
 STRAY_TIMES = "some point times lie far outside their sweep: those points are ignored"
@@ -48,7 +48,7 @@ class Intake:
     def sweep(self, points: Array, stamp: float, point_times: Array | None) -> Sweep:
         """Raises ValueError for what no sensor can produce."""
         deskew = self._config.deskew and not self._skew.already_deskewed
-        sweep = Sweep.of(points, stamp, point_times, deskew)
+        sweep = Sweep.of(points, stamp, point_times, deskew, self._sweep.duration)
         elevation, plane = math.radians(self.elevation_offset), self._plane_of(sweep)
         self._sweep = sweep._replace(elevation=elevation, plane=plane)
         return self._sweep
@@ -65,7 +65,7 @@ class Intake:
 
     def explained(self, message: str) -> str:
         """A status's message, with any fault of the last scan's ranges that may be its cause."""
-        fault = message and range_fault(self._sweep.sample, self._config)
+        fault = message and range_fault(self._sweep.sample(), self._config)
         return f"{message}; {fault}" if fault else message
 
     def learn(
@@ -99,7 +99,7 @@ class Intake:
     def _plane_of(self, sweep: Sweep) -> ScanPlane | None:
         if self._has_depth:
             return None
-        points = sweep.sample[within_range(squared_ranges(sweep.sample), self._config)]
+        points = sweep.sample_within(self._config)
         if len(points) >= FEWEST_POINTS and not (self._plane and self._plane.holds(points)):
             self._plane = ScanPlane.of(points)
             self._has_depth = self._plane is None

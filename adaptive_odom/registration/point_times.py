@@ -9,6 +9,8 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 
+# Multiples of the golden ratio, which fall into step with no pattern of beams.
+SAMPLE_POSITIONS = np.sort(np.arange(512) * 0.6180339887498949 % 1)
 CORE = 0.1  # this share of the times, at each end, may be strays
 # How far from the core a time can belong to the sweep: in widths of the core, and in seconds.
 CORE_WIDTHS, USUAL_SWEEP = 3.0, 0.1
@@ -22,20 +24,21 @@ class Span(NamedTuple):
     has_strays: bool = False  # times that are finite, but lie outside
 
 
-def span_of(times: Array, sample_rows: Array) -> Span:
-    """Reads only a sample and the extremes, unless those are far apart."""
+def sample_rows(count: int) -> Array:
+    if count <= len(SAMPLE_POSITIONS):
+        return np.arange(count)
+    return (SAMPLE_POSITIONS * count).astype(np.intp)
+
+
+def span_of(times: Array, usual_duration: float = 0.0) -> Span:
+    """Reads only the extremes if they are as far apart as usual, and mostly only a sample if not."""
     first, last = float(times.min()), float(times.max())
+    if abs(last - first - usual_duration) <= MARGIN * usual_duration:
+        return Span(first, last)
     if not math.isfinite(first + last):
         finite = times[np.isfinite(times)]
-        return _span_among(finite, np.sort(finite)) if len(finite) else Span(0.0, 0.0)
-    sample = times[sample_rows]
-    sample.sort()
-    return _span_among(times, sample, (first, last))
-
-
-def _span_among(times: Array, ordered: Array, extremes: tuple[float, float] | None = None) -> Span:
-    """`ordered` is a sorted sample of the finite `times`."""
-    first, last = extremes or (float(ordered[0]), float(ordered[-1]))
+        return span_of(finite, usual_duration) if len(finite) else Span(0.0, 0.0)
+    ordered = np.sort(times[sample_rows(len(times))])
     skipped = int(CORE * len(ordered))
     core_first, core_last = float(ordered[skipped]), float(ordered[-1 - skipped])
     slack = max(CORE_WIDTHS * (core_last - core_first), USUAL_SWEEP)

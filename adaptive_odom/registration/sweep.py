@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array
 from adaptive_odom.registration.flat import ScanPlane
-from adaptive_odom.registration.point_times import span_of
+from adaptive_odom.registration.point_times import sample_rows, span_of
 
 MAX_POINTS = 10_000_000
 MAX_POINT_TIME = 10.0  # seconds from the stamp; more is another unit or another origin
-# Multiples of the golden ratio, which fall into step with no pattern of beams.
-SAMPLE_POSITIONS = np.sort(np.arange(512) * 0.6180339887498949 % 1)
+FINGERPRINT_ROWS = 31
 
 
 class Sweep(NamedTuple):
     points: Array  # float32 rows with x, y, z adjacent
-    sample: Array  # a copy of a few hundred of them
+    fingerprint: bytes  # a few of them
     end: float  # the instant that the pose will describe
     times: Array | None = None  # float32; None when the points count as simultaneous
     first_time: float = 0.0  # relative to the caller's stamp, as `times` is
@@ -29,38 +29,54 @@ class Sweep(NamedTuple):
     plane: ScanPlane | None = None  # of a 2D laser
 
     @classmethod
-    def of(cls, points: Array, stamp: float, point_times: Array | None, deskew: bool) -> Sweep:
+    def of(
+        cls,
+        points: Array,
+        stamp: float,
+        point_times: Array | None,
+        deskew: bool,
+        usual_duration: float = 0.0,
+    ) -> Sweep:
         """Raises ValueError for what no sensor can produce. Copies only where it must."""
         rows = _rows_of(np.asarray(points))
         if not math.isfinite(stamp):
             raise ValueError(f"stamp must be a finite number of seconds, not {stamp}")
-        sampled = _sample_rows(len(rows))
+        fingerprint = _fingerprint_of(rows)
         times = None if point_times is None else _times_of(np.asarray(point_times), len(rows))
         if times is None or len(times) == 0:
-            return cls(rows, rows[sampled], float(stamp))
-        first, last, has_strays = span_of(times, sampled)
+            return cls(rows, fingerprint, float(stamp))
+        first, last, has_strays = span_of(times, usual_duration)
         if max(-first, last) > MAX_POINT_TIME:
             raise ValueError(
                 f"point_times run from {first:g} to {last:g}, and must be seconds relative to stamp"
             )
         end = float(stamp) + last
         if not deskew or first == last:
-            return cls(rows, rows[sampled], end)
-        return cls(rows, rows[sampled], end, _as_float32(times), first, last - first, has_strays)
+            return cls(rows, fingerprint, end)
+        return cls(rows, fingerprint, end, _as_float32(times), first, last - first, has_strays)
 
     @property
     def is_intact(self) -> bool:
-        """Whether the caller has left its points as they were, as far as the sample shows."""
-        return self.points[_sample_rows(len(self.points))].tobytes() == self.sample.tobytes()
+        """Whether the caller has left its points as they were, as far as a few of them show."""
+        return _fingerprint_of(self.points) == self.fingerprint
+
+    def sample(self) -> Array:
+        """A few hundred of the points."""
+        return self.points[sample_rows(len(self.points))]
+
+    def sample_within(self, config: Config) -> Array:
+        """Those of the sample that pass the range filter."""
+        points = self.sample()
+        squares = np.einsum("ij,ij->i", points, points)  # overflows without a warning
+        within: Array = points[(squares > config.min_range**2) & (squares <= config.max_range**2)]
+        return within
 
     def rigid(self) -> Sweep:
         return self._replace(times=None, first_time=0.0, duration=0.0)
 
 
-def _sample_rows(count: int) -> Array:
-    if count <= len(SAMPLE_POSITIONS):
-        return np.arange(count)
-    return (SAMPLE_POSITIONS * count).astype(np.intp)
+def _fingerprint_of(rows: Array) -> bytes:
+    return rows[:: len(rows) // FINGERPRINT_ROWS | 1].tobytes()
 
 
 def _times_of(times: Array, count: int) -> Array:

@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from adaptive_odom.compute.backend import Backend, DeviceArray, floats_of
+from adaptive_odom.compute.backend import Backend, DeviceArray
 from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array
 from adaptive_odom.registration.sweep import Sweep
 
-SLOTS = CONSTANTS["VOXEL_SLOTS"]
-MAX_PATCHES = SLOTS // 2  # beyond this a page of the hash table may overflow
-PATCHES = 4500  # kept of a scan; more cost time and gain next to nothing
+SLOTS, MOST_SAMPLES = CONSTANTS["VOXEL_SLOTS"], CONSTANTS["MOST_SAMPLES"]
+MAX_PATCHES = SLOTS // 2
+PATCHES = 4500  # kept of a scan at an effort of 1; more cost time and gain next to nothing
+MOST_VOXEL_INDEX = 32000  # it has 16 bits
+COARSENING = 1.5  # of voxels that turn out too many
+REACH_UPDATE = 0.2  # the newest scan's share in the reach, so a passing obstacle changes little
+SAMPLES_PER_THREAD = 4096  # fewer are not worth waking one for
 SMALLEST_VOXEL = 0.1  # smaller ones would be thinner than a LiDAR's noise is wide
 # A 2D laser's patches are spread across its plane by this many voxels, so that they form walls.
 EXTRUSION = 4.0
@@ -36,36 +40,35 @@ class ThinnedScan:
 class Thinner:
     def __init__(self, backend: Backend, config: Config) -> None:
         self._backend, self._config = backend, config
-        self._keys = backend.zeros(SLOTS, "VoxelKey")
-        self._sums = backend.zeros(SLOTS, "VoxelSums")
-        self._counts = backend.zeros(1, "u64")
+        self._voxels, self._census = backend.zeros(SLOTS, "Voxel"), backend.zeros(1, "Census")
         self._buffers = [backend.zeros(SLOTS, "Patch") for _ in range(2)]
-        self._voxelise = backend.arguments("voxelise", keys=self._keys, sums=self._sums)
-        self._collect = backend.arguments(
-            "collect_patches", keys=self._keys, sums=self._sums, counts=self._counts
-        )
-        self._extrusion = floats_of(self._collect.extrusion)
+        shared = {"voxels": self._voxels, "census": self._census}
+        self._voxelise = backend.arguments("voxelise", **shared)
+        self._collects = [
+            backend.arguments("collect_patches", patches=patches, **shared)
+            for patches in self._buffers
+        ]
+        self._most_samples = MOST_SAMPLES * min(config.effort, 1.0)
+        self._has_threads = getattr(backend, "threads", 1) > 1
 
     def thin(self, sweep: Sweep, previous: ThinnedScan | None) -> ThinnedScan:
         """Leaves `previous` intact, and overwrites any other earlier result."""
-        reach = self._reach_of(sweep)
         if previous:
-            reach = 0.8 * previous.reach + 0.2 * reach  # a passing obstacle changes little
+            number, reach, chance = previous.number + 1, previous.reach, self._next_chance(previous)
+        else:
+            number, reach, chance = 0, _reach_of(sweep.sample_within(self._config)), 1.0
         size = self._config.voxel_size or _voxel_size_for(reach)
-        size = max(size, self._config.max_range / 32000)  # a voxel's index has 16 bits
-        number, chance = (previous.number + 1, _next_chance(previous)) if previous else (0, 1.0)
-        patches = self._buffers[number % 2]
-        self._backend.bind(self._collect, patches=patches)
-        self._collect.reach, self._collect.chance, self._collect.seed = reach, chance, number
-        stage(self._backend, self._config, sweep, self._voxelise.scan, self._collect.elevation)
-        self._voxelise.stride = max(math.ceil(len(sweep.points) / CONSTANTS["MOST_SAMPLES"]), 1)
-        self._collect.duration = sweep.duration
-        normal = sweep.plane.normal if sweep.plane else None
-        self._extrusion[:] = 0.0 if normal is None else EXTRUSION * size * normal
-        count, voxels = self._collect_patches(len(sweep.points), size)
-        while voxels > MAX_PATCHES:
-            size *= 1.5
-            count, voxels = self._collect_patches(len(sweep.points), size)
+        size = max(size, self._config.max_range / MOST_VOXEL_INDEX)
+        patches, normal = self._buffers[number % 2], sweep.plane.normal if sweep.plane else None
+        if len(sweep.points) == 0:
+            return ThinnedScan(patches, 0, chance, number, size, reach, normal)
+
+        collect = self._collects[number % 2]
+        collect.reach, collect.chance, collect.seed = reach, chance, number
+        while not (found := self._collect_patches(sweep, size, collect)):
+            size *= COARSENING
+        count, measured = found
+        reach += REACH_UPDATE * (measured - reach) if count else 0.0
         return ThinnedScan(patches, count, chance, number, size, reach, normal)
 
     def deskewed(self, sweep: Sweep, pose: Array, rates: Array) -> Array:
@@ -74,19 +77,28 @@ class Thinner:
 
         return deskewed(self._backend, self._config, sweep, Motion(0.0, pose, rates, pose))
 
-    def _collect_patches(self, points: int, size: float) -> tuple[int, int]:
-        """The number of patches kept, and of voxels."""
-        self._voxelise.voxel_size = self._collect.voxel_size = size
-        self._backend.clear(self._counts)
-        self._backend.launch("voxelise", points // self._voxelise.stride, self._voxelise)
-        self._backend.launch("collect_patches", SLOTS // CONSTANTS["PAGE_SLOTS"], self._collect)
-        voxels, count = divmod(int(self._backend.download(self._counts)[0]), 2**32)
-        return count, voxels
+    def _collect_patches(self, sweep: Sweep, size: float, collect: Any) -> tuple[int, float] | None:
+        """The number of patches kept and the RMS range, or None if the voxels are too many."""
+        backend, voxelise = self._backend, self._voxelise
+        stage(backend, self._config, sweep, voxelise.scan, collect.elevation)
+        voxelise.stride = stride = math.ceil(len(sweep.points) / self._most_samples)
+        samples = len(sweep.points) // stride
+        voxelise.halves = 2 if self._has_threads and samples > 2 * SAMPLES_PER_THREAD else 1
+        voxelise.voxel_size = collect.voxel_size = size
+        collect.duration = sweep.duration
+        collect.extrusion = tuple(EXTRUSION * size * sweep.plane.normal) if sweep.plane else ()
+        backend.launch("voxelise", samples, voxelise)
+        backend.launch("collect_patches", SLOTS, collect)
+        patches_voxels, points, squared_ranges = backend.download(self._census).item()
+        voxels, count = divmod(patches_voxels, 2**32)
+        if voxels > CONSTANTS["MOST_VOXELS"]:
+            return None
+        return count, size / 2 * math.sqrt(squared_ranges / max(points, 1))
 
-    def _reach_of(self, sweep: Sweep) -> float:
-        squares = squared_ranges(sweep.sample)
-        squares = squares[within_range(squares, self._config)]
-        return math.sqrt(float(squares.sum()) / len(squares)) if len(squares) else 1.0
+    def _next_chance(self, previous: ThinnedScan) -> float:
+        """Steers the count towards PATCHES times the effort. At 1, every patch is kept."""
+        wanted = PATCHES * self._config.effort
+        return min(previous.chance * min(wanted / previous.count, 2.0), 1.0)
 
 
 def stage(backend: Backend, config: Config, sweep: Sweep, view: Any, elevation: Any) -> None:
@@ -97,20 +109,10 @@ def stage(backend: Backend, config: Config, sweep: Sweep, view: Any, elevation: 
     elevation.sine, elevation.cosine = math.sin(sweep.elevation), math.cos(sweep.elevation)
 
 
-def squared_ranges(points: Array) -> Array:
-    squares: Array = np.einsum("ij,ij->i", points, points)  # overflows without a warning
-    return squares
-
-
-def within_range(squares: Array, config: Config) -> Array:
-    return (squares > config.min_range**2) & (squares <= config.max_range**2)
+def _reach_of(points: Array) -> float:
+    return math.sqrt(float(np.square(points).sum()) / len(points)) if len(points) else 1.0
 
 
 def _voxel_size_for(reach: float) -> float:
     """About 0.4 m in a street, 0.2 m in a hall and 0.13 m in a corridor."""
     return max(0.041 * math.pow(reach, 0.8), SMALLEST_VOXEL)
-
-
-def _next_chance(previous: ThinnedScan) -> float:
-    """Steers the count towards PATCHES. At 1, every patch is kept."""
-    return min(previous.chance * min(PATCHES / previous.count, 2.0), 1.0)

@@ -5,19 +5,28 @@
 #include "hashing.h"
 
 constexpr int VOXEL_SLOTS = 65536;
-constexpr int MOST_SAMPLES = 65536;  // points taken from one scan
+constexpr int MOST_VOXELS = 32000;   // with more, the table may have overflowed
+constexpr int MOST_SAMPLES = 65535;  // points taken from one scan
 constexpr int VOXEL_STEPS = 256;     // positions within a voxel, per axis
 constexpr int TIME_STEPS = 65536;    // instants within a sweep
 constexpr int TIME_SLICES = 8;       // a patch stays within one, or motion would blur it
 
-struct VoxelKey {
-  u64 key;
+// Sums over a voxel's points, named from the low bits up. Those of the first word have 24, 24 and
+// 16 bits, and the others 32 each, so MOST_SAMPLES fit.
+struct VoxelSums {
+  u64 x_y_count, xx_xy, xz_yz, yy_zz, z_time;
 };
 
-// Two 32-bit sums to a word, named low half first; time has 40 bits. MOST_SAMPLES fit.
-struct VoxelSums {
-  u64 x_y, xx_xy, xz_yz, yy_zz, z, time_count;
-  u64 padding[2];  // to a cache line
+struct Voxel {
+  u64 key;  // its index along each axis and its time slice, in 16 bits each; zero if it is empty
+  VoxelSums sums;
+};
+
+// What thinning a scan came to.
+struct Census {
+  u64 patches_voxels;  // how many were kept, and in the high half how many there were
+  u64 points;
+  u64 squared_ranges;  // summed over the points, in units of half a voxel
 };
 
 struct Patch {
@@ -42,17 +51,17 @@ struct Elevation {
 
 struct VoxeliseArgs {
   ScanView scan;
-  VoxelKey* keys;
-  VoxelSums* sums;
-  int stride;  // one point is taken out of every so many
+  Voxel* voxels;
+  Census* census;  // is cleared for collect_patches
+  int stride;      // one point is taken out of every so many
   float voxel_size;
+  int halves;  // 2 if two CPU threads are to take a side of the scan each, and otherwise 1
 };
 
 struct CollectPatchesArgs {
-  VoxelKey* keys;
-  VoxelSums* sums;
+  Voxel* voxels;
+  Census* census;
   Patch* patches;
-  u64* counts;  // of the patches kept, and in the high half of the voxels
   Elevation elevation;
   Vec3 extrusion;  // a standard deviation that is added to every patch
   float voxel_size, duration, reach, chance;
@@ -111,19 +120,8 @@ INLINE u64 key_of(Sample sample) { return sample.key_low | (u64)sample.key_high 
 INLINE VoxelSums sums_of(Sample sample) {
   const u64 x = sample.offsets & 255, y = sample.offsets >> 8 & 255, z = sample.offsets >> 16;
   const u64 x_y = x | y << 32;
-  return {x_y, x * x_y, z * x_y, y * y | z * z << 32, z, sample.time | 1ull << 40, {}};
-}
-
-INLINE void add_to_voxel(const VoxeliseArgs& args, u64 key, const VoxelSums& sums) {
-  const int slot = claim_slot(args.keys, VOXEL_SLOTS, key);
-  if (slot < 0) return;  // the host sees the patch count, and tries again with larger voxels
-  VoxelSums& total = args.sums[slot];
-  atomic_add(&total.x_y, sums.x_y);
-  atomic_add(&total.xx_xy, sums.xx_xy);
-  atomic_add(&total.xz_yz, sums.xz_yz);
-  atomic_add(&total.yy_zz, sums.yy_zz);
-  atomic_add(&total.z, sums.z);
-  atomic_add(&total.time_count, sums.time_count);
+  return {x | y << 24 | 1ull << 48, x * x_y, z * x_y, y * y | z * z << 32,
+          z | (u64)sample.time << 32};
 }
 
 // At random within the stride, or a sensor's order of beams would leave some out for good.
@@ -133,49 +131,84 @@ INLINE int index_of(const VoxeliseArgs& args, int item) {
 
 // One item per stride of points.
 INLINE void voxelise(const VoxeliseArgs& args, int item) {
+  if (item == 0) *args.census = Census{};
   const int index = index_of(args, item);
   const Sample sample = sample_of(args, point_at(args.scan, index), time_at(args.scan, index));
-  if (sample.key_high) add_to_voxel(args, key_of(sample), sums_of(sample));
+  if (!sample.key_high) return;
+  const int slot = claim_slot(args.voxels, VOXEL_SLOTS, key_of(sample));
+  if (slot < 0) return;  // the host sees how many voxels there are, and tries larger ones
+  VoxelSums& total = args.voxels[slot].sums;
+  const VoxelSums one = sums_of(sample);
+  atomic_add(&total.x_y_count, one.x_y_count);
+  atomic_add(&total.xx_xy, one.xx_xy);
+  atomic_add(&total.xz_yz, one.xz_yz);
+  atomic_add(&total.yy_zz, one.yy_zz);
+  atomic_add(&total.z_time, one.z_time);
 }
 
-INLINE Patch patch_of(const CollectPatchesArgs& args, u64 key, const VoxelSums& sums) {
-  const u32 count = (u32)(sums.time_count >> 40);
-  const float share = 1.0f / count, step = args.voxel_size / VOXEL_STEPS;
-  const Vec3 mean =
-      share * Vec3{(float)(u32)sums.x_y, (float)(u32)(sums.x_y >> 32), (float)(u32)sums.z};
+INLINE u32 count_of(const Voxel& voxel) { return (u32)(voxel.sums.x_y_count >> 48); }
+
+// Of its centre, in half voxels.
+INLINE u64 squared_range_of(const Voxel& voxel) {
+  const long long x = 2 * (short)voxel.key + 1, y = 2 * (short)(voxel.key >> 16) + 1,
+                  z = 2 * (short)(voxel.key >> 32) + 1;
+  return x * x + y * y + z * z;
+}
+
+// A voxel's chance of being drawn is in proportion to this.
+// Full patches are the precise ones; far ones are few, and fix the rotation.
+INLINE float worth_of(const CollectPatchesArgs& args, const Voxel& voxel) {
+  const float remoteness =
+      (float)(long long)squared_range_of(voxel) * squared(0.5f * args.voxel_size / args.reach);
+  return count_of(voxel) + 0.5f * remoteness;
+}
+
+INLINE float ticket_of(const CollectPatchesArgs& args, const Voxel& voxel) {
+  const int lot = hash_of((voxel.key + args.seed) * voxel.key) >> 8;
+  return lot / (16777216.0f * worth_of(args, voxel));
+}
+
+INLINE Patch patch_of(const CollectPatchesArgs& args, const Voxel& voxel, float ticket) {
+  const VoxelSums& sums = voxel.sums;
+  const float count = count_of(voxel), share = 1.0f / count, step = args.voxel_size / VOXEL_STEPS;
+  const Vec3 mean = share * Vec3{(float)(int)(sums.x_y_count & 0xffffff),
+                                 (float)(int)(sums.x_y_count >> 24 & 0xffffff),
+                                 (float)(int)sums.z_time};
   const Sym3 products = {(float)(u32)sums.xx_xy,         (float)(u32)(sums.xx_xy >> 32),
                          (float)(u32)sums.xz_yz,         (float)(u32)sums.yy_zz,
                          (float)(u32)(sums.xz_yz >> 32), (float)(u32)(sums.yy_zz >> 32)};
-  const Vec3 voxel = {(float)(short)key, (float)(short)(key >> 16), (float)(short)(key >> 32)};
-  const float instant = share * (float)(long long)(sums.time_count & 0xffffffffffull) + 0.5f;
+  const Vec3 corner = args.voxel_size * Vec3{(float)(short)voxel.key,
+                                             (float)(short)(voxel.key >> 16),
+                                             (float)(short)(voxel.key >> 32)};
+  const float instant = share * (float)(u32)(sums.z_time >> 32) + 0.5f;
   Patch patch;
-  patch.shape.mass = (float)count;
-  patch.shape.mean =
-      raised(args.voxel_size * voxel + step * (mean + Vec3{0.5f, 0.5f, 0.5f}), args.elevation);
-  patch.shape.spread = squared(step) * (share * products + -1.0f * outer(mean)) + outer(args.extrusion);
+  patch.shape.mass = count;
+  patch.shape.mean = raised(corner + step * (mean + Vec3{0.5f, 0.5f, 0.5f}), args.elevation);
+  patch.shape.spread =
+      squared(step) * (share * products + -1.0f * outer(mean)) + outer(args.extrusion);
   patch.time = args.duration * (instant / TIME_STEPS - 1.0f);
-  // Full patches are the precise ones; far ones are few, and fix the rotation.
-  const float worth = count + 0.5f * dot(patch.shape.mean, patch.shape.mean) / squared(args.reach);
-  patch.ticket = (hash_of((key + args.seed) * key) >> 8) / (16777216.0f * worth);
+  patch.ticket = ticket;
   return patch;
 }
 
-// One item per page. Leaves the page empty for the next scan.
-INLINE void collect_patches(const CollectPatchesArgs& args, int page) {
-  int used[PAGE_SLOTS], count = 0;
-  for (int slot = page * PAGE_SLOTS; slot < (page + 1) * PAGE_SLOTS; ++slot) {
-    used[count] = slot;
-    count += args.keys[slot].key != 0;
-  }
-  for (int i = 0; i < count; ++i) prefetch(&args.sums[used[i]]);
-  Patch patches[PAGE_SLOTS];
-  int kept = 0;
-  for (int i = 0; i < count; ++i) {
-    patches[kept] = patch_of(args, args.keys[used[i]].key, args.sums[used[i]]);
-    kept += patches[kept].ticket < args.chance;
-    args.keys[used[i]].key = 0;
-    args.sums[used[i]] = VoxelSums{};
-  }
-  const int first = (int)atomic_add(args.counts, kept | (u64)count << 32);
-  for (int i = 0; i < kept; ++i) args.patches[first + i] = patches[i];
+INLINE Census census_of(const Voxel& voxel, bool kept) {
+  return {kept | 1ull << 32, count_of(voxel), count_of(voxel) * squared_range_of(voxel)};
+}
+
+// Returns how many patches were kept before these.
+INLINE int add_to_census(Census& total, const Census& part) {
+  atomic_add(&total.points, part.points);
+  atomic_add(&total.squared_ranges, part.squared_ranges);
+  return (int)atomic_add(&total.patches_voxels, part.patches_voxels);
+}
+
+// One item per slot. Leaves it empty for the next scan.
+INLINE void collect_patches(const CollectPatchesArgs& args, int slot) {
+  if (args.voxels[slot].key == 0) return;
+  const Voxel voxel = args.voxels[slot];
+  args.voxels[slot] = Voxel{};
+  const float ticket = ticket_of(args, voxel);
+  const bool kept = ticket < args.chance;
+  const int index = add_to_census(*args.census, census_of(voxel, kept));
+  if (kept) args.patches[index] = patch_of(args, voxel, ticket);
 }

@@ -44,7 +44,7 @@ class Sighting:
         )
         rows = np.flatnonzero(usable)
         # Threads leave the queries in any order, and that must not decide which of them pair up.
-        found = queries.take(rows[np.argsort(queries["patch"]["shape"]["mean"]["x"][rows])])
+        found = queries.take(rows[np.argsort(queries["patch"]["ticket"][rows])])
         patch, match = found["patch"], found["match"]
         points, times = _vectors(patch["shape"]["mean"]), patch["time"].astype(float)
         placed = _vectors(found["position"])
@@ -112,11 +112,12 @@ def _pairs(old: Sighting, new: Sighting, cell_size: float) -> tuple[Array, Array
         np.floor(sighting.placed / cell_size).astype(np.int64) @ (1, 2**20, 2**40)
         for sighting in (old, new)
     )
+    if len(old_keys) == 0:
+        return old_keys, old_keys, old.normals
     order = np.argsort(old_keys, kind="stable")
-    first, past = (np.searchsorted(old_keys[order], new_keys, side) for side in ("left", "right"))
-    new_rows = np.flatnonzero(past > first)
-    # In turn among the old points of a cell, since the first lies to one side of it.
-    old_rows = order[first[new_rows] + new_rows % (past - first)[new_rows]]
+    nearest = order[np.searchsorted(old_keys[order], new_keys).clip(max=len(order) - 1)]
+    new_rows = np.flatnonzero(old_keys[nearest] == new_keys)
+    old_rows = nearest[new_rows]
     old_normals, new_normals = old.normals[old_rows], new.normals[new_rows]
     cosines = np.einsum("ij,ij->i", old_normals, new_normals)
     normals = (new_normals + np.sign(cosines)[:, None] * old_normals) / 2

@@ -31,7 +31,7 @@ def sample_rows(count: int) -> Array:
 
 
 def span_of(times: Array, usual_duration: float = 0.0) -> Span:
-    """Reads only the extremes if they are as far apart as usual, and mostly only a sample if not."""
+    """Reads only the extremes if they are as far apart as usual, and next only a sample."""
     first, last = float(times.min()), float(times.max())
     if abs(last - first - usual_duration) <= MARGIN * usual_duration:
         return Span(first, last)

@@ -10,12 +10,15 @@ from adaptive_odom.geometry import Array, invert
 from adaptive_odom.motion.health import ImuState, WheelState
 from adaptive_odom.motion.imu import findings, levelling
 from adaptive_odom.motion.imu.aid import ImuAid
+from adaptive_odom.motion.imu.first_turns import first_ripples
+from adaptive_odom.motion.imu.kalman import SHORTEST_SWEEP
 from adaptive_odom.motion.imu.state import Calibration
 from adaptive_odom.motion.imu.trust import Use
 from adaptive_odom.motion.inputs import mount_from, readings_from
 from adaptive_odom.motion.likelihood import Likelihood
 from adaptive_odom.motion.model import MotionModel
 from adaptive_odom.motion.propagator import Propagator
+from adaptive_odom.motion.ripple import Ripple
 from adaptive_odom.motion.state import Motion
 from adaptive_odom.motion.wheels import WINDOW, WheelAid
 
@@ -80,6 +83,15 @@ class MotionFilter:
         prior = self._imu.predict(last, unaided, duration) if self._imu else unaided
         self._newest, self.unaided = prior, None if prior is unaided else unaided
         return prior
+
+    def first_ripples(
+        self, start: Motion, stamp: float, duration: float
+    ) -> tuple[Ripple, Ripple] | None:
+        """Of a map's first sweep and of the one that ends at `stamp`, beyond a steady turn."""
+        if self._imu is None or duration < SHORTEST_SWEEP:
+            return None
+        ends = start.stamp, stamp
+        return first_ripples(self._imu.samples, self._imu.calibration, ends, duration)
 
     def straight_on(self, last: Motion, stamp: float) -> Array:
         return self._model.straight_on(last, stamp)

@@ -10,6 +10,7 @@ import numpy as np
 from adaptive_odom.geometry import Array, invert, se3_log
 from adaptive_odom.motion.state import Motion
 
+ROUNDING = 1e-4  # the relative error that two inversions may leave
 _IDENTITY = np.eye(18)
 
 
@@ -50,8 +51,17 @@ class Likelihood:
             free = np.kron(np.eye(3), blind_axes)
             held = free @ before
             gradient -= held.T @ np.linalg.solve(held @ free.T, free @ gradient)
-        information = after - before
-        return cls(posterior, (information + information.T) / 2, gradient)
+        information = (after + after.T - before - before.T) / 2
+        try:
+            np.linalg.cholesky(information + ROUNDING * after)
+        except np.linalg.LinAlgError:  # rival fits have widened the posterior beyond the prior
+            root = np.linalg.cholesky((before + before.T) / 2)
+            whitening = np.linalg.inv(root)
+            gains, axes = np.linalg.eigh(whitening @ information @ whitening.T)
+            kept = axes[:, gains > 0]
+            information = root @ kept * gains[gains > 0] @ (root @ kept).T
+            gradient = root @ kept @ kept.T @ whitening @ gradient
+        return cls(posterior, information, gradient)
 
     def __add__(self, other: Likelihood) -> Likelihood:
         """Both must have the same origin."""

@@ -13,17 +13,18 @@ from adaptive_odom.registration.thinning import MAX_PATCHES, ThinnedScan
 class Steadier:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._patches = backend.zeros(MAX_PATCHES, "Patch")
-        self._args = backend.arguments("steady_patches", steadied=self._patches)
+        self._buffers = [backend.zeros(MAX_PATCHES, "Patch") for _ in range(2)]
+        self._args = backend.arguments("steady_patches")
 
     def steadied(self, scan: ThinnedScan, ripple: Ripple | None) -> ThinnedScan:
-        """Leaves `scan` intact, and overwrites the patches of an earlier result."""
+        """Leaves `scan` intact, and so the result for the scan before it."""
         if ripple is None:
             return scan
-        self._backend.bind(self._args, patches=scan.patches)
+        patches = self._buffers[scan.number % 2]
+        self._backend.bind(self._args, patches=scan.patches, steadied=patches)
         write_ripple(self._args.ripple, ripple)
         self._backend.launch("steady_patches", scan.count, self._args)
-        return replace(scan, patches=self._patches)
+        return replace(scan, patches=patches)
 
 
 def write_ripple(table: Any, ripple: Ripple) -> None:

@@ -29,7 +29,7 @@ _BOTH_ANGULAR, _BOTH_LINEAR = np.outer(_ANGULAR, _ANGULAR), np.outer(~_ANGULAR, 
 class ImuAid:
     def __init__(self, given: Calibration) -> None:
         self.samples, self._coarse = Samples(), CoarseCalibrator()
-        self.given = self.calibration = given
+        self.given = self.calibration = self._proven = given
         self.gyro_trust, self.accel_trust = Trust(), Trust()
         self.noise = Noise()
         self.state: InertialState | None = None
@@ -60,15 +60,13 @@ class ImuAid:
 
     def remount(self, given: Calibration) -> None:
         self.given = given
-        self._start_afresh(replace(given, clock_offset=self.calibration.clock_offset))
+        self._proven = replace(given, clock_offset=self._proven.clock_offset)
+        self._start_afresh(self._proven)
 
     def restart(self) -> None:
         """The track was lost, perhaps through the IMU, and gravity's direction with it."""
-        state, calibration = self.state, self.calibration
-        if state and self.gyro_trust:
-            learned = {"clock_offset": state.clock_offset, "gyro_bias": state.biases[:3]}
-            calibration = replace(calibration, T_lidar_imu=state.T_lidar_imu, **learned)
-        self._start_afresh(calibration)
+        self._note_proven()
+        self._start_afresh(self._proven)
 
     def predict(self, last: Motion, unaided: Motion, duration: float) -> Motion:
         """The best prior, which may be `unaided` itself."""
@@ -149,6 +147,7 @@ class ImuAid:
         self._reviewed = self._scans
         if len(self.samples.stamps) == 0 or self.obstacle:
             return
+        self._note_proven()
         unit, _ = screening.accel_unit(self.samples, state.stamp + state.clock_offset)
         better = self._coarse.better_than(state, self.given, self.samples)
         overdue = self._scans - self._started >= FRESH_START_SCANS
@@ -156,11 +155,21 @@ class ImuAid:
             self._start_afresh(better)
         elif overdue and self.gyro_trust.refuted:
             self._coarse.forget_older()
-            self._start_afresh(self.calibration)
+            self._start_afresh(self._proven)
         elif (unit != self.accel_unit and not self.accel_trust) or (
             overdue and unit and self.accel_trust.refuted and self._scans - self._started > 100
         ):
             self.restart()
+
+    def _note_proven(self) -> None:
+        """A fresh start goes back to what has worked, and not to a guess that came after it."""
+        if self.state and self.gyro_trust.is_full:
+            self._proven = replace(
+                self.calibration,
+                T_lidar_imu=self.state.T_lidar_imu,
+                clock_offset=self.state.clock_offset,
+                gyro_bias=self.state.biases[:3],
+            )
 
     def _start_afresh(self, calibration: Calibration) -> None:
         self.calibration, self.state, self._forecast, self._adrift = calibration, None, None, True

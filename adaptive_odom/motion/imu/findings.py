@@ -47,8 +47,6 @@ def _fault(aid: ImuAid) -> str:
         return "only the gyro is used, as the acceleration lacks gravity: send the raw one"
     if aid.accel_trust.faulty and aid.gyro_trust:
         return "only the gyro is used, as the acceleration disagrees with the scans"
-    if aid.trusted != Use.NONE and aid.used == Use.NONE:
-        return ""
     return ""
 
 

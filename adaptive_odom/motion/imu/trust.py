@@ -30,6 +30,10 @@ class Trust:
         return self._sum > TRUSTED
 
     @property
+    def is_full(self) -> bool:
+        return self._sum > CEILING - MOST_LOSS
+
+    @property
     def refuted(self) -> bool:
         return self._sum < FAULTY
 

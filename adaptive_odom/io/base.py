@@ -32,7 +32,7 @@ class Recording(abc.ABC):
     def __init__(self, path: Path, rate: float | None, warn: Callable[[str], None] | None) -> None:
         self.path = path
         self.topic = ""
-        self.scan_count = 0
+        self.scan_count = 0  # of Ouster packets, an estimate
         self.reference: Trajectory | None = None  # the sensor's poses
         self.reference_name = ""
         self.base_frame = ""  # empty unless one was asked for and its mount was found
@@ -103,6 +103,7 @@ class Recording(abc.ABC):
     def use_imu_file(self, path: Path, mount: Path | None = None) -> None:
         """The mount is in T_lidar_imu.txt beside the file, unless it is given."""
         self._imu_log, self.imu_name = read_imu(path, self.warn), str(path)
+        self._imu_frame = IMU_FRAME
         self.notes.append(f"The IMU's samples are those in {path}")
         mount = path.with_name(MOUNT_FILE) if path.with_name(MOUNT_FILE).is_file() else mount
         if mount:

@@ -10,8 +10,9 @@ from adaptive_odom.io.bag.recording import BagRecording
 from adaptive_odom.io.base import Recording
 from adaptive_odom.io.folder.recording import FolderRecording
 from adaptive_odom.io.folder.sidecars import find_sidecars
+from adaptive_odom.io.packets.in_files import open_capture
 from adaptive_odom.io.reference.choice import choose_reference
-from adaptive_odom.io.search import files_of, is_bag
+from adaptive_odom.io.search import files_of, is_bag, is_capture
 
 __all__ = ["Recording", "open_recording", "recording_files"]
 
@@ -28,7 +29,7 @@ def open_recording(
     warn: Callable[[str], None] | None = None,
     imu: str | None = None,
 ) -> Recording:
-    """Open a bag, a folder of scans or one scan. Raises ValueError or OSError with the cause.
+    """Open a bag, a capture, a folder of scans or one scan. Raises ValueError or OSError.
 
     `reference` is a file, a topic, another bag (PATH or PATH:TOPIC) or "none". `imu` is a file, a
     topic, "auto" or "none", in place of `config.imu_topic`. `rate`, in Hz, overrides the times.
@@ -42,6 +43,8 @@ def open_recording(
     if is_bag(files):
         home = path if path.is_file() else files[0].parent
         recording = BagRecording(home, files, config, warn, topic, rate)
+    elif is_capture(files):
+        recording = open_capture(files[0], config, warn, topic, rate)
     else:
         recording = FolderRecording(path, files, config, warn, rate)
     recording.choose_correction(kitti_correction)
@@ -55,7 +58,7 @@ def open_recording(
 def recording_files(path: Path) -> tuple[list[Path], list[Path]]:
     """The files that hold the scans, and the text files that go with them."""
     files = files_of(path)
-    sidecars = () if is_bag(files) else find_sidecars(path, files[0].parent)
+    sidecars = () if is_bag(files) or is_capture(files) else find_sidecars(path, files[0].parent)
     return files, [file for file in sidecars if file and file.is_file()]
 
 

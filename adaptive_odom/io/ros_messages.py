@@ -15,12 +15,19 @@ WHEEL_TYPES = (
     "geometry_msgs/msg/TwistWithCovarianceStamped",
 )
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
+STRING = "std_msgs/msg/String"
+VELODYNE_SCAN = "velodyne_msgs/msg/VelodyneScan"
 POSE_TYPES = (
     "nav_msgs/msg/Odometry",
     "geometry_msgs/msg/PoseStamped",
     "geometry_msgs/msg/PoseWithCovarianceStamped",
     "geometry_msgs/msg/TransformStamped",
 )
+DEFINITIONS = {  # of those that `rosbags` does not know in both versions of ROS
+    TF_MESSAGE: "geometry_msgs/TransformStamped[] transforms",
+    "velodyne_msgs/msg/VelodynePacket": "builtin_interfaces/Time stamp\nuint8[1206] data",
+    VELODYNE_SCAN: "std_msgs/Header header\nvelodyne_msgs/VelodynePacket[] packets",
+}
 
 
 def type_name(name: str) -> str:
@@ -59,8 +66,7 @@ def _typestore(ros1: bool) -> Any:
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
-    if TF_MESSAGE not in store.types:
-        store.register(
-            get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF_MESSAGE)
-        )
+    for kind, definition in DEFINITIONS.items():
+        if kind not in store.types:
+            store.register(get_types_from_msg(definition, kind))
     return store

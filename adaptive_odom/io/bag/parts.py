@@ -9,6 +9,7 @@ from adaptive_odom.io.paths import visible_files
 
 BAG_NAME = re.compile(r"(.*)\.(db3|mcap|bag)(\.active|\.zstd)?", re.IGNORECASE)
 METADATA = "metadata.yaml"
+MOST_PARTS = 100_000  # a larger number in a name is a date
 DATE = r"\d{4}([-_]\d\d){5}"
 PART_NAMES = (
     re.compile(rf"(?P<number>\d+)_(?P<bag>.*?)_?{DATE}"),  # newer rosbag2
@@ -43,7 +44,7 @@ def missing_parts(folder: Path, files: list[Path]) -> str:
         )
     numbers = [_part(file.name)[1] for file in files]
     for before, after, file in zip(numbers, numbers[1:], files[1:], strict=False):
-        if after > before + 1:
+        if before + 1 < after < MOST_PARTS:
             return f"Part {before + 1} of the bag in {folder} is missing, before {file.name}"
     return ""
 

@@ -32,7 +32,7 @@ class BagRecording(Recording):
         super().__init__(path, rate, warn)
         self._bag = BagStorage(files, self.warn, self._report_cut)
         self.topic = scan_topic(path, self._bag, topic)
-        self._sensor = open_sensor(path, self._bag, self.topic, config, self.notes.append)
+        self._sensor = open_sensor(path, self._bag, self.topic, config)
         self.scan_count = self._sensor.scan_count
         self._has_read_frames = False
         if path.is_dir():
@@ -64,9 +64,10 @@ class BagRecording(Recording):
             self.base_frame, self.T_base_sensor = base_frame, T_base_sensor
 
     def choose_imu(self, asked: str) -> None:
-        topics = self._bag.topics_of(IMU) or self._sensor.imu_topics
+        # Raw packets keep the sensor's clock, which only its own IMU is sure to share.
+        topics = self._sensor.imu_topics or self._bag.topics_of(IMU)
         if asked != "auto":
-            asked = self._topic_among(asked, [*topics, *self._sensor.imu_topics], "IMU")
+            asked = self._topic_among(asked, [*topics, *self._bag.topics_of(IMU)], "IMU")
         topic, reason = choose_imu_topic(asked, topics, self.topic)
         if reason:
             (self.notes.append if topic else self.warn)(reason)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import sqlite3
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -20,6 +21,11 @@ IMU_TOPIC = "/imu"
 WHEEL_TOPIC = "/wheel_twist"
 STATIC_TOPIC = "/tf_static"
 FLOAT32 = 7  # sensor_msgs/PointField
+LATCHED = (  # reliable and transient local, as a bag's metadata spells it
+    "- {history: 1, depth: 1, reliability: 1, durability: 1, deadline: {sec: 0, nsec: 0}, "
+    "lifespan: {sec: 0, nsec: 0}, liveliness: 1, liveliness_lease_duration: {sec: 0, nsec: 0}, "
+    "avoid_ros_namespace_conventions: false}"
+)
 
 Item = Message | tuple[Scan, Array]
 
@@ -42,28 +48,28 @@ def _write(path: Path, items: Iterable[Item], frames: StaticFrames | None) -> No
     from rosbags.typesys import Stores, get_typestore
 
     store = get_typestore(Stores.ROS2_HUMBLE)
-    with Writer(path, version=8) as writer:  # Humble cannot read version 9
+    # Humble cannot read version 9. ouster-sdk pins a `rosbags` that writes 8 and has no choice.
+    has_versions = "version" in inspect.signature(Writer).parameters
+    with Writer(path, version=8) if has_versions else Writer(path) as writer:  # type: ignore[call-arg]
         connections, arrival_ns = {}, 0
         for topic, stamp_ns, message in _messages(store.types, items, frames):
             kind = message.__msgtype__
             if topic not in connections:
                 connections[topic] = writer.add_connection(
-                    topic, kind, typestore=store, offered_qos_profiles=_offered(topic)
+                    topic, kind, typestore=store, offered_qos_profiles=_offered(topic, has_versions)
                 )
             arrival_ns = max(arrival_ns, stamp_ns)  # readers go by this, whatever the stamps do
             writer.write(connections[topic], arrival_ns, store.serialize_cdr(message, kind))
 
 
-def _offered(topic: str) -> list[Any]:
+def _offered(topic: str, as_objects: bool) -> Any:
     """Listeners to static transforms hear only a publisher that keeps its last message."""
-    from rosbags import interfaces as ros
+    text = LATCHED if topic == STATIC_TOPIC else ""
+    if not as_objects:
+        return text
+    from rosbags.rosbag2.metadata import parse_qos
 
-    if topic != STATIC_TOPIC:
-        return []
-    unset = ros.QosTime(0, 0)
-    kept = (ros.QosHistory.KEEP_LAST, 1, ros.QosReliability.RELIABLE)
-    latched = ros.QosDurability.TRANSIENT_LOCAL
-    return [ros.Qos(*kept, latched, unset, unset, ros.QosLiveliness.AUTOMATIC, unset, False)]
+    return parse_qos(text)
 
 
 def _messages(

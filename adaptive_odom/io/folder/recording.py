@@ -45,8 +45,11 @@ class FolderRecording(Recording):
         self._sidecars = find_sidecars(path, files[0].parent)
         self._suffix = files[0].suffix.lower()
         self._reader = ScanReader(files, config.bin_format, self.notes.append)
-        with contextlib.suppress(CloudError):
+        try:
             self._reader.read(files[0])  # a missing library shows now, and not during the run
+        except CloudError as error:
+            if len(files) == 1:
+                raise ValueError(f"{files[0]}: {error}") from error
         self._has_point_clock = False
         self._stamps_ns = self._stamps()
 

@@ -1,0 +1,1 @@
+"""Raw packets of Ouster and Velodyne sensors, decoded by libraries that are installed as extras."""

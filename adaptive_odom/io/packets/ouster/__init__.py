@@ -1,0 +1,1 @@
+"""Ouster's sensors, through ouster-sdk."""

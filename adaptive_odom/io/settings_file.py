@@ -104,7 +104,7 @@ def _check_size(path: Path, text: str) -> None:
     extents: dict[str | None, tuple[int, int]] = {}  # by anchor: values and levels
     deepest = [0]  # for each open level, how far below it the nesting has gone
     for event in yaml.parse(text, yaml.SafeLoader):
-        place = f"{path}, line {event.start_mark.line + 1}"
+        place = f"{path}, line {event.start_mark.line + 1 if event.start_mark else 1}"
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, count))
             deepest.append(0)

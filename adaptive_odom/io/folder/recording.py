@@ -148,7 +148,7 @@ class FolderRecording(Recording):
 
     def _point_clock(self) -> tuple[int, int] | None:
         """When the first and the last sweep begin, if the point times run on from file to file."""
-        decoder, extents = CloudDecoder(self._config, lambda _: None), []
+        decoder, extents = CloudDecoder(self._config, lambda _: None), list[tuple[int, int]]()
         for file in dict.fromkeys(self._files[:3] + self._files[-2:]):
             with contextlib.suppress(CloudError):
                 records, own_stamp_ns = self._reader.read(file)

@@ -81,7 +81,7 @@ def _values(table: Table, layout: Layout) -> Array:
     blind = np.isnan(values[:, :3]).all(axis=1)
     values[blind] = np.nan
     if np.isnan(values[~blind]).any():
-        table.require(blind | ~np.isnan(values).any(axis=1), "'nan' is not a plain number")
+        table.require(blind | ~np.isnan(values.sum(axis=1)), "'nan' is not a plain number")
     table.require(blind | (abs(values).max(axis=1) < FARTHEST), "a number is too large")
     return values
 

@@ -61,11 +61,11 @@ class OusterCapture(Capture):
                 yield from stream.add(packet)
         yield from stream.finish()
 
-    def _source(self, **options: Any) -> Any:
+    def _source(self) -> Any:
         part, name = ("osf", "OsfFrameSetSource") if self._is_osf else ("pcap", "PcapPacketSource")
         kind = getattr(ouster.library(part), name)
         try:
-            return kind(str(self.path), **options)
+            return kind(str(self.path))
         except Exception as error:  # the SDK has exceptions of its own
             raise ValueError(
                 f"{self.path} cannot be read by ouster-sdk: {one_line(error)}"
@@ -78,9 +78,9 @@ class OusterCapture(Capture):
             self.warn(f"{refused} packets in {self.path} do not fit its metadata, and are left out")
 
     def _osf_frames(self) -> Iterator[Any]:
+        serial_number = self._sensor.info.sn
         for frames in self._until_damage(self._source()):
-            if frames[self._index] is not None:
-                yield frames[self._index]
+            yield from (f for f in frames if f is not None and f.sensor_info.sn == serial_number)
 
     def _osf_count(self) -> int:
         try:

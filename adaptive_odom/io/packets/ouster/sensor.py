@@ -44,13 +44,14 @@ class OusterSensor:
         valid |= not is_timed
         stamps_ns = frame.timestamp.astype(np.int64)
         start_ns = int(stamps_ns[valid].min())
-        returned = (frame.field("RANGE") > 0) & valid
+        ranges = frame.field("RANGE").astype(np.uint32, copy=False)
+        returned = (ranges > 0) & valid
         seconds = ((stamps_ns - start_ns) * 1e-9).astype(np.float32)
         has_times = self._deskew and is_timed
         times = np.broadcast_to(seconds, returned.shape)[returned] if has_times else None
         names = [name for name in ("REFLECTIVITY", "SIGNAL") if frame.has_field(name)]
         intensities = frame.field(names[0])[returned] if names else None
-        return Scan(self._to_points(frame)[returned], start_ns, times, SENSOR_FRAME, intensities)
+        return Scan(self._to_points(ranges)[returned], start_ns, times, SENSOR_FRAME, intensities)
 
     def samples_in(self, frame: Any) -> Iterator[ImuSample]:
         """Firmware 3.2 and later sends the IMU as part of each frame."""

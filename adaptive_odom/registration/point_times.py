@@ -15,7 +15,8 @@ CORE = 0.1  # this share of the times, at each end, may be strays
 # How far from the core a time can belong to the sweep: in widths of the core, and in seconds.
 CORE_WIDTHS, USUAL_SWEEP = 3.0, 0.1
 MARGIN = 0.05  # of the sweep: how far its true ends usually are, at most, from a sample's
-MOST_STRAGGLERS = 16  # more times than this past the margin are a thin part of the sweep
+# Past the margin, more times than either of these allows are a thin part of the sweep, and are kept.
+MOST_STRAGGLERS, STRAGGLER_SHARE = 16, 1e-3
 
 
 class Span(NamedTuple):
@@ -43,17 +44,18 @@ def span_of(times: Array, usual_duration: float = 0.0) -> Span:
     core_first, core_last = float(ordered[skipped]), float(ordered[-1 - skipped])
     slack = max(CORE_WIDTHS * (core_last - core_first), USUAL_SWEEP)
     earliest, latest = core_first - slack, core_last + slack
-    begin, end = ordered.searchsorted((earliest, latest)).tolist()
-    spare = min(MOST_STRAGGLERS * len(ordered) // len(times) + 1, skipped)
-    low, high = float(ordered[begin + spare]), float(ordered[max(end - 1 - spare, begin + spare)])
+    begin, end = ordered.searchsorted(earliest), ordered.searchsorted(latest, "right")
+    most_stragglers = min(MOST_STRAGGLERS, int(STRAGGLER_SHARE * len(times)))
+    spare = min(most_stragglers, 1)  # the sample may have hit one
+    low, high = float(ordered[begin + spare]), float(ordered[end - 1 - spare])
     margin = MARGIN * (high - low)
     if low - margin <= first and last <= high + margin:
         return Span(first, last)
 
     near = times[(times >= earliest) & (times <= latest)]
-    early, late = near < low - margin, near > high + margin
-    stragglers = (early & (early.sum() <= MOST_STRAGGLERS)) | (
-        late & (late.sum() <= MOST_STRAGGLERS)
-    )
-    kept = near[~stragglers]
+    wanted = np.ones(len(near), bool)
+    for past in (near < low - margin, near > high + margin):
+        if np.count_nonzero(past) <= most_stragglers:
+            wanted &= ~past
+    kept = near[wanted]
     return Span(float(kept.min()), float(kept.max()), len(near) < len(times))

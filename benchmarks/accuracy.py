@@ -88,10 +88,10 @@ def _peers(plan: Plan, name: str, seeds: tuple[int, ...], measure: str) -> list[
 
 
 def _better_setting(error_of: Callable[[Peer], float]) -> list[float]:
-    """A peer is shown only when both its defaults and its authors' advice have run."""
+    """No peer is judged by its defaults alone, where its authors advise others."""
+    errors = [(error_of(Peer(name, advised=True)), error_of(Peer(name))) for name in ADAPTERS]
     return [
-        float(np.min([error_of(Peer(name, advised)) for advised in (False, True)]))
-        for name in ADAPTERS
+        advised if math.isnan(advised) else _best([advised, plain]) for advised, plain in errors
     ]
 
 

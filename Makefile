@@ -19,6 +19,7 @@ TEST_EXTRAS := test
 ifeq ($(shell uname),Linux)
 TEST_EXTRAS := test,cuda12
 endif
+NODE_TEST_NEEDS := 'pytest>=7' hypothesis pypcd4
 
 PLAIN := env -u PYTHONPATH .venv/bin/python
 # Only what gets imported is byte-compiled, and it is kept: that saves minutes.
@@ -85,7 +86,7 @@ clean:
 	@touch $@
 
 .venv-ros/has-node-tests: .venv-ros/has-ros
-	$(@D)/bin/python $(INSTALL) 'pytest>=7' hypothesis
+	$(@D)/bin/python $(INSTALL) $(NODE_TEST_NEEDS)
 	@touch $@
 
 .venv-%/has-ros: scripts/ros_wheels_%.txt setup.py
@@ -94,6 +95,6 @@ clean:
 	@touch $@
 
 .venv-%/has-node-tests: scripts/ros_wheels_%_tests.txt scripts/build_interfaces.py .venv-%/has-ros
-	$(@D)/bin/python $(INSTALL) --requirement $< 'pytest>=7' hypothesis
+	$(@D)/bin/python $(INSTALL) --requirement $< $(NODE_TEST_NEEDS)
 	$(@D)/bin/python scripts/build_interfaces.py
 	@touch $@

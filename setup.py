@@ -11,6 +11,7 @@ NAME = "adaptive_odom"
 NATIVE = f"{NAME}/compute/native"
 HERE = Path(__file__).resolve().parent  # colcon --symlink-install links to this file
 VIEW, CLUSTER = ["rerun-sdk>=0.23"], ["distributed>=2024.1"]
+VELODYNE = ["velodyne-decoder>=3.1"]
 
 # Loaded with ctypes. Without contraction, x86-64, aarch64 and the GPU all round alike.
 ROUTINES = Extension(
@@ -58,30 +59,32 @@ setup(
         "laspy[lazrs]>=2.4",
         "matplotlib>=3.5",
         "mcap>=1.2",
-        "pypcd4>=1.2",
-        "rosbags>=0.11",
+        "python-neo-lzf",
+        "rosbags>=0.9.23",  # the version that ouster-sdk pins
         "scipy>=1.8",
         "tqdm>=4.60",
-        "trimesh>=4.0",
-        "trimesh<5; python_version < '3.11'",  # 5 does not import on Ubuntu 22.04's NumPy 1.21
         "lz4>=4.0",
         "zstandard>=0.20",
     ],
     extras_require={
         "cuda12": ["cupy-cuda12x>=13,<15", "nvidia-cuda-nvrtc-cu12"],
         "cuda13": ["cupy-cuda13x>=13.6,<15", "nvidia-cuda-nvrtc>=13,<14"],
-        "ouster": ["ouster-sdk>=0.15"],
-        "velodyne": ["velodyne-decoder>=3.0"],
+        "ouster": ["ouster-sdk>=1.0"],
+        "velodyne": VELODYNE,
         "view": VIEW,
         "cluster": CLUSTER,
         "test": [
             "hypothesis",
             "mypy~=2.5",
+            "pypcd4>=1.2",
             "pytest>=7",
             "pytest-xdist>=3.6",  # from which tests run on the main thread, and get signals
             "ruff~=0.17.8",  # each minor release lints and formats differently
             "setuptools>=70.1",
+            "trimesh>=4.0",
+            "trimesh<5; python_version < '3.11'",  # 5 does not import on NumPy 1.21
             "types-PyYAML",
+            *VELODYNE,
             *VIEW,
             *CLUSTER,
         ],

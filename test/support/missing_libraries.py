@@ -13,8 +13,7 @@ from importlib.util import find_spec
 import pytest
 
 # The package asks for these by name, and its own message replaces Python's.
-PIP_ONLY = ("distributed", "laspy", "lazrs", "lz4", "mcap", "pypcd4", "rerun", "rosbags", "trimesh",
-            "zstandard")  # fmt: skip
+PIP_ONLY = ("distributed", "laspy", "lazrs", "lz4", "lzf", "mcap", "rerun", "rosbags", "zstandard")
 OURS = ("adaptive_odom", "benchmarks")
 
 

@@ -74,9 +74,6 @@ class Editor(QWidget):
         self._on_answer("")
         return self.is_open
 
-    def disconnect_from_node(self) -> None:
-        self._client.close()
-
     def _on_answer(self, problem: str) -> None:
         self._notice.setText(problem)
         self._notice.setVisible(bool(problem))

@@ -57,4 +57,4 @@ class Plots(FigureCanvasQTAgg):
     def refresh(self) -> None:
         changed = [curve.update() for curve in self.curves.values()]
         if any(changed):
-            self.draw_idle()
+            self.draw()

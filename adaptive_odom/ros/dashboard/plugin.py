@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import threading
+from contextlib import suppress
 from typing import Any
 
+import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from python_qt_binding.QtCore import Qt, QTimer
 from python_qt_binding.QtWidgets import QApplication, QSplitter, QWidget
 from rcl_interfaces.msg import Log
+from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rqt_gui_py.plugin import Plugin
 from std_msgs.msg import Float64
 
@@ -22,31 +26,44 @@ DEPTH = 100
 
 
 class Dashboard(Plugin):
-    """ROS callbacks run on rqt's spinning thread and only store. A timer draws."""
+    """ROS callbacks run on a thread of their own and only store. A timer draws."""
 
     def __init__(self, context: Any) -> None:
         super().__init__(context)
         self.setObjectName("Dashboard")
-        self._node = context.node
+        # On rqt's node, ending a subscription can crash the thread that spins it.
+        self._node = rclpy.create_node(
+            f"{context.node.get_name()}_dashboard",
+            namespace=context.node.get_namespace(),
+            use_global_arguments=False,
+            start_parameter_services=False,
+        )
         self._name = self._node.resolve_topic_name(NODE_NAME, only_expand=True)
         self._plots, self._editor = Plots(), Editor(self._node, self._name)
         self._diagnostics, self._log = DiagnosticsView(self._name), LogView(self._name)
-        self._subscriptions = [
-            self._node.create_subscription(
-                DiagnosticArray, "/diagnostics", self._diagnostics.receive, DEPTH
-            ),
-            self._node.create_subscription(Log, "/rosout", self._log.receive, LogView.QOS),
-        ]
+        subscribe = self._node.create_subscription
+        subscribe(DiagnosticArray, "/diagnostics", self._diagnostics.receive, DEPTH)
+        subscribe(Log, "/rosout", self._log.receive, LogView.QOS)
+        self._closing = False
+        self._thread = threading.Thread(target=self._spin, daemon=True)
+        self._thread.start()
         left = _split(Qt.Vertical, {self._plots: 4, self._log: 1})
         right = _split(Qt.Vertical, {self._editor: 2, self._diagnostics: 3})
         self._widget = _split(Qt.Horizontal, {left: 3, right: 2})
         self._widget.setObjectName("DashboardWidget")
-        self._widget.setWindowTitle(self._name)
+        self._widget.setWindowTitle("LiDAR odometry")
         context.add_widget(self._widget)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._refresh)
         self._timer.start(REFRESH_PERIOD)
         QTimer.singleShot(0, self._enlarge_window)
+
+    def _spin(self) -> None:
+        executor = SingleThreadedExecutor()
+        executor.add_node(self._node)
+        with suppress(ExternalShutdownException):  # Ctrl-C in a plain rqt
+            while rclpy.ok() and not self._closing:
+                executor.spin_once(timeout_sec=REFRESH_PERIOD / 1000)
 
     def _enlarge_window(self) -> None:
         window, screen = self._widget.window(), QApplication.primaryScreen().availableSize()
@@ -56,20 +73,20 @@ class Dashboard(Plugin):
     def _refresh(self) -> None:
         if not self._editor.is_open and self._editor.open():
             # Last, because the launch file takes these subscriptions as the sign to play its bag.
-            self._subscriptions += [
+            for topic, curve in self._plots.curves.items():
                 self._node.create_subscription(
                     Float64, f"{self._name}/{topic}", curve.receive, DEPTH
                 )
-                for topic, curve in self._plots.curves.items()
-            ]
         for view in (self._plots, self._diagnostics, self._log):
             view.refresh()
+        if not self._closing:
+            self._timer.start()  # anew, so that a slow redraw leaves time for the user's input
 
     def shutdown_plugin(self) -> None:
         self._timer.stop()
-        self._editor.disconnect_from_node()
-        for subscription in self._subscriptions:
-            self._node.destroy_subscription(subscription)
+        self._closing = True
+        self._thread.join()
+        self._node.destroy_node()
 
 
 def _split(direction: Any, shares: dict[QWidget, int]) -> QSplitter:

@@ -25,7 +25,9 @@ def once_heard(listeners: dict[str, Node], action: Action) -> Action:
     def is_ready(topic: str, listener: Node) -> bool:
         found = observer.get_subscriptions_info_by_topic(topic)
         names = [posixpath.join(entry.node_namespace, entry.node_name) for entry in found]
-        return listener.return_code is not None or listener.node_name in names
+        # The dashboard listens on a node whose name extends rqt's.
+        heard = any(name.startswith(listener.node_name) for name in names)
+        return heard or listener.return_code is not None
 
     def poll(context: LaunchContext) -> list[Action]:
         if context.is_shutdown:

@@ -26,6 +26,7 @@ PACKAGE = "adaptive_odom"
 DASHBOARD = f"rqt_{NODE_NAME}"
 BAG_QUEUE_SIZE = 1000
 SAVING_TIME = "120"  # s that the map node gets to write its map at shutdown
+CLOSING_TIME = "15"  # s; on a busy computer rqt takes more than the usual 5
 NEEDED_BY_DASHBOARD = ("rqt_gui", "rqt_gui_py", "rqt_reconfigure")
 LOGGER = get_logger(PACKAGE)
 
@@ -96,6 +97,7 @@ def _dashboard(request: Request) -> Node | None:
         arguments=["-m", f"{PACKAGE}.ros.dashboard"],
         exec_name="rqt",
         name=DASHBOARD,
+        sigterm_timeout=CLOSING_TIME,
         namespace=request.namespace,
         output="screen",
     )

@@ -69,7 +69,7 @@ class Samples:
 
     def _valid(self, rows: Array) -> Array:
         self.invalid = not (
-            np.abs(rows[:, 1:]).max() < LARGEST_READING and math.isfinite(rows[:, 0].max())
+            np.abs(rows[:, 1:]).max() < LARGEST_READING and math.isfinite(np.abs(rows[:, 0]).max())
         )
         if self.invalid:
             rows = rows[(np.abs(rows[:, 1:]) < LARGEST_READING).all(1) & np.isfinite(rows[:, 0])]

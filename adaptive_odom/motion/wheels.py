@@ -110,7 +110,8 @@ class WheelAid:
             self._noise = np.maximum(typical, LEAST_NOISE)
             linear = float(np.square(self._noise[:3]).max())
             weights = 1 / (1 + np.square(residuals[:, :3]).sum(axis=1) / (OUTLIER**2 * linear))
-            weighted = reported.T * (weights / (CAUTION**2 * linear))
+            # A misfit may be the matrix's own, and must not leave it to the given mount for good.
+            weighted = reported.T * (weights / (CAUTION**2 * min(linear, FIRST_NOISE[0] ** 2)))
             self._doubt = np.linalg.inv(weighted @ reported + np.eye(6) / MATRIX_DEVIATION**2)
             change = self._doubt @ weighted @ (measured - reported @ self._given.T)
             self._matrix = self._given + change.T

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from adaptive_odom.geometry import Array, invert, se3_exp
-from adaptive_odom.motion.rotations import rotation_vectors
+from adaptive_odom.motion.rotations import rotation_vectors, rotations_by
 from adaptive_odom.scan import ImuSample, Scan, WheelSample
 from adaptive_odom.simulation.scene import START_NS, Scene
 from adaptive_odom.simulation.sensors import SWEEP
@@ -87,6 +87,19 @@ def aided_messages(
             samples.extend(sensor.samples(scene, number) if sensor else [])
         yield from sorted(samples, key=lambda sample: sample.stamp_ns)
         yield scene.scan(number)
+
+
+def vibrating(scene: Scene, amplitude: float, frequency: float) -> Scene:
+    """The scene with the sensor shaken about each of its axes, by so many radians at so many Hz."""
+    phases = np.random.default_rng([scene.seed, 5]).uniform(0, math.tau, 3)
+
+    def motion(times: Array) -> Array:
+        poses = scene.motion(times).copy()
+        turns = amplitude * np.sin(math.tau * frequency * times[:, None] + phases)
+        poses[:, :3, :3] = poses[:, :3, :3] @ rotations_by(turns)
+        return poses
+
+    return replace(scene, motion=motion)
 
 
 def _times_in_sweep(number: int, rate: float) -> Array:

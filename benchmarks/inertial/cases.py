@@ -13,10 +13,9 @@ from scipy.signal import butter, sosfiltfilt
 from scipy.spatial.transform import Rotation
 
 from adaptive_odom.geometry import Array, invert, transform_from
-from adaptive_odom.motion.rotations import rotations_by
 from adaptive_odom.simulation import indoors
 from adaptive_odom.simulation.assembly import mounted, new_seed
-from adaptive_odom.simulation.inertial import Imu, Wheels
+from adaptive_odom.simulation.inertial import Imu, Wheels, vibrating
 from adaptive_odom.simulation.motion import Drive, Pace, Road
 from adaptive_odom.simulation.scene import START_NS, Scene
 from adaptive_odom.simulation.scenes import build_scene
@@ -66,18 +65,9 @@ def real_motion(name: str, seed: int = 0) -> Run:
     return replace(run, imu=imu, T_lidar_imu=invert(T_imu_lidar))
 
 
-def vibrating(name: str, seed: int = 0) -> Run:
-    scene = build_scene(name, seed)
-    phases = np.random.default_rng(seed).uniform(0, math.tau, 3)
-
-    def motion(times: Array) -> Array:
-        poses = scene.motion(times).copy()
-        turns = VIBRATION * np.sin(math.tau * VIBRATION_RATE * times[:, None] + phases)
-        poses[:, :3, :3] = poses[:, :3, :3] @ rotations_by(turns)
-        return poses
-
-    shaken = replace(scene, motion=motion)
-    return with_simulated_aids(cast(f"vibrating_{name}_{seed}", shaken), shaken, Imu(), None)
+def shaken(name: str, seed: int = 0) -> Run:
+    scene = vibrating(build_scene(name, seed), VIBRATION, VIBRATION_RATE)
+    return with_simulated_aids(cast(f"vibrating_{name}_{seed}", scene), scene, Imu(), None)
 
 
 def bare_tunnel(seed: int = 0) -> Run:

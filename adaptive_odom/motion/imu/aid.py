@@ -20,7 +20,8 @@ from adaptive_odom.motion.state import LONGEST_COAST, Motion
 
 OUTLIER = 150.0  # a squared innovation, in variances, that is kept from the calibration
 TRIAL_RIPPLE = 3e-3  # rad; scans that are smeared more cannot confirm the IMU until it is applied
-REVIEW_SCANS, TRUSTED_REVIEW_SCANS = 4, 64  # between searches for a better calibration
+# Between searches for a better calibration.
+FIRST_REVIEW_SCANS, DOUBTED_REVIEW_SCANS, TRUSTED_REVIEW_SCANS = 4, 8, 64
 FRESH_START_SCANS = 24  # for which a refuted filter goes on, before a new one has a try
 _ANGULAR = np.arange(18) % 6 >= 3
 _BOTH_ANGULAR, _BOTH_LINEAR = np.outer(_ANGULAR, _ANGULAR), np.outer(~_ANGULAR, ~_ANGULAR)
@@ -91,10 +92,7 @@ class ImuAid:
             self._coarse.add(last, measured.origin)
         update = self._update(self._forecast, prior, measured) if self._forecast else None
         self._forecast = None
-        due = TRUSTED_REVIEW_SCANS if self.trusted == Use.BOTH else REVIEW_SCANS
-        if self.state and self._scans - self._reviewed >= min(
-            due, self._scans - self._started >> 1
-        ):
+        if self.state and self._scans - self._reviewed >= self._review_interval():
             self._review(self.state)
         return update
 
@@ -143,6 +141,11 @@ class ImuAid:
         chosen = updates[self.used]
         return chosen._replace(prior=replace(chosen.prior, ripple=ripple))
 
+    def _review_interval(self) -> float:
+        """Grows with the filter's age, as a review costs about as much as a scan."""
+        longest = TRUSTED_REVIEW_SCANS if self.trusted == Use.BOTH else DOUBTED_REVIEW_SCANS
+        return min(max((self._scans - self._started) / 2, FIRST_REVIEW_SCANS), longest)
+
     def _review(self, state: InertialState) -> None:
         self._reviewed = self._scans
         if len(self.samples.stamps) == 0 or self.obstacle:
@@ -157,9 +160,10 @@ class ImuAid:
             self._coarse.forget_older()
             self._start_afresh(self._proven)
         elif (unit != self.accel_unit and not self.accel_trust) or (
-            overdue and unit and self.accel_trust.refuted and self._scans - self._started > 100
+            overdue and unit and self.accel_trust.refuted
         ):
-            self.restart()
+            calibration = self._proven if self.gyro_trust.is_full else self.calibration
+            self._start_afresh(calibration, keep_gyro=True)
 
     def _note_proven(self) -> None:
         """A fresh start goes back to what has worked, and not to a guess that came after it."""
@@ -171,11 +175,12 @@ class ImuAid:
                 gyro_bias=self.state.biases[:3],
             )
 
-    def _start_afresh(self, calibration: Calibration) -> None:
+    def _start_afresh(self, calibration: Calibration, keep_gyro: bool = False) -> None:
         self.calibration, self.state, self._forecast, self._adrift = calibration, None, None, True
         self.noise, self._started = Noise(), self._scans
-        self.gyro_trust.reopen()
         self.accel_trust.reopen()
+        if not keep_gyro:
+            self.gyro_trust.reopen()
 
 
 def _turning_like(inertial: Motion, unaided: Motion) -> Motion:

@@ -29,6 +29,7 @@ LEAST_GAIN = 25.0  # of log likelihood over the calibration in use; chance gives
 LEAST_VARIANCES = (1e-3**2, 0.05**2)  # of a rate and an acceleration: finer fits are the filter's
 CORRELATED = 10.0  # the residuals tell this much less than independent ones would
 LEAST_MOUNT_DEVIATION, MOST_MOUNT_DEVIATION = 0.03, 0.5  # rad
+NEAR_OFFSET, NEAR_TURN = 0.008, 0.08  # s and rad: the filter needs no help with less
 CLOCK_DEVIATION = 0.02  # seconds
 
 
@@ -83,6 +84,10 @@ class CoarseCalibrator:
         scales = np.repeat([unit, state.accel_scale], 3)
         found = _Pairs(steps, stamps, readings * scales, offset)
         rotation, information = found.best_rotation(mount)
+        same_clock = abs(offset - state.clock_offset) < NEAR_OFFSET
+        same_mount = np.vdot(rotation, mount) > 1 + 2 * math.cos(NEAR_TURN)
+        if same_clock and same_mount and 0.5 < unit / state.gyro_scale < 2:
+            return None
         gains = np.log(in_use.variances(mount) / found.variances(rotation))
         if 1.5 * len(steps.ends) * gains.sum() < LEAST_GAIN or gains.max() < math.log(2):
             return None

@@ -12,7 +12,7 @@ import numpy as np
 from adaptive_odom.geometry import Array
 from adaptive_odom.motion.imu.grid import fit_weights, grid_times
 from adaptive_odom.motion.imu.noise import Noise, input_noise, steady_walk
-from adaptive_odom.motion.imu.screening import FREE_SILENCE, bridging_noise
+from adaptive_odom.motion.imu.screening import FREE_SILENCE, bridging_noise, extended
 from adaptive_odom.motion.imu.state import SIZE, InertialState
 from adaptive_odom.motion.imu.strapdown import integrate
 from adaptive_odom.motion.likelihood import Update
@@ -60,7 +60,7 @@ def forecast(
     """`window` holds the stamps and readings up to `stamp`, with at most this `silence`."""
     elapsed, timed = stamp - state.stamp, duration > SHORTEST_SWEEP
     span = duration if timed else max(min(elapsed, USUAL_SWEEP), SHORTEST_SWEEP)
-    step = integrate(state, *window, elapsed, span, timed)
+    step = integrate(state, *extended(*window, stamp + state.clock_offset), elapsed, span, timed)
     added = noise.covariances(elapsed, span, timed, step.rates[:6])
     joint = step.jacobian @ state.covariance @ step.jacobian.T + added.sum(axis=0)
     joint.flat[:: len(joint) + 1] += steady_walk(elapsed)

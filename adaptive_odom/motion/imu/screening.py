@@ -28,6 +28,20 @@ def bridging_noise(state: InertialState, stamps: Array, readings: Array, times: 
     return densities
 
 
+def extended(stamps: Array, readings: Array, end: float) -> tuple[Array, Array]:
+    """With a made-up sample at `end`, if they stop short of it: the trend of the last few."""
+    if end - stamps[-1] < FREE_SILENCE:
+        return stamps, readings
+    recent = slice(int(stamps.searchsorted(stamps[-1] - CHANGE_TIME)), None)
+    times = stamps[recent] - stamps[-1]
+    times -= times.mean()
+    if len(times) < 3:
+        return stamps, readings
+    ahead = end - stamps[-1] + times[-1]
+    weights = 1 / len(times) + times * ahead / (times @ times)
+    return np.append(stamps, end), np.vstack([readings, weights @ readings[recent]])
+
+
 def clipped_axes(state: InertialState, readings: Array) -> Array:
     """(6,): where three samples in a row rest at an extreme that could be the end of the range."""
     sizes = np.abs(readings)

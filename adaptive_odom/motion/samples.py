@@ -12,7 +12,7 @@ from adaptive_odom.geometry import Array
 HISTORY = 25.0  # seconds kept behind the newest scan
 FOREIGN_LEAD = 60.0  # seconds; samples that begin further ahead than this are on another clock
 MOST_DISORDER = 1.0  # seconds; a stamp further back than this means that the clock was set back
-LIVE_SECONDS = 0.05  # of the scans' time
+LIVE_SCANS = 3  # in a row, each with new samples
 MOST_PENDING = 2**20  # samples that wait while no scan comes
 LARGEST_READING = 1e6  # beyond any unit in use, and far from overflow
 _WIDTH = 7
@@ -26,7 +26,8 @@ class Samples:
         self._stamps, self._readings = np.zeros(0), np.zeros((0, 6))
         self._first = self._end = 0
         self.newest_given: float | None = None  # the stamp of the last sample, as it came
-        self._heard_at = self._now = -math.inf
+        self._now, self._scans_heard = -math.inf, 0
+        self._newest_before: float | None = None
         self.invalid = False  # whether samples were not finite, at the last `tidy` that got any
 
     @property
@@ -40,7 +41,7 @@ class Samples:
     @property
     def is_live(self) -> bool:
         """Whether samples still come, whatever their stamps."""
-        return self._now - self._heard_at < LIVE_SECONDS
+        return self._scans_heard >= LIVE_SCANS
 
     def add(self, stamp: float, readings: list[float]) -> None:
         self._pending.extend([stamp, *readings])
@@ -50,9 +51,11 @@ class Samples:
 
     def tidy(self, now: float) -> None:
         """File the samples that have come, and drop those that no scan from now on can use."""
-        self._now = now
+        if now > self._now:
+            fresh = self.newest_given != self._newest_before
+            self._scans_heard = self._scans_heard + 1 if fresh else 0
+            self._now, self._newest_before = now, self.newest_given
         if self._pending:
-            self._heard_at = now
             rows = np.array(self._pending).reshape(-1, _WIDTH)
             del self._pending[:]
             self._file(self._valid(rows))

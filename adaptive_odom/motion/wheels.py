@@ -41,6 +41,7 @@ class WheelAid:
         self._steps: deque[Array] = deque(maxlen=STEPS)  # the wheels' twist, and the LiDAR's
         self._noise, self._doubt = FIRST_NOISE, MATRIX_DEVIATION**2 * np.eye(6)
         self._unfitted = self._slips = 0
+        self._scale_variance = MATRIX_DEVIATION**2  # along the last twist
         self._coasted = 0.0  # metres along a blind axis
         self._obstacle = "no scan has been compared with them yet"
         self._silent = False
@@ -73,7 +74,9 @@ class WheelAid:
             return None
         mean_twist = np.eye(6, 18, 6) - span / 2 * np.eye(6, 18, 12)
         innovation = self._matrix @ reported - mean_twist[:, 6:] @ motion.rates
-        variances = (CAUTION * self._noise) ** 2 + reported @ self._doubt @ reported
+        unlearned = float(reported @ self._doubt @ reported)
+        self._scale_variance = unlearned / (float(reported @ reported) + LEAST_MOTION**2)
+        variances = (CAUTION * self._noise) ** 2 + unlearned
         spread = mean_twist @ motion.covariance @ mean_twist.T + np.diag(variances)
         if innovation @ np.linalg.solve(spread, innovation) > SLIP:
             self._slips += 1
@@ -87,7 +90,7 @@ class WheelAid:
         """3x3: what the scale's error adds to the covariance of the position over a blind step."""
         way = math.hypot(*step.tolist())
         self._coasted += way
-        variance = self._doubt[0, 0] + LEAST_SCALE_DEVIATION**2
+        variance = self._scale_variance + LEAST_SCALE_DEVIATION**2
         added: Array = variance * (2 * self._coasted / max(way, 1e-9) - 1) * np.outer(step, step)
         return added
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +22,11 @@ from adaptive_odom.simulation.motion import Drive, Pace, Road
 from adaptive_odom.simulation.scene import START_NS, Scene
 from adaptive_odom.simulation.scenes import build_scene
 from adaptive_odom.simulation.sensors import BEAMS_16, BEAMS_32, SWEEP, Rosette
-from adaptive_odom.simulation.shapes import Ground, Motion
+from adaptive_odom.simulation.shapes import Box, Ground, Motion, Shape
 from adaptive_odom.simulation.world import TILE, World
 from benchmarks.inertial.runs import Run, cast, with_simulated_aids
+from benchmarks.recordings import folder_of
+from benchmarks.sequences import load
 
 # The drone's IMU has x up and z ahead.
 _BESIDE = transform_from(np.array([0.04, -0.02, 0.06]), np.array([0.0, 0.0, 0.0, 1.0]))
@@ -33,10 +37,14 @@ REAL_MOTIONS = {
     "drone, 16 beams": ("drone", BEAMS_16, _UPRIGHT_ON_DRONE),
     "hand, 70 degrees": ("hand", Rosette(), _BESIDE),
     "drone, 70 degrees": ("drone", Rosette(), _UPRIGHT_ON_DRONE),
-    "drone, 70 degrees at the ceiling": ("drone", Rosette(), _BESIDE),
+    "drone, ceiling of a room": ("drone", Rosette(), _BESIDE),
+    "drone, ceiling of the hall": ("drone", Rosette(), _BESIDE),
 }
 CAPTURE_RATE, CAPTURE_BAND = 200.0, 10.0  # Hz: above the band, the capture is mostly noise
 VIBRATION, VIBRATION_RATE = math.radians(0.7), 23.0  # the amplitude about each axis, and Hz
+CLEARING = 4.0  # metres about the hall's middle
+ROOM = (9.0, 4.0)  # its width and height: about the room in which the drone flew
+TUBE_SHAPES = 5  # the roof, the walls and the walkways come first
 BARE = (40.0, 240.0)  # between these x the tunnel's section never changes
 
 
@@ -51,7 +59,7 @@ def real_motion(name: str, seed: int = 0) -> Run:
     imu = np.loadtxt(data_folder() / "motion" / f"{recording}_imu.csv", delimiter=",", skiprows=1)
     begin, end = capture[0, 0] + 0.2, min(capture[-1, 0], imu[-1, 0]) - 0.2
     rng, path = np.random.default_rng(seed), _smoothed(capture)
-    world = World(indoors.hall, new_seed(rng), Ground())
+    world = World(_bare_room if "room" in name else _hall, new_seed(rng), Ground())
     scene = Scene(
         world,
         lambda times: path(times + begin) @ T_imu_lidar,
@@ -65,6 +73,18 @@ def real_motion(name: str, seed: int = 0) -> Run:
     return replace(run, imu=imu, T_lidar_imu=invert(T_imu_lidar))
 
 
+def kitti_00() -> Run:
+    sequence, folder = load("kitti-00"), folder_of("kitti-00")
+    imu = np.loadtxt(folder / "imu.csv", delimiter=",", skiprows=1)
+    return Run(sequence.scans, sequence.reference, imu, np.loadtxt(folder / "T_lidar_imu.txt"))
+
+
+def simulated(name: str, seed: int = 0, imu: Imu | None = None) -> Run:
+    sequence = load(name, seed)
+    run = Run(sequence.scans, sequence.reference)
+    return with_simulated_aids(run, build_scene(name, seed), imu or Imu(), Wheels())
+
+
 def shaken(name: str, seed: int = 0) -> Run:
     scene = vibrating(build_scene(name, seed), VIBRATION, VIBRATION_RATE)
     return with_simulated_aids(cast(f"vibrating_{name}_{seed}", scene), scene, Imu(), None)
@@ -76,12 +96,7 @@ def bare_tunnel(seed: int = 0) -> Run:
     fast = rng.uniform(14, 16)
     pace = Pace((0, 10), (3, fast), (8, fast), (12, fast / 2), (14, fast / 2), (18, 12), start=-25)
 
-    def layout(start: float, rng: np.random.Generator) -> object:
-        bare = BARE[0] <= start < BARE[1]
-        shapes = indoors.tunnel(start, rng)
-        return [shape for _, shape in zip(range(5), shapes, strict=False)] if bare else shapes
-
-    world = World(layout, new_seed(rng), Ground())
+    world = World(_tunnel, new_seed(rng), Ground())
     scans = next(n for n in range(999) if pace.distance_at(n * SWEEP) > BARE[1] + TILE / 4)
     scene = mounted(world, Drive(Road(), pace, -1.75, rng), 1.9, scans, rng)
     scene = replace(scene, sensor=replace(BEAMS_32, max_range=50.0))
@@ -106,3 +121,26 @@ def _smoothed(capture: Array) -> Motion:
         return poses
 
     return motion
+
+
+def _hall(start: float, rng: np.random.Generator) -> Iterator[Shape]:
+    """Less the crates in its middle, which the captured motions would pass through."""
+    for shape in indoors.hall(start, rng):
+        x, y, z = shape.centre
+        if math.hypot(x, y) > CLEARING or z > 2:
+            yield shape
+
+
+def _bare_room(start: float, rng: np.random.Generator) -> Iterator[Shape]:
+    if start == 0:
+        width, height = ROOM
+        yield Box((0, 0, height + 0.5), (width + 2, width + 2, 1))
+        for side in ((width + 1) / 2, -(width + 1) / 2):
+            yield Box((side, 0, height / 2), (1, width + 2, height + 1))
+            yield Box((0, side, height / 2), (width + 2, 1, height + 1))
+
+
+def _tunnel(start: float, rng: np.random.Generator) -> Iterator[Shape]:
+    """The simulator's, with a longer bare stretch."""
+    shapes = indoors.tunnel(start, rng)
+    return islice(shapes, TUBE_SHAPES) if BARE[0] <= start < BARE[1] else shapes

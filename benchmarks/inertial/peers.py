@@ -69,8 +69,7 @@ _dlio = partial(evalio_pipeline, "DLIO")
 PEERS: dict[str, dict[str, Callable[[Run], Track]]] = {
     "rko_lio": {
         "default": rko_lio,
-        "indoors": partial(rko_lio, voxel_size=0.5, min_range=0.5, double_downsample=False),
-        "still_start": partial(rko_lio, voxel_size=0.5, min_range=0.5, initialization_phase=True),
+        "indoors": partial(rko_lio, voxel_size=0.5, min_range=0.5, initialization_phase=True),
     },
     "DLIO": {"default": _dlio, "moving_start": partial(_dlio, imu_calibrate=False)},
     "LIO-SAM": {"indoors": partial(evalio_pipeline, "LioSAM", mappingProcessInterval=0.05)},

@@ -159,7 +159,7 @@ class ImuAid:
         elif overdue and self.gyro_trust.refuted:
             self._coarse.forget_older()
             self._start_afresh(self._proven)
-        elif (unit != self.accel_unit and not self.accel_trust) or (
+        elif (unit != self.accel_unit and self.trusted != Use.BOTH) or (
             overdue and unit and self.accel_trust.refuted
         ):
             calibration = self._proven if self.gyro_trust.is_full else self.calibration

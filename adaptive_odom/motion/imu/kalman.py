@@ -20,6 +20,7 @@ from adaptive_odom.motion.ripple import Ripple
 from adaptive_odom.motion.state import Motion
 
 USUAL_SWEEP = 0.1  # seconds over which the twist is fitted, for a scan without point times
+LEAK = 3e-3  # rad: how well the direction of a blind axis is known
 SHORTEST_SWEEP = 0.002  # seconds; a shorter one counts as an instant
 
 
@@ -64,6 +65,7 @@ def forecast(
     added = noise.covariances(elapsed, span, timed, step.rates[:6])
     joint = step.jacobian @ state.covariance @ step.jacobian.T + added.sum(axis=0)
     joint.flat[:: len(joint) + 1] += steady_walk(elapsed)
+    _allow_for_leaks(joint)
     if silence > FREE_SILENCE:
         times = grid_times(elapsed, span)
         densities = bridging_noise(state, *window, times + (state.stamp + state.clock_offset))
@@ -74,3 +76,10 @@ def forecast(
         state, stamp=stamp, pose=step.pose, velocity=step.velocity, covariance=joint[:SIZE, :SIZE]
     )
     return Forecast(moved, motion, joint[:SIZE, SIZE:], step.jacobian, added)
+
+
+def _allow_for_leaks(joint: Array) -> None:
+    """A scan sees a little of a blind axis along the others. That is no measurement."""
+    variances = joint.reshape(-1)[:: len(joint) + 1]
+    for linear in (variances[SIZE : SIZE + 3], variances[SIZE + 6 : SIZE + 9]):
+        linear += LEAK**2 * sum(linear.tolist())

@@ -27,6 +27,7 @@ _SOURCES = {
     "accel_walk": (3e-3, 1e-3, 5e-2),  # m/s^2/sqrt(s)
     "map_tilt": (1e-4, 1e-5, 2e-3),  # rad/sqrt(m): the map drifts, and gravity turns in it
     "map_shift": (1e-3, 1e-4, 3e-2),  # m/sqrt(m)
+    "map_turn": (1e-3, 1e-4, 3e-2),  # rad/sqrt(rad): a LiDAR errs most in turns
     "scan_shift": (2e-3, 1e-4, 5e-2),  # m: what a fit errs by beyond its own covariance
     "scan_turn": (2e-4, 1e-5, 5e-3),  # rad
     "sweep_shift": (2e-3, 1e-4, 5e-2),  # m: the same, for the motion within the sweep
@@ -34,6 +35,7 @@ _SOURCES = {
     "stamp": (3e-4, 1e-5, 3e-2),  # s: some drivers stamp a scan when it reaches them
 }
 _INDEX = {name: index for index, name in enumerate(_SOURCES)}
+_MAP = slice(_INDEX["map_tilt"], _INDEX["map_turn"] + 1)
 _FIRST, _LEAST, _MOST = 2 * np.log(np.array(list(_SOURCES.values())).T)
 CLOCK_WALK, MOUNT_WALK, SCALE_WALK = 1e-4, 1e-4, 3e-5  # per sqrt(s): s, rad and relative
 MEMORY = 0.97  # of the Fisher information, per scan
@@ -60,7 +62,7 @@ class Noise:
         """What each source adds to the joint covariance over one step."""
         variances = np.exp(self._log_variances)
         way = math.hypot(*twist[:3].tolist()) * elapsed
-        variances[_INDEX["map_tilt"] : _INDEX["map_shift"] + 1] *= way
+        variances[_MAP] *= way, way, math.hypot(*twist[3:].tolist()) * elapsed
         added: Array = (
             _unit_noises(_rounded(elapsed), _rounded(span), timed) * variances[:, None, None]
         )
@@ -147,6 +149,7 @@ def _unit_noises(elapsed: float, span: float, timed: bool) -> Array:
         "accel_walk": along((at.ACCEL_BIAS.start, root)),
         "map_tilt": along((at.TILT.start, 1.0)),
         "map_shift": along((at.POSITION.start, 1.0), (SIZE, 1.0)),
+        "map_turn": along((at.ROTATION.start, 1.0), (SIZE + 3, 1.0)),
         "scan_shift": along((SIZE, 1.0)),
         "scan_turn": along((SIZE + 3, 1.0)),
         "sweep_shift": within_sweep(SIZE),

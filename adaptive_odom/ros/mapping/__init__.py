@@ -1,0 +1,1 @@
+"""The map node: loop closure or localisation, in a process of its own."""

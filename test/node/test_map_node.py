@@ -1,0 +1,183 @@
+import functools
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry, Path
+from point_worlds import aisles, distances, drive, path, pose, yard
+from rclpy.parameter import Parameter
+from ros_rig import stamp_of
+from sensor_msgs.msg import PointCloud2
+from std_srvs.srv import Trigger
+
+from adaptive_odom import Status
+from adaptive_odom.io.cloud_file import read_cloud, write_cloud
+from adaptive_odom.io.frames import transform_of
+from adaptive_odom.ros.mapping.inbox import Inbox
+from adaptive_odom.ros.mapping.node import MapNode
+from adaptive_odom.ros.messages import LATCHED, TFMessage, cloud_message, header_of, pose_message
+from adaptive_odom.ros.scan_status import ScanStatus, status_message
+
+ELSEWHERE = pose(120, -40, 7, yaw=2.0)
+
+
+def make_node(rig, **settings):
+    return MapNode(
+        namespace=rig.namespace,
+        context=rig.executor.context,
+        cli_args=["--ros-args", "-r", "/diagnostics:=map_diagnostics", "-r", "/tf:=map_tf"],
+        parameter_overrides=[Parameter(name, value=value) for name, value in settings.items()],
+    )
+
+
+class Mapping:
+    """A map node, and a peer that listens to it."""
+
+    def __init__(self, rig, **settings):
+        self.rig, self.node, self._publishers = rig, make_node(rig, **settings), {}
+        rig.executor.add_node(self.node)
+        self.poses = self.listen(PoseStamped, "adaptive_odom_map/pose")
+        self._reports = self.listen(DiagnosticArray, "map_diagnostics")
+
+    def listen(self, message_type, topic):
+        messages, name = [], f"{self.rig.namespace}/{topic}"
+        (publisher,) = [p for p in self.node.publishers if p.topic_name == name]
+        self.rig.peer.create_subscription(message_type, topic, messages.append, 100)
+        self.rig.wait(
+            lambda: publisher.get_subscription_count() and self.rig.peer.count_publishers(name)
+        )
+        return messages
+
+    def send(self, topic, message):
+        if topic not in self._publishers:
+            publisher = self.rig.peer.create_publisher(type(message), topic, 100)
+            self.rig.wait(publisher.get_subscription_count)
+            self.rig.wait(lambda: self.node.count_publishers(publisher.topic_name))
+            self._publishers[topic] = publisher
+        self._publishers[topic].publish(message)
+
+    def feed(self, scans, epoch=0):
+        """What an odometry node sends for these scans, each once the last is done."""
+        for scan in scans:
+            header, taken = header_of(scan.stamp_ns, "odom"), self.node._done
+            odometry = Odometry(header=header)
+            odometry.pose.pose = pose_message(scan.pose)
+            status = ScanStatus(scan.stamp_ns, scan.status, epoch, scan.pose)
+            self.send("adaptive_odom/odom", odometry)
+            self.send("adaptive_odom/status", status_message(status, "odom"))
+            self.send("adaptive_odom/deskewed_points", cloud_message(header, scan.points))
+            self.rig.wait(lambda taken=taken: self.node._done > taken)
+
+    def wait_for_report(self, text):
+        self._reports.clear()
+        self.rig.wait(lambda: any(text in report.status[0].message for report in self._reports))
+
+    @functools.cached_property
+    def _client(self):
+        client = self.rig.peer.create_client(Trigger, "adaptive_odom_map/save_map")
+        self.rig.wait(client.service_is_ready)
+        # An answer to a client that the node has not discovered is lost.
+        peer = ("peer", self.rig.namespace)
+        self.rig.wait(lambda: peer in self.node.get_node_names_and_namespaces())
+        self.rig.wait(lambda: self.node.get_client_names_and_types_by_node(*peer))
+        return client
+
+    def save(self):
+        return self.rig.wait(self._client.call_async(Trigger.Request()).result)
+
+
+def matrix_of(message):
+    return transform_of(message.pose.position, message.pose.orientation)
+
+
+def test_it_joins_a_restarted_odometry_and_says_so_on_tf(rig, tmp_path):
+    mapping = Mapping(rig, map_file=str(tmp_path / "map.ply"))
+    assert "no map yet" in mapping.save().message
+    links = mapping.listen(TFMessage, "map_tf") if TFMessage else None
+    out, back = path((0, 0), (20, 0), step=1.5), path((20, 3), (-6, 3), step=1.5)
+    mapping.feed(drive(yard(), out))
+    *returning, after_save, last = drive(yard(), back, ELSEWHERE)
+    mapping.feed(returning, epoch=1)
+    answer = mapping.save()
+    assert (
+        answer.success
+        and f"{len(read_cloud(tmp_path / 'map.ply').points)} points" in answer.message
+    )
+
+    mapping.feed([after_save, last], epoch=1)
+    rig.wait(lambda: stamp_of(mapping.poses[-1]) == last.stamp_ns)
+    assert distances(matrix_of(mapping.poses[-1]), back[-1]) < 0.1
+    if links is not None:
+        rig.wait(lambda: stamp_of(links[-1].transforms[0]) == last.stamp_ns)
+        (link,) = links[-1].transforms
+        assert (link.header.frame_id, link.child_frame_id) == ("map", "odom")
+        T_map_odom = transform_of(link.transform.translation, link.transform.rotation)
+        assert distances(T_map_odom @ last.pose, back[-1]) < 0.1
+    paths, clouds = [], []
+    rig.peer.create_subscription(Path, "adaptive_odom_map/path", paths.append, LATCHED)
+    rig.peer.create_subscription(PointCloud2, "adaptive_odom_map/map", clouds.append, LATCHED)
+    rig.wait(lambda: paths and clouds)
+    assert distances(matrix_of(paths[-1].poses[-1]), back[-1]) < 0.1
+    assert clouds[-1].header.frame_id == "map" and clouds[-1].width > 10_000
+
+
+def test_it_claims_no_pose_in_a_prior_map_until_a_hint_makes_it_sure(rig, tmp_path):
+    write_cloud(tmp_path / "aisles.pcd", aisles())
+    mapping = Mapping(rig, prior_map=str(tmp_path / "aisles.pcd"))
+    truth = path((8, 16), (24, 16))
+    scans = drive(aisles(), truth, ELSEWHERE)
+    mapping.feed(scans[:5])
+    mapping.wait_for_report("searching: several places")
+    assert not mapping.poses
+
+    clicked = PoseWithCovarianceStamped(header=header_of(0, "map"))
+    clicked.pose.pose = pose_message(pose(1, -1, -1.5) @ truth[4])
+    mapping.send("initialpose", clicked)
+    rig.wait_for_log("Looking near the given pose")
+    mapping.feed(scans[5:-1])
+    mapping.wait_for_report("tracking")
+    mapping.feed(scans[-1:])
+    rig.wait(lambda: mapping.poses and stamp_of(mapping.poses[-1]) == scans[-1].stamp_ns)
+    assert distances(matrix_of(mapping.poses[-1]), truth[-1]) < 0.1
+    assert not mapping.save().success
+
+
+def test_beside_the_odometry_it_saves_at_shutdown(rig, scans, tmp_path):
+    odometry = rig.start()
+    arguments = ["-p", f"map_file:={tmp_path}/map.pcd", "-r", "/diagnostics:=map_diagnostics"]
+    process = rig.spawn_node(*arguments, program=("-m", "adaptive_odom.ros.mapping"))
+    reports = []
+    rig.peer.create_subscription(DiagnosticArray, "map_diagnostics", reports.append, 1)
+    wanted = [
+        p for p in odometry.node.publishers if p.topic_name.endswith(("status", "deskewed_points"))
+    ]
+    rig.wait(lambda: reports and all(publisher.get_subscription_count() for publisher in wanted))
+    odometry.track(*scans[:6])
+    rig.wait(lambda: int(reports[-1].status[0].values[0].value) >= 4)
+    assert rig.interrupt(process) == 0
+    assert len(read_cloud(tmp_path / "map.pcd").points) > 2 * len(scans[0].points)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"prior_map": "missing.pcd"}, "missing.pcd"),
+        ({"map_file": "map.xyzzy"}, "xyzzy"),
+        ({"map_file": "no/such/folder/map.pcd"}, "not a writable folder"),
+        ({"map_frame": 3}, "map_frame"),
+    ],
+)
+def test_a_bad_parameter_is_refused_at_the_start(rig, settings, cause):
+    with pytest.raises(ValueError, match=cause):
+        make_node(rig, **settings)
+
+
+def test_a_break_in_the_track_is_not_lost_with_its_cloud():
+    inbox, pieces = Inbox(), []
+    for stamp_ns, state in enumerate([Status.OK, Status.LOST, Status.OK]):
+        if state == Status.OK:
+            inbox.add_cloud(cloud_message(header_of(stamp_ns, "odom"), np.eye(3)))
+        if delivery := inbox.add_status(ScanStatus(stamp_ns, state, 0, np.eye(4))):
+            pieces.append(delivery.piece)
+    assert pieces == [1, 2]

@@ -100,7 +100,7 @@ class LoopCloser:
 
         standing = [one for one in found if not any(o.match.rules_out(one.match) for o in found)]
         for twin in standing:
-            if not twin.is_possible:
+            if twin.match.is_firm and not twin.is_possible:
                 self._note_twin(twin, twin.correction)
         possible = [c for c in standing if c.is_possible and c.match.is_firm and returns[c.earlier]]
         if not possible:

@@ -134,4 +134,5 @@ class PlaceGraph:
         return corrections
 
     def _move(self, chosen: Array, transform: Array) -> None:
-        self.poses[chosen] = transform @ self.poses[chosen]
+        # Made rigid again, or rounding errors would grow threefold with every loop.
+        self.poses[chosen] = from_vectors(to_vectors(transform[None])) @ self.poses[chosen]

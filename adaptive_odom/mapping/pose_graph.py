@@ -18,7 +18,7 @@ from adaptive_odom.robust.bins import RESIDUALS, SQUARED_RESIDUALS, histogram_of
 # What the kernel is shown of a loop that is one standard deviation off. It is the fixed kernels'
 # default width, so that any of them can stand in for the learned one.
 DEVIATION = 0.1
-NARROWING = 0.4  # of the least scale, per iteration
+NARROWING = 0.4  # of the slack, per iteration
 MOST_ITERATIONS = 50
 SETTLED = 1e-3  # m, and radians
 
@@ -40,24 +40,25 @@ class Optimum:
 def optimise(poses: Array, steps: Sequence[Edge], loops: Sequence[Edge], kernel: Kernel) -> Optimum:
     """The first pose of each connected part stays where it is.
 
-    The kernel learns its shape and scale from the loops' errors. Its scale may at first be no
-    less than the largest error, and that floor then narrows: drift makes a true loop look as
-    wrong as a false one until the graph has had the chance to bend.
+    The kernel learns its shape and scale from the loops' errors. At first every loop is given
+    the slack of the worst, and that slack then narrows: drift makes a true loop look as wrong as
+    a false one until the graph has had the chance to bend.
     """
     if not loops:
         return Optimum(poses, np.empty(0), None)
     graph, poses = _Graph(len(poses), [*steps, *loops]), poses.copy()
-    fit, floor = None, math.inf
+    fit, slack = None, math.inf
     for _ in range(MOST_ITERATIONS):
         residuals, jacobians = graph.linearised(poses)
-        errors = DEVIATION * lengths(residuals[len(steps) :])
-        floor = max(min(NARROWING * floor, float(errors.max())), DEVIATION)
-        fit = kernel.fit(histogram_of(errors**2), 6, floor, fit)
-        weights = _weights_at(errors, fit, floor)
-        all_weights = np.concatenate([np.ones(len(steps)), DEVIATION**2 * weights])
+        deviations = lengths(residuals[len(steps) :])
+        slack = max(min(NARROWING * slack, float(deviations.max())), 1.0)
+        errors = DEVIATION * deviations / slack
+        fit = kernel.fit(histogram_of(errors**2), 6, DEVIATION, fit)
+        weights = _weights_at(errors, fit)
+        all_weights = np.concatenate([np.ones(len(steps)), (DEVIATION / slack) ** 2 * weights])
         step = graph.step(residuals, jacobians, all_weights)
         poses[graph.free] = poses[graph.free] @ from_vectors(step)
-        if floor == DEVIATION and fit.settled and np.abs(step).max() < SETTLED:
+        if slack == 1 and fit.settled and np.abs(step).max() < SETTLED:
             break
     assert fit is not None
     return Optimum(poses, weights / float(fit.weights.max()), fit)
@@ -75,12 +76,12 @@ def parts_of(count: int, edges: Sequence[Edge]) -> Array:
     return roots
 
 
-def _weights_at(errors: Array, fit: KernelFit, floor: float) -> Array:
+def _weights_at(errors: Array, fit: KernelFit) -> Array:
     """The kernel's table ends at 277 deviations, and a false loop is often far beyond that."""
     weights = np.interp(errors**2, SQUARED_RESIDUALS, fit.weights)
     last, before = float(fit.weights[-1]), float(fit.weights[-3])  # a factor of sqrt(2) apart
     power = 2 * math.log2(last / before) if 0 < last < before else 0.0
-    beyond: Array = np.maximum(errors / max(RESIDUALS[-1], floor), 1.0) ** power
+    beyond: Array = np.maximum(errors / RESIDUALS[-1], 1.0) ** power
     return np.asarray(weights * beyond)
 
 

@@ -7,16 +7,16 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from adaptive_odom import Config, Odometry, Status
-from adaptive_odom.evaluation.matching import match
+from adaptive_odom.evaluation.matching import Pairs, match
 from adaptive_odom.evaluation.metrics import absolute_error
-from adaptive_odom.geometry import Array
+from adaptive_odom.geometry import Array, invert, se3_exp, transform_points
 from adaptive_odom.io.recording import Recording, open_recording
 from adaptive_odom.mapping import PosedScan
 from adaptive_odom.scan import Scan, Trajectory
@@ -25,6 +25,7 @@ from benchmarks.store import CACHE, stored
 
 # The odometry is run again when this changes. `--reuse` sets it to a constant.
 run_key = [str(time.time())]
+ELSEWHERE = se3_exp(np.array([300.0, -200.0, 20.0, 0.05, -0.05, 2.2]))
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,40 @@ class Drive:
 
     def error(self, poses: Array) -> float:
         """The ATE of these poses, one for each scan."""
+        pairs = self._pairs(poses)
+        return absolute_error(pairs.poses, pairs.reference_poses)
+
+    def true_poses(self) -> dict[int, Array]:
+        """By scan number, where the reference has one."""
+        pairs = self._pairs(self.poses)
+        numbers = {scan.stamp_ns: number for number, scan in enumerate(self.scans)}
+        stamped = zip(pairs.stamps_ns.tolist(), pairs.reference_poses, strict=True)
+        return {numbers[stamp_ns]: pose for stamp_ns, pose in stamped if stamp_ns in numbers}
+
+    def _pairs(self, poses: Array) -> Pairs:
         assert self.reference
         stamps_ns = np.array([scan.stamp_ns for scan in self.scans])
         usable = np.array([scan.status != Status.UNUSABLE for scan in self.scans])
-        pairs = match(stamps_ns, poses, usable, self.reference)
-        return absolute_error(pairs.poses, pairs.reference_poses)
+        return match(stamps_ns, poses, usable, self.reference)
+
+
+def moved(scan: PosedScan, transform: Array) -> PosedScan:
+    points = transform_points(transform.astype(np.float32), scan.points)
+    return replace(scan, pose=transform @ scan.pose, points=points)
+
+
+def restarted(scans: list[PosedScan]) -> list[PosedScan]:
+    return [replace(scans[0], status=Status.LOST), *scans[1:]]
+
+
+def carried(drive: Drive, first: int, end: int) -> Drive:
+    """As if covered and carried over these scans: the odometry goes on from where it was."""
+    jump = drive.scans[first].pose @ invert(drive.scans[end].pose)
+    scans = drive.scans[:first] + restarted([moved(scan, jump) for scan in drive.scans[end:]])
+    reference = drive.reference
+    if reference is not None and reference.stamps_ns is None:
+        reference = Trajectory(np.delete(reference.poses, slice(first, end), axis=0))
+    return Drive(f"{drive.name}, carried", scans, reference, drive.seconds)
 
 
 def folder_of(name: str) -> Path:
@@ -66,6 +96,8 @@ def opened(name: str) -> Recording:
 def recorded(name: str, rows: slice = slice(None), **settings: object) -> Drive:
     """With default settings but these, on the LiDAR alone."""
     recording = opened(name)
+    if name == "kitti-00":
+        settings = {"elevation_offset": "0.205", **settings}
     label = "_".join(map(str, [name, rows.start, rows.stop, rows.step, *settings.values()]))
     wanted = range(recording.scan_count)[rows]
     scans = (scan for number, scan in enumerate(recording) if number in wanted)

@@ -1,0 +1,49 @@
+"""Measure loop closure, localisation and the dense map, and print Markdown tables."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # every time here is CPU time on one thread
+
+from benchmarks.mapping import drives
+
+# Each part is the function of its name in this module.
+PARTS = {
+    "real": "loops",
+    "simulated": "loops",
+    "kiss_slam": "peers",
+    "recogniser": "peers",
+    "gtsam": "graph",
+    "false_loops": "graph",
+    "localisation": "localisation",
+    "dense": "dense",
+    "growth": "growth",
+    "table_3": "table_3",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.mapping", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--reuse", action="store_true", help="keep the odometry's earlier runs")
+    args = parser.parse_args()
+    if unknown := [part for part in args.parts if part not in PARTS]:
+        parser.error(f"there is no part '{unknown[0]}'; choose from {', '.join(PARTS)}")
+    if args.parts != ["simulated"] and not os.environ.get("ADAPTIVE_ODOM_DATA"):
+        parser.error("every part but 'simulated' needs ADAPTIVE_ODOM_DATA")
+    if args.reuse:
+        drives.run_key[0] = "reuse"
+    for part in args.parts or PARTS:
+        print(f"## {part}\n", flush=True)
+        module = importlib.import_module(f"benchmarks.mapping.{PARTS[part]}")
+        try:
+            print(getattr(module, part)(), flush=True)
+        except ModuleNotFoundError as error:
+            print(f"Skipped: {error.name} is not installed.\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -23,8 +23,8 @@ EARLY_SPACING = 0.25  # between keyframes, until there are EARLY_READINGS; BASEL
 EARLY_READINGS, FEWEST_READINGS, MOST_READINGS = 24, 3, 256
 PAIR_NOISE = 0.02  # metres: real surfaces differ by this much when seen from two sides
 # As variances, in those of one reading's own fit: its scatter, and the bias that all share.
-SCATTER, BIAS = 3.0, 0.7
-LEAST_DEVIATION = math.radians(0.025)  # a real sensor's other errors can mimic this much
+SCATTER, BIAS = 3.0, 0.3
+LEAST_DEVIATION = math.radians(0.01)  # a real sensor's other errors can mimic this much
 OUTLIER = 3.0  # standard deviations from the median, at which a reading is clipped
 SIGNIFICANT = 2.0  # standard deviations from zero, at which half of the estimate is applied
 MOST_OFFSET = math.radians(2.0)  # more is no calibration error

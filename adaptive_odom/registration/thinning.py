@@ -20,6 +20,9 @@ PATCHES = 4500  # kept of a scan at an effort of 1; more cost time and gain next
 MOST_VOXEL_INDEX = 32000  # it has 16 bits
 COARSENING = 1.5  # of voxels that turn out too many
 REACH_UPDATE = 0.2  # the newest scan's share in the reach, so a passing obstacle changes little
+# At this range a patch is as likely to be drawn as a near one with one point more: a share of the
+# reach, and at least so many metres, since indoors the full patches are worth more than the far.
+FAR_SHARE, LEAST_FAR_RANGE = 0.5, 8.0
 SAMPLES_PER_THREAD = 4096  # fewer are not worth waking one for
 SMALLEST_VOXEL = 0.1  # smaller ones would be thinner than a LiDAR's noise is wide
 # A 2D laser's patches are spread across its plane by this many voxels, so that they form walls.
@@ -64,7 +67,8 @@ class Thinner:
             return ThinnedScan(patches, 0, chance, number, size, reach, normal)
 
         collect = self._collects[number % 2]
-        collect.reach, collect.chance, collect.seed = reach, chance, number
+        collect.far_range = max(FAR_SHARE * reach, LEAST_FAR_RANGE)
+        collect.chance, collect.seed = chance, number
         while not (found := self._collect_patches(sweep, size, collect)):
             size *= COARSENING
         count, measured = found

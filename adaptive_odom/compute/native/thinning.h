@@ -64,7 +64,7 @@ struct CollectPatchesArgs {
   Patch* patches;
   Elevation elevation;
   Vec3 extrusion;  // a standard deviation that is added to every patch
-  float voxel_size, duration, reach, chance;
+  float voxel_size, duration, far_range, chance;
   u32 seed;
 };
 
@@ -155,12 +155,11 @@ INLINE u64 squared_range_of(const Voxel& voxel) {
   return x * x + y * y + z * z;
 }
 
-// A voxel's chance of being drawn is in proportion to this.
-// Full patches are the precise ones; far ones are few, and fix the rotation.
+// A voxel's chance of being drawn is in proportion to this. Full patches are the precise ones. But
+// they are near, where each beam's own error is shared by many, and far ones fix the rotation.
 INLINE float worth_of(const CollectPatchesArgs& args, const Voxel& voxel) {
-  const float remoteness =
-      (float)(long long)squared_range_of(voxel) * squared(0.5f * args.voxel_size / args.reach);
-  return count_of(voxel) + 0.5f * remoteness;
+  const float half_voxel = 0.5f * args.voxel_size / args.far_range;
+  return count_of(voxel) + (float)(long long)squared_range_of(voxel) * squared(half_voxel);
 }
 
 INLINE float ticket_of(const CollectPatchesArgs& args, const Voxel& voxel) {

@@ -171,7 +171,7 @@ ubuntu_22_04() {
 }
 ubuntu_24_04() {
   with_colcon "$python_3_12" setuptools==68.1.2 numpy==1.26.4 scipy==1.11.4 \
-    matplotlib==3.6.3 tqdm==4.66.2 pytest==7.4.4 hypothesis==6.98.15
+    matplotlib==3.7.5 tqdm==4.66.2 pytest==7.4.4 hypothesis==6.98.15 # its 3.6 has no wheel for 3.12
 }
 oldest_pip() { with_pip "$python_3_10" 'numpy<2'; }
 newest_pip() { with_pip "$python_3_13" 'numpy>=2'; }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -128,13 +129,16 @@ class MotionFilter:
         rolled = wheels.likelihood(last.stamp, posterior) if wheels else None
         if wheels and len(blind_axes) == 0:
             wheels.learn(last, posterior)
-        motion, update = posterior, None
+        motion, overruled = posterior, None
         if imu:
             measured = Likelihood.of_scan(prior, posterior, blind_axes)
+            measured = measured.for_integration(prior.stamp - last.stamp)
             turn_seen = not (np.abs(blind_axes[:, 3:]) > TURN_BLIND).any()
-            update = imu.correct(last, prior, measured + rolled if rolled else measured, turn_seen)
-        if update:
-            motion = update.posterior()
+            overruled = imu.correct(
+                last, prior, measured + rolled if rolled else measured, turn_seen
+            )
+        if overruled:
+            motion = replace(overruled.posterior(), ripple=prior.ripple)
         elif rolled:
             motion = rolled.updates(posterior)[0].posterior()
         if wheels and rolled and len(blind_axes):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from adaptive_odom.geometry import Array, invert, se3_log
 from adaptive_odom.motion.state import Motion
 
+LEAK = 3e-3  # rad: how well the direction of a blind axis is known
+SPEED_WALK = 1.2  # m/s per sqrt(s): how a platform's speed wanders
 ROUNDING = 1e-4  # the relative error that two inversions may leave
 _IDENTITY = np.eye(18)
 
@@ -40,6 +42,7 @@ class Likelihood:
     origin: Motion
     information: Array  # 18x18
     gradient: Array
+    blind_axes: Array  # (k, 6) unit twists of which it says nothing
 
     @classmethod
     def of_scan(cls, prior: Motion, posterior: Motion, blind_axes: Array) -> Likelihood:
@@ -61,12 +64,31 @@ class Likelihood:
             kept = axes[:, gains > 0]
             information = root @ kept * gains[gains > 0] @ (root @ kept).T
             gradient = root @ kept @ kept.T @ whitening @ gradient
-        return cls(posterior, information, gradient)
+        return cls(posterior, information, gradient, blind_axes)
+
+    def for_integration(self, elapsed: float) -> Likelihood:
+        """For a filter that integrates accelerations along the blind axes, with two amendments.
+
+        A little of the doubt along a blind axis shows in the others, which is no measurement of it.
+        And no platform speeds up for ever: along an axis that scans have never shown, nothing else
+        tells an acceleration from a tilt of gravity.
+        """
+        if len(self.blind_axes) == 0:
+            return self
+        doubts = self.origin.covariance.diagonal().reshape(3, 2, 3).sum(axis=2) * (LEAK**2, 0.0)
+        kept = np.linalg.inv(_IDENTITY + self.information * doubts.repeat(3))
+        information, gradient = kept @ self.information, kept @ self.gradient
+        bound = self.blind_axes[:, :3].T @ self.blind_axes[:, :3] * elapsed / SPEED_WALK**2
+        information[12:15, 12:15] += bound
+        gradient[12:15] -= bound @ self.origin.rates[6:9]
+        return replace(self, information=(information + information.T) / 2, gradient=gradient)
 
     def __add__(self, other: Likelihood) -> Likelihood:
-        """Both must have the same origin."""
+        """Both must have the same origin, and `other` no blind axes."""
         information = self.information + other.information
-        return Likelihood(self.origin, information, self.gradient + other.gradient)
+        return Likelihood(
+            self.origin, information, self.gradient + other.gradient, other.blind_axes
+        )
 
     def updates(self, *priors: Motion) -> list[Update]:
         offsets = np.array([difference(self.origin, prior) for prior in priors])

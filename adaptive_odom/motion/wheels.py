@@ -84,7 +84,7 @@ class WheelAid:
             return None
         self._slips, self._obstacle = 0, ""
         weighted = mean_twist.T / variances
-        return Likelihood(motion, weighted @ mean_twist, weighted @ innovation)
+        return Likelihood(motion, weighted @ mean_twist, weighted @ innovation, np.zeros((0, 6)))
 
     def scale_error(self, step: Array) -> Array:
         """3x3: what the scale's error adds to the covariance of the position over a blind step."""

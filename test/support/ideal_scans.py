@@ -104,4 +104,6 @@ def _aligned(prior, truth, noise, blind_axes):
     information = np.linalg.inv(prior.covariance) + np.kron(powers.T @ powers, weight)
     covariance = np.linalg.inv(information)
     correction = covariance @ (powers.T @ (residuals + noise) @ weight).ravel()
+    free = np.kron(np.eye(3), blind_axes)
+    correction -= free.T @ free @ correction  # as the pipeline holds it back
     return prior.corrected(correction, covariance)

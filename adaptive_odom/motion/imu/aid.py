@@ -86,7 +86,10 @@ class ImuAid:
     def correct(
         self, last: Motion, prior: Motion, measured: Likelihood, turn_seen: bool
     ) -> Update | None:
-        """Learn from a scan that was aligned from `prior`. Returns its update, if that is aided."""
+        """Learn from a scan that was aligned from `prior`.
+
+        If the scan refutes that prior, returns the update of one that relies less on the IMU.
+        """
         self._scans += 1
         if turn_seen:
             self._coarse.add(last, measured.origin)
@@ -131,15 +134,13 @@ class ImuAid:
         self.accel_trust.add(both_update.log_evidence - gyro.log_evidence)
         self.noise.learn(forecast.jacobian, forecast.added, forecast.cross, both_update)
         self._adrift = both_update.surprise > OUTLIER
-        self.state = forecast.state if self._adrift else forecast.updated(both_update)
-        if self.used == Use.NONE:
-            return None
-        ripple = prior.ripple
-        best = max(update.log_evidence for update in updates[: self.used + 1])
+        self.state = (
+            forecast.state if self._adrift else forecast.updated(both_update, measured.blind_axes)
+        )
+        offered, best = self.used, max(update.log_evidence for update in updates[: self.used + 1])
         while updates[self.used].log_evidence < best - MOST_LOSS:
             self.used = Use(self.used - 1)
-        chosen = updates[self.used]
-        return chosen._replace(prior=replace(chosen.prior, ripple=ripple))
+        return None if self.used == offered else updates[self.used]
 
     def _review_interval(self) -> float:
         """Grows with the filter's age, as a review costs about as much as a scan."""

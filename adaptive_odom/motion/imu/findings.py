@@ -9,7 +9,7 @@ import numpy as np
 from adaptive_odom.geometry import Array
 from adaptive_odom.motion.health import ImuState
 from adaptive_odom.motion.imu.aid import ImuAid
-from adaptive_odom.motion.imu.state import GRAVITY
+from adaptive_odom.motion.imu.state import G
 from adaptive_odom.motion.imu.trust import Use
 
 NOTABLE_TURN = math.radians(5.0)  # of the mount, from the one that was given
@@ -55,7 +55,7 @@ def _corrections(aid: ImuAid, T_lidar_imu: Array) -> list[str]:
     if aid.calibration.gyro_scale != 1.0:
         notes.append("it sends degrees for radians")
     if aid.accel_unit not in (0.0, 1.0):
-        notes.append(f"it sends acceleration in {'g' if aid.accel_unit == GRAVITY else 'mg'}")
+        notes.append(f"it sends acceleration in {'g' if aid.accel_unit == G else 'mg'}")
     cosine = (np.vdot(T_lidar_imu[:3, :3], aid.given.T_lidar_imu[:3, :3]) - 1) / 2
     if cosine < math.cos(NOTABLE_TURN):
         degrees = math.degrees(math.acos(max(cosine, -1.0)))

@@ -13,14 +13,13 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.motion.imu.grid import fit_weights, grid_times
 from adaptive_odom.motion.imu.noise import Noise, input_noise, steady_walk
 from adaptive_odom.motion.imu.screening import FREE_SILENCE, bridging_noise, extended
-from adaptive_odom.motion.imu.state import SIZE, InertialState
+from adaptive_odom.motion.imu.state import KINEMATIC, POSITION, SIZE, VELOCITY, InertialState
 from adaptive_odom.motion.imu.strapdown import integrate
 from adaptive_odom.motion.likelihood import Update
 from adaptive_odom.motion.ripple import Ripple
 from adaptive_odom.motion.state import Motion
 
 USUAL_SWEEP = 0.1  # seconds over which the twist is fitted, for a scan without point times
-LEAK = 3e-3  # rad: how well the direction of a blind axis is known
 SHORTEST_SWEEP = 0.002  # seconds; a shorter one counts as an instant
 
 
@@ -32,10 +31,19 @@ class Forecast:
     jacobian: Array
     added: Array  # to the joint covariance, by each source of noise
 
-    def updated(self, update: Update) -> InertialState:
+    def updated(self, update: Update, unmeasured: Array) -> InertialState:
+        """`unmeasured` are unit twists that neither the scan nor the wheels show."""
         covariance = self.state.covariance - self.cross @ update.weight @ self.cross.T
         error = self.cross @ update.weighted_innovation
-        return self.state.corrected(error, (covariance + covariance.T) / 2)
+        if len(unmeasured):
+            # These axes are known only roughly, so noise would leak into them in proportion to
+            # their doubt. They move only by what the scan has shown of gravity and the biases.
+            before, rest = self.state.covariance, slice(KINEMATIC, SIZE)
+            implied = before[:, rest] @ np.linalg.solve(before[rest, rest], error[rest])
+            along = unmeasured[:, :3].T @ unmeasured[:, :3]
+            for part in (POSITION, VELOCITY):
+                error[part] += along @ (implied - error)[part]
+        return self.state.corrected(error, (covariance + covariance.T) / 2).with_gravitys_size()
 
     def smoothed(self) -> Motion:
         """What a scan should show if the ripple is left in it."""
@@ -62,10 +70,9 @@ def forecast(
     elapsed, timed = stamp - state.stamp, duration > SHORTEST_SWEEP
     span = duration if timed else max(min(elapsed, USUAL_SWEEP), SHORTEST_SWEEP)
     step = integrate(state, *extended(*window, stamp + state.clock_offset), elapsed, span, timed)
-    added = noise.covariances(elapsed, span, timed, step.rates[:6])
+    added = noise.covariances(elapsed, span, timed, step.rates[:6], state.gravity)
     joint = step.jacobian @ state.covariance @ step.jacobian.T + added.sum(axis=0)
     joint.flat[:: len(joint) + 1] += steady_walk(elapsed)
-    _allow_for_leaks(joint)
     if silence > FREE_SILENCE:
         times = grid_times(elapsed, span)
         densities = bridging_noise(state, *window, times + (state.stamp + state.clock_offset))
@@ -76,10 +83,3 @@ def forecast(
         state, stamp=stamp, pose=step.pose, velocity=step.velocity, covariance=joint[:SIZE, :SIZE]
     )
     return Forecast(moved, motion, joint[:SIZE, SIZE:], step.jacobian, added)
-
-
-def _allow_for_leaks(joint: Array) -> None:
-    """A scan sees a little of a blind axis along the others. That is no measurement."""
-    variances = joint.reshape(-1)[:: len(joint) + 1]
-    for linear in (variances[SIZE : SIZE + 3], variances[SIZE + 6 : SIZE + 9]):
-        linear += LEAK**2 * sum(linear.tolist())

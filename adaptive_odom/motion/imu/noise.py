@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from adaptive_odom.geometry import Array
+from adaptive_odom.geometry import Array, hat
 from adaptive_odom.motion.imu import state as at
 from adaptive_odom.motion.imu.grid import fit_weights, grid_times
 from adaptive_odom.motion.imu.state import SIZE
@@ -58,7 +58,9 @@ class Noise:
     def deviation(self, source: str) -> float:
         return math.exp(self._log_variances[_INDEX[source]] / 2)
 
-    def covariances(self, elapsed: float, span: float, timed: bool, twist: Array) -> Array:
+    def covariances(
+        self, elapsed: float, span: float, timed: bool, twist: Array, gravity: Array
+    ) -> Array:
         """What each source adds to the joint covariance over one step."""
         variances = np.exp(self._log_variances)
         way = math.hypot(*twist[:3].tolist()) * elapsed
@@ -68,6 +70,8 @@ class Noise:
         )
         pose = slice(SIZE, SIZE + 6)
         added[-1, pose, pose] = variances[-1] * twist * twist[:, None]
+        turning, tilt = hat(gravity), _INDEX["map_tilt"]
+        added[tilt, at.GRAVITY, at.GRAVITY] = -variances[tilt] * turning @ turning
         return added
 
     def learn(self, jacobian: Array, added: Array, cross: Array, update: Update) -> None:
@@ -147,7 +151,7 @@ def _unit_noises(elapsed: float, span: float, timed: bool) -> Array:
         "accel": accel,
         "gyro_walk": along((at.GYRO_BIAS.start, root)),
         "accel_walk": along((at.ACCEL_BIAS.start, root)),
-        "map_tilt": along((at.TILT.start, 1.0)),
+        "map_tilt": np.zeros((JOINT, JOINT)),
         "map_shift": along((at.POSITION.start, 1.0), (SIZE, 1.0)),
         "map_turn": along((at.ROTATION.start, 1.0), (SIZE + 3, 1.0)),
         "scan_shift": along((SIZE, 1.0)),

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.motion.imu.state import GRAVITY, InertialState
+from adaptive_odom.motion.imu.state import G, InertialState
 from adaptive_odom.motion.samples import Samples, distances, integrals
 
 LONGEST_SILENCE = 0.12  # seconds from the nearest sample; past that the scans alone predict better
 FREE_SILENCE = 0.012  # seconds: interpolating over less adds no noise
 CHANGE_TIME = 0.05  # seconds in which a reading changes by as much as it has lately varied
 LEAST_CHANGE = np.array([0.03, 0.3])  # rad/s and m/s^2
-LEAST_RANGE = np.repeat([0.5, 1.2 * GRAVITY], 3)  # no IMU clips below these
-ACCEL_UNITS = (1.0, GRAVITY, GRAVITY / 1000)  # m/s^2, g and mg
+LEAST_RANGE = np.repeat([0.5, 1.2 * G], 3)  # no IMU clips below these
+ACCEL_UNITS = (1.0, G, G / 1000)  # m/s^2, g and mg
 GRAVITY_SPREAD = 1.5  # the factor by which a platform's specific force mostly stays near gravity
 UNIT_SECONDS = 3.0
 MOST_OFFSET, FOREIGN_OFFSET = 0.2, 0.25  # seconds: what is promised, and where the search ends
@@ -62,7 +62,7 @@ def accel_unit(samples: Samples, end: float) -> tuple[float, Array]:
     begin = min(max(stamps[0], end - UNIT_SECONDS), end - 0.1)
     times = np.linspace(begin, end, round((end - begin) / 0.1) + 1)
     means = np.diff(integrals(stamps, readings, times)[:, 3:], axis=0) / (times[1] - times[0])
-    sizes = np.linalg.norm(means, axis=1) / GRAVITY
+    sizes = np.linalg.norm(means, axis=1) / G
     for unit in ACCEL_UNITS:
         near = (sizes * unit < GRAVITY_SPREAD) & (sizes * unit > 1 / GRAVITY_SPREAD)
         if near.mean() > 0.5:

@@ -10,18 +10,19 @@ import numpy as np
 from adaptive_odom.geometry import Array, hat, se3_exp
 from adaptive_odom.motion.state import Motion
 
-GRAVITY = 9.81  # m/s^2; the accelerometer's scale takes up the local difference
+G = 9.81  # m/s^2; the accelerometer's scale takes up the local difference
 
-# The parts of an error. The first three are along the LiDAR's axes. TILT turns gravity in the map's
+# The parts of an error. The first three are along the LiDAR's axes. GRAVITY is in the map's
 # frame, MOUNT turns the IMU in the LiDAR's, and the scales' errors are relative.
-POSITION, ROTATION, VELOCITY, TILT, GYRO_BIAS, ACCEL_BIAS, MOUNT, LEVER = (
+POSITION, ROTATION, VELOCITY, GRAVITY, GYRO_BIAS, ACCEL_BIAS, MOUNT, LEVER = (
     slice(first, first + 3) for first in range(0, 24, 3)
 )
 CLOCK, GYRO_SCALE, ACCEL_SCALE, SIZE = 24, 25, 26, 27
-KINEMATIC = 9  # the errors before TILT
+KINEMATIC = 9  # the errors before GRAVITY
 
 # Standard deviations before the first scan, which cover cheap MEMS units.
-FIRST_TILT = 0.3  # rad: a start in full acceleration
+FIRST_ACROSS, FIRST_ALONG = 3.0, 0.5  # of gravity, in m/s^2: a start in full acceleration
+KNOWN_ACROSS, KNOWN_ALONG = 0.3, 0.03  # once it is known that well across, its size is imposed
 FIRST_GYRO_BIAS, FIRST_ACCEL_BIAS = 0.05, 0.15  # rad/s and m/s^2
 FIRST_SCALE = 0.01
 GIVEN_MOUNT, UNKNOWN_MOUNT = (0.03, 0.05), (0.2, 0.3)  # rad and m
@@ -71,15 +72,17 @@ class InertialState:
         """Takes the mean of some samples' acceleration for gravity's, with ample doubt."""
         rotation = motion.pose[:3, :3]
         up = rotation @ calibration.T_lidar_imu[:3, :3] @ mean_force
-        gravity = -GRAVITY * up / math.hypot(*up) if accel_scale and up.any() else np.zeros(3)
+        up = up / math.hypot(*up) if accel_scale and up.any() else np.zeros(3)
+        gravity = -G * up
         deviations = np.zeros(SIZE)
-        deviations[TILT], deviations[LEVER] = FIRST_TILT, calibration.lever_deviation
+        deviations[GRAVITY], deviations[LEVER] = FIRST_ALONG, calibration.lever_deviation
         deviations[GYRO_BIAS], deviations[ACCEL_BIAS] = FIRST_GYRO_BIAS, FIRST_ACCEL_BIAS
         deviations[CLOCK:] = calibration.clock_deviation, FIRST_SCALE, FIRST_SCALE
         # An error of the mount is one of gravity too.
         by_mount = np.zeros((SIZE, 3))
-        by_mount[TILT], by_mount[MOUNT] = rotation, np.eye(3)
+        by_mount[GRAVITY], by_mount[MOUNT] = -hat(gravity) @ rotation, np.eye(3)
         covariance = np.diag(deviations**2) + by_mount @ calibration.mount_covariance @ by_mount.T
+        covariance[GRAVITY, GRAVITY] -= FIRST_ACROSS**2 * hat(up) @ hat(up)
         biases = np.zeros(6)
         if calibration.gyro_bias is not None:
             biases[:3] = calibration.gyro_bias
@@ -114,6 +117,19 @@ class InertialState:
             self, stamp=motion.stamp, pose=motion.pose, velocity=velocity, covariance=covariance
         )
 
+    def with_gravitys_size(self) -> InertialState:
+        """While its direction is in doubt, a fixed size would pass for a measurement of that."""
+        doubt, size = self.covariance[GRAVITY, GRAVITY], math.hypot(*self.gravity.tolist())
+        if not self.accel_scale or size == 0 or doubt.trace() > KNOWN_ACROSS**2:
+            return self
+        down = self.gravity / size
+        along = float(down @ doubt @ down)
+        if along < KNOWN_ALONG**2:
+            return self
+        cross = self.covariance[:, GRAVITY] @ down
+        gain = cross / (along + KNOWN_ALONG**2)
+        return self.corrected(gain * (G - size), self.covariance - np.outer(gain, cross))
+
     def corrected(self, error: Array, covariance: Array) -> InertialState:
         T_lidar_imu = _turn(error[MOUNT]) @ self.T_lidar_imu
         T_lidar_imu[:3, 3] = self.T_lidar_imu[:3, 3] + error[LEVER]
@@ -122,7 +138,7 @@ class InertialState:
             self.stamp,
             self.pose @ se3_exp(error[:6]),
             self.velocity + self.pose[:3, :3] @ error[VELOCITY],
-            _turn(error[TILT])[:3, :3] @ self.gravity,
+            self.gravity + error[GRAVITY],
             self.biases + error[GYRO_BIAS.start : ACCEL_BIAS.stop],
             T_lidar_imu,
             self.clock_offset + clock,

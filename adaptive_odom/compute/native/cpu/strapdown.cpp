@@ -12,7 +12,7 @@ enum Error {
   POSITION = 0,
   ROTATION = 3,
   VELOCITY = 6,
-  TILT = 9,
+  GRAVITY = 9,
   BIASES = 12,
   MOUNT = 18,
   LEVER = 21,
@@ -117,7 +117,7 @@ void advance(Body& body, const Start& start, const Sums& before, const Sums& aft
   }
   const Vector3 felt = midway * step[ACCELEROMETER], gained = felt + dt * start.gravity;
   Derivative d_gained = d_step[ACCELEROMETER] - hat(felt) * (body.d_rotation + 0.5 * d_step[GYRO]);
-  d_gained.add(TILT, -dt * hat(start.gravity));
+  d_gained.add(GRAVITY, dt * IDENTITY);
   body.position.add(0, dt * (body.velocity + 0.5 * gained));
   body.d_position.add(0, dt * (body.d_velocity + 0.5 * d_gained));
   body.velocity.add(0, gained);

@@ -108,10 +108,11 @@ class MotionFilter:
     def propagator(self, T_odom_map: Array, until: float = math.inf) -> Propagator | None:
         """The last motion, carried on through the samples up to `until`; None without an IMU."""
         imu, motion = self._imu, self._newest
-        if not (imu and imu.state and motion) or imu.used == Use.NONE or until < motion.stamp:
+        state = imu.newest_state if imu else None
+        if not (imu and state and motion) or imu.used == Use.NONE or until < motion.stamp:
             return None
         imu.samples.tidy(motion.stamp)
-        ahead = Propagator(motion, imu.state, T_odom_map, imu.used == Use.BOTH)
+        ahead = Propagator(motion, state, T_odom_map, imu.used == Use.BOTH)
         return ahead if ahead.catch_up(imu.samples, until) else None
 
     def imu_state(self, T_odom_map: Array) -> ImuState | None:

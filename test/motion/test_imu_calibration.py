@@ -58,7 +58,7 @@ def test_the_noise_levels(gyro, accel):
 @pytest.mark.parametrize("name", SCENES)
 @pytest.mark.parametrize("offset", [-0.2, 0.065, 0.2])
 def test_the_offset_between_the_clocks(name, offset):
-    state = learned(name, Imu(clock_offset=offset)).imu[-1]
+    state = learned(name, Imu(clock_offset=offset), lead=0.01).imu[-1]
     assert state.clock_offset == pytest.approx(offset, abs=0.01)
 
 
@@ -100,3 +100,13 @@ def test_it_carries_the_pose_past_scans_that_are_of_no_use():
     scene, gap = build_scene("swung_hall"), range(40, 55)
     aided, alone = learned(scene, skip=gap), follow(scene, SCANS, skip=gap)
     assert np.abs(aided.errors[53][:3]).max() < 0.05 < 0.5 < np.abs(alone.errors[53][:3]).max()
+
+
+def test_a_start_in_full_acceleration_along_a_blind_axis_finds_gravity():
+    def lurch(times):  # 4 m/s^2 at first, which looks like a tilt, and then at rest again
+        flat = np.zeros(len(times))
+        return poses_from((1 - np.cos(np.minimum(times, math.pi / 2) * 2), 0, 0), flat, flat, flat)
+
+    scene = replace(build_scene("swung_hall"), motion=lurch)
+    trace = learned(scene, scans=80, blind=lambda _: np.eye(6)[:1])
+    assert trace.imu[-1].gravity == pytest.approx(GRAVITY, abs=0.2)

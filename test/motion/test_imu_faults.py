@@ -58,6 +58,7 @@ FAULTS = {
     "frozen": (changed(slice(1, 7), lambda readings: readings[0]), "disagree"),
     "left-handed": (changed(3, np.negative), "disagree"),
     "no gravity": (changed(ACCEL, lambda forces: forces - forces.mean(axis=0)), "only the gyro"),
+    "absurd": (changed(slice(1, 7), lambda readings: readings * 1e4), "beyond"),
     "spikes": (spikes, ""),
     "repeated stamps": (bursts, ""),
     "disorder": (shuffled, ""),
@@ -109,3 +110,15 @@ def test_a_step_of_the_clock_is_followed():
     trace = trace_with(changed(0, lambda stamps: stamps + 0.1), (3.0, 99.0))
     assert trace.imu[-1].used
     assert trace.imu[-1].clock_offset == pytest.approx(0.1, abs=0.003)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_damage_raises_nothing_and_loses_no_track(seed):
+    random, rows = np.random.default_rng(seed), good_rows()[: 20 * 43].copy()
+    for _ in range(12):
+        first, column = random.integers(len(rows)), random.integers(7)
+        damage = random.choice([0.0, np.nan, np.inf, -1.0, 1e-3, 7.0, 50.0, 1e30])
+        block = rows[first : first + random.integers(1, 60), column]
+        block[:] = block + damage if random.random() < 0.5 else damage
+    trace = follow(SCENE, 40, rows, T_lidar_imu=Imu().T_lidar_imu)
+    assert (trace.rms() < 1.3 * unaided().rms(slice(39))).all()

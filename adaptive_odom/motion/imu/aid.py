@@ -47,6 +47,11 @@ class ImuAid:
         return self._scans == 0
 
     @property
+    def newest_state(self) -> InertialState | None:
+        """At the last scan, even if that was of no use."""
+        return self._forecast.state if self._forecast else self.state
+
+    @property
     def trusted(self) -> Use:
         if not self.gyro_trust:
             return Use.NONE
@@ -74,6 +79,8 @@ class ImuAid:
         self.samples.tidy(last.stamp)
         if self._forecast and self._forecast.state.stamp < unaided.stamp and not self._adrift:
             self.state = self._forecast.state  # that scan was of no use, and the IMU goes on
+        if self.state and self.state.stamp >= unaided.stamp:
+            self._adrift = True
         self._forecast = self._forecast_for(last, unaided.stamp, duration)
         if self._forecast is None:
             self._adrift, self.used = True, Use.NONE
@@ -95,8 +102,8 @@ class ImuAid:
             self._coarse.add(last, measured.origin)
         update = self._update(self._forecast, prior, measured) if self._forecast else None
         self._forecast = None
-        if self.state and self._scans - self._reviewed >= self._review_interval():
-            self._review(self.state)
+        if self._scans - self._reviewed >= self._review_interval():
+            self._review(measured.origin.stamp)
         return update
 
     def _forecast_for(self, last: Motion, stamp: float, duration: float) -> Forecast | None:
@@ -107,7 +114,6 @@ class ImuAid:
         margin = smoothing_of(state) if state else 0.0
         stamps, readings = self.samples.around(begin - margin, end + margin)
         silence = longest_silence(stamps, begin, end)
-        self.obstacle = ""
         if silence > screening.LONGEST_SILENCE or end - begin > LONGEST_COAST:
             self.obstacle = screening.why_silent(self.samples, begin, end)
             return None
@@ -117,8 +123,8 @@ class ImuAid:
         elif self._adrift:
             state = state.moved_to(last)
             self.noise.forget_state()
-        if (clipped := screening.clipped_axes(state, readings)).any():
-            self.obstacle = f"the {'gyro' if clipped[:3].any() else 'accelerometer'} is saturated"
+        self.obstacle = screening.why_out_of_range(state, readings)
+        if self.obstacle:
             return None
         return forecast(state, self.noise, (stamps, readings), silence, stamp, duration)
 
@@ -147,34 +153,38 @@ class ImuAid:
         longest = TRUSTED_REVIEW_SCANS if self.trusted == Use.BOTH else DOUBTED_REVIEW_SCANS
         return min(max((self._scans - self._started) / 2, FIRST_REVIEW_SCANS), longest)
 
-    def _review(self, state: InertialState) -> None:
-        self._reviewed = self._scans
-        if len(self.samples.stamps) == 0 or self.obstacle:
+    def _review(self, now: float) -> None:
+        """Runs even while no sample is of use, since a wrong offset or unit may be the cause."""
+        self._reviewed, current = self._scans, self._current()
+        if len(self.samples.stamps) == 0:
             return
         self._note_proven()
-        unit, _ = screening.accel_unit(self.samples, state.stamp + state.clock_offset)
-        better = self._coarse.better_than(state, self.given, self.samples)
+        unit, _ = screening.accel_unit(self.samples, now + current.clock_offset)
         overdue = self._scans - self._started >= FRESH_START_SCANS
-        if better:
+        accel_amiss = unit != self.accel_unit or (overdue and unit and self.accel_trust.refuted)
+        if better := self._coarse.better_than(current, self.given, unit, self.samples):
             self._start_afresh(better)
-        elif overdue and self.gyro_trust.refuted:
+        elif overdue and (self.gyro_trust.refuted or (self.obstacle and not self.gyro_trust)):
             self._coarse.forget_older()
             self._start_afresh(self._proven)
-        elif (unit != self.accel_unit and self.trusted != Use.BOTH) or (
-            overdue and unit and self.accel_trust.refuted
-        ):
+        elif accel_amiss and not self.obstacle and self.trusted != Use.BOTH:
             calibration = self._proven if self.gyro_trust.is_full else self.calibration
             self._start_afresh(calibration, keep_gyro=True)
 
+    def _current(self) -> Calibration:
+        if self.state is None:
+            return self.calibration
+        return replace(
+            self.calibration,
+            T_lidar_imu=self.state.T_lidar_imu,
+            clock_offset=self.state.clock_offset,
+            gyro_bias=self.state.biases[:3],
+        )
+
     def _note_proven(self) -> None:
         """A fresh start goes back to what has worked, and not to a guess that came after it."""
-        if self.state and self.gyro_trust.is_full:
-            self._proven = replace(
-                self.calibration,
-                T_lidar_imu=self.state.T_lidar_imu,
-                clock_offset=self.state.clock_offset,
-                gyro_bias=self.state.biases[:3],
-            )
+        if self.gyro_trust.is_full:
+            self._proven = self._current()
 
     def _start_afresh(self, calibration: Calibration, keep_gyro: bool = False) -> None:
         self.calibration, self.state, self._forecast, self._adrift = calibration, None, None, True

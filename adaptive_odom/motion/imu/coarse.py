@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.motion.imu.state import Calibration, InertialState
+from adaptive_odom.motion.imu.state import Calibration
 from adaptive_odom.motion.rotations import rotation_vectors
 from adaptive_odom.motion.samples import HISTORY, Samples, distances, integrals
 from adaptive_odom.motion.state import Motion
@@ -66,27 +66,32 @@ class CoarseCalibrator:
             self._steps.popleft()
 
     def better_than(
-        self, state: InertialState, given: Calibration, samples: Samples
+        self, current: Calibration, given: Calibration, accel_scale: float, samples: Samples
     ) -> Calibration | None:
-        """A calibration that explains the recent steps far better than the state's, if any does."""
+        """A calibration that explains the recent steps far better than `current`, if any does."""
         if len(self._steps) < FEWEST_STEPS:
             return None
         steps = _Steps(*map(np.array, zip(*self._steps, strict=True)))
         stamps, readings = samples.around(steps.begins[0] - 1.0, steps.ends[-1] + 1.0)
-        steps = steps.chosen(_covered(steps, stamps, state.clock_offset))
+        steps = steps.chosen(_covered(steps, stamps, current.clock_offset))
         if len(steps.ends) < FEWEST_STEPS:
             return None
         offset, unit, explained = _best_offset(steps, stamps, readings)
         if explained < LEAST_EXPLAINED:
             return None
-        mount = state.T_lidar_imu[:3, :3]
-        in_use = _Pairs(steps, stamps, readings * state.scales, state.clock_offset)
-        scales = np.repeat([unit, state.accel_scale], 3)
+        mount = current.T_lidar_imu[:3, :3]
+        in_use = _Pairs(
+            steps,
+            stamps,
+            readings * np.repeat([current.gyro_scale, accel_scale], 3),
+            current.clock_offset,
+        )
+        scales = np.repeat([unit, accel_scale], 3)
         found = _Pairs(steps, stamps, readings * scales, offset)
         rotation, information = found.best_rotation(mount)
-        same_clock = abs(offset - state.clock_offset) < NEAR_OFFSET
+        same_clock = abs(offset - current.clock_offset) < NEAR_OFFSET
         same_mount = np.vdot(rotation, mount) > 1 + 2 * math.cos(NEAR_TURN)
-        if same_clock and same_mount and 0.5 < unit / state.gyro_scale < 2:
+        if same_clock and same_mount and unit == current.gyro_scale:
             return None
         gains = np.log(in_use.variances(mount) / found.variances(rotation))
         if 1.5 * len(steps.ends) * gains.sum() < LEAST_GAIN or gains.max() < math.log(2):

@@ -13,6 +13,7 @@ FREE_SILENCE = 0.012  # seconds: interpolating over less adds no noise
 CHANGE_TIME = 0.05  # seconds in which a reading changes by as much as it has lately varied
 LEAST_CHANGE = np.array([0.03, 0.3])  # rad/s and m/s^2
 LEAST_RANGE = np.repeat([0.5, 1.2 * G], 3)  # no IMU clips below these
+MOST_RANGE = np.repeat([70.0, 50 * G], 3)  # nor measures beyond these
 ACCEL_UNITS = (1.0, G, G / 1000)  # m/s^2, g and mg
 GRAVITY_SPREAD = 1.5  # the factor by which a platform's specific force mostly stays near gravity
 UNIT_SECONDS = 3.0
@@ -42,18 +43,21 @@ def extended(stamps: Array, readings: Array, end: float) -> tuple[Array, Array]:
     return np.append(stamps, end), np.vstack([readings, weights @ readings[recent]])
 
 
-def clipped_axes(state: InertialState, readings: Array) -> Array:
-    """(6,): where three samples in a row rest at an extreme that could be the end of the range."""
+def why_out_of_range(state: InertialState, readings: Array) -> str:
+    """Empty unless readings are absurd, or three in a row rest at what may be the range's end."""
     sizes = np.abs(readings)
     peaks = sizes.max(axis=0)
+    in_si = peaks * state.scales
+    if (in_si > MOST_RANGE).any():
+        return "its readings are beyond any IMU's range: are they in rad/s and m/s^2?"
+    if (in_si < LEAST_RANGE).all():
+        return ""
     at_peak = sizes == peaks
-    resting = (at_peak[2:] & at_peak[1:-1] & at_peak[:-2]).any(axis=0)
-    if not resting.any():
-        return np.asarray(resting)
+    clipped = (at_peak[2:] & at_peak[1:-1] & at_peak[:-2]).any(axis=0) & (in_si > LEAST_RANGE)
     # A simulator without noise repeats all its readings, and a slow driver whole samples.
-    repeats = (readings[1:] == readings[:-1]).all(axis=1).any()
-    clipped: Array = resting & (peaks * state.scales > LEAST_RANGE) & ~repeats
-    return clipped
+    if not clipped.any() or (readings[1:] == readings[:-1]).all(axis=1).any():
+        return ""
+    return f"the {'gyro' if clipped[:3].any() else 'accelerometer'} is saturated"
 
 
 def accel_unit(samples: Samples, end: float) -> tuple[float, Array]:

@@ -23,6 +23,7 @@ from adaptive_odom.motion.ripple import Ripple
 from adaptive_odom.motion.state import Motion
 from adaptive_odom.motion.wheels import WINDOW, WheelAid
 
+GYRO_SHARE = 0.7  # of its noise that stays in a step, as found where the true poses are known
 TURN_BLIND = 0.01  # a unit blind axis with a larger angular part hides a turn
 
 
@@ -142,6 +143,9 @@ class MotionFilter:
             motion = replace(overruled.posterior(), ripple=prior.ripple)
         elif rolled:
             motion = rolled.updates(posterior)[0].posterior()
+        if imu and imu.used != Use.NONE:
+            turned = imu.noise.deviation("gyro") ** 2 * (motion.stamp - last.stamp)
+            motion = replace(motion, turn_variance=GYRO_SHARE * turned)
         if wheels and rolled and len(blind_axes):
             step = -(invert(motion.pose) @ last.pose)[:3, 3]
             added = wheels.scale_error(blind_axes[:, :3].T @ blind_axes[:, :3] @ step)

@@ -36,6 +36,7 @@ class Motion:
     rates: Array  # (12,)
     covariance: Array  # 18x18, of a correction as `corrected` takes it
     ripple: Ripple | None = None  # the rest of the motion within the sweep, if an IMU shows it
+    turn_variance: float = 0.0  # what a gyro's noise adds to the last step, in rad^2 per axis
 
     @classmethod
     def anchored(
@@ -88,6 +89,13 @@ class Motion:
         blocks = np.diag([elapsed**2 / 3, 1.0, JOLT_SECONDS**-2])
         blocks[0, 1] = blocks[1, 0] = elapsed / 2
         covariance = self.covariance + spread_over_axes(blocks, np.diag(JOLT**2))
+        return Motion(self.stamp, self.pose, self.rates, covariance, self.ripple)
+
+    def as_reported(self, inflation: float) -> Motion:
+        """`inflation` corrects the scans' share of the covariance, and says nothing of a gyro's."""
+        covariance = inflation * self.covariance
+        if self.turn_variance:
+            covariance[3:6, 3:6] += self.turn_variance * np.eye(3)
         return Motion(self.stamp, self.pose, self.rates, covariance, self.ripple)
 
     def corrected(self, correction: Array, covariance: Array) -> Motion:

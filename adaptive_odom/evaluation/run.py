@@ -21,7 +21,7 @@ from adaptive_odom.evaluation.map_frame import InMap, MapWork
 from adaptive_odom.evaluation.matching import Pairs, match
 from adaptive_odom.evaluation.replay import Step, replay
 from adaptive_odom.evaluation.report.figures import why_no_pictures
-from adaptive_odom.evaluation.saving import save
+from adaptive_odom.evaluation.saving import Writers, save
 from adaptive_odom.evaluation.summary import errors_of, measure
 from adaptive_odom.evaluation.world_map import WorldMap
 from adaptive_odom.geometry import Array, invert
@@ -73,7 +73,7 @@ class Run:
                 ending = "failed"
             run = self._finish(ending)
             map_file = self.job.map_file or folder / results.MAP
-            maps = {map_file: self._maps.save} if self._maps.has_dense_map else {}
+            maps: Writers = {map_file: self._maps.save} if self._maps.has_dense_map else {}
             save(run, folder, maps, self._with_pictures, self.recording.warn)
         return run.metrics
 

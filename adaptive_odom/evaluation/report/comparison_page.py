@@ -55,7 +55,8 @@ def as_csv(entries: Sequence[Entry]) -> str:
 
 
 def as_page(entries: Sequence[Entry], with_pictures: bool = True) -> str:
-    shown, rows, pictures = _shown(entries), [], []
+    shown, rows = _shown(entries), []
+    pictures: list[str] = []
     for name, grouped in groupby(entries, lambda entry: entry.recording):
         group = list(grouped)
         rows += [_cells(entry, group, shown) for entry in group]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import signal
 import sys
 import threading
@@ -92,12 +93,20 @@ def _check_outputs(job: Job, out: Path, view_file: Path | None, overwrite: bool)
     named = {"--view-file": view_file, "--save-map": job.map_file}
     results.protect_inputs(inputs, files)
     for option, file in named.items():
-        results.protect_inputs(inputs, [file] if file else [], f"name for {option}")
-        if file and (file.is_dir() or (file.exists() and not overwrite)):
-            advice = "" if file.is_dir() else ", or give --overwrite"
-            raise ValueError(f"{file} exists; choose another name{advice}")
+        if file:
+            results.protect_inputs(inputs, [file], f"name for {option}")
+            _check_place(file, overwrite)
     if not overwrite:
         results.refuse_to_overwrite(out, files)
+
+
+def _check_place(file: Path, overwrite: bool) -> None:
+    """Now, since a map is written only when the whole recording has been processed."""
+    folder = next(place for place in file.absolute().parents if place.exists())
+    if file.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise ValueError(f"{file} cannot be written; choose another place")
+    if file.exists() and not overwrite:
+        raise ValueError(f"{file} exists; choose another name, or give --overwrite")
 
 
 @contextmanager

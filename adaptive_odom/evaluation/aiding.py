@@ -15,6 +15,7 @@ from adaptive_odom.motion.health import ImuState, WheelState
 
 STATES = ("absent", "learning", "used", "faulty")  # absent: no sample has come yet
 MOST_REMARKS = 10
+FEWEST_SCANS = 2  # so few may well come before a sensor's first sample
 
 
 def state_of(sensor: ImuState | WheelState | None) -> str:
@@ -55,6 +56,12 @@ class SensorLog:
             remark.update(scans=remark["scans"] + 1, message=sensor.message)
 
     def summary(self, source: str) -> dict[str, Any]:
+        """Call it once, at the end."""
+        if self.last is None and self._counts["absent"] > FEWEST_SCANS:
+            self._warn(
+                f"{self._title}: {source} has no samples from the time of the scans. "
+                "Are its stamps on another clock?"
+            )
         return {"source": source, "scans": self._counts, "remarks": list(self._remarks.values())}
 
 

@@ -104,7 +104,7 @@ def _sensor_lines(label: str, sensor: dict[str, Any], scans: int) -> Iterator[Li
     rest = "".join(f", {words} {counts[state]}" for state, words in others.items() if counts[state])
     yield label, "{}: used on {} of {} scans{}", sensor["source"], counts["used"], scans, rest
     for remark in sensor["remarks"]:
-        yield "", "on {} from scan {}: {}", remark["scans"], remark["first_scan"], remark["message"]
+        yield "", "{}", "{message} (first at scan {first_scan}; {scans} in all)".format(**remark)
 
 
 def _vector(values: list[float] | None, decimals: int) -> str | None:
@@ -129,7 +129,7 @@ def _map_verdict(run: dict[str, Any]) -> str:
         if not summary["localised_scans"]:
             return " No scan could be placed in the prior map."
         count, first = summary["localised_scans"], summary["first_localised_scan"]
-        return f" Placed {count} in the prior map, first scan {first}."
+        return f" Placed {count} in the prior map, the first at scan {first}."
     if "loops" in summary:
         count = summary["loops"]
         return f" Closed {count} loop{'s' * (count != 1)}." if count else " Found no loop to close."

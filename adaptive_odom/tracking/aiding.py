@@ -14,7 +14,7 @@ from adaptive_odom.odometry import Odometry
 from adaptive_odom.scan import ImuSample, Scan, WheelSample
 from adaptive_odom.tracking.mounts import Mounts
 from adaptive_odom.tracking.samples import SampleQueue
-from adaptive_odom.tracking.scan_order import sweep_end_ns
+from adaptive_odom.tracking.scan_order import rough_end_ns
 
 CLOCK_MARGIN_NS = 250_000_000  # the estimator finds an offset between the clocks of up to 0.2 s
 LONGEST_DELAY_NS = 1_000_000_000  # a sample that is older than a scan by more is on another clock
@@ -68,7 +68,7 @@ class Aiding:
         """All that arrived before the scan, and of the rest what its sweep can use."""
         if not (self.imu.received or self.wheels.received):
             return
-        end_ns = sweep_end_ns(arrival.scan)
+        end_ns = rough_end_ns(arrival.scan)
         span = (end_ns - LONGEST_DELAY_NS, end_ns + CLOCK_MARGIN_NS)
         with self.changed:
             imu = self.imu.take_first(arrival.imu_samples) + self.imu.take_between(*span)

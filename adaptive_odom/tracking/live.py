@@ -19,7 +19,7 @@ from adaptive_odom.odometry import Odometry
 from adaptive_odom.scan import Scan
 from adaptive_odom.tracking.aiding import CLOCK_MARGIN_NS, Arrival
 from adaptive_odom.tracking.mounts import Mounts
-from adaptive_odom.tracking.scan_order import is_blank, sweep_end_ns
+from adaptive_odom.tracking.scan_order import is_blank, rough_end_ns
 from adaptive_odom.tracking.tracker import Tracked, Tracker
 
 IMU_PATIENCE = 0.03  # s from a scan's arrival: three samples of a 100 Hz IMU
@@ -58,7 +58,7 @@ class LiveTracker(Tracker):
         if arrival.imu_is_silent:
             return
         state = self._last.estimate.imu if self._last else None
-        needed_ns = sweep_end_ns(arrival.scan) + (round(1e9 * state.clock_offset) if state else 0)
+        needed_ns = rough_end_ns(arrival.scan) + (round(1e9 * state.clock_offset) if state else 0)
         imu, changed = self._aiding.imu, self._aiding.changed
         with changed:
             changed.wait_for(

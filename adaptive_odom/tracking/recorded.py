@@ -13,7 +13,7 @@ from adaptive_odom.odometry import Odometry
 from adaptive_odom.scan import Message, Scan
 from adaptive_odom.tracking.aiding import CLOCK_MARGIN_NS, Arrival
 from adaptive_odom.tracking.mounts import Mounts
-from adaptive_odom.tracking.scan_order import is_blank, sweep_end_ns
+from adaptive_odom.tracking.scan_order import is_blank, rough_end_ns
 from adaptive_odom.tracking.tracker import Tracked, Tracker
 
 MOST_HELD_SCANS = 10  # that wait for samples which a recorder wrote late, or which never come
@@ -55,7 +55,7 @@ class RecordingTracker(Tracker):
                 if isinstance(message, Scan):
                     # A scan that could not be read has no frame of its own.
                     scan = replace(message, frame_id=self._recording.sensor_frame)
-                    held.append((self.receive(scan), sweep_end_ns(scan)))
+                    held.append((self.receive(scan), rough_end_ns(scan)))
                 else:
                     self.add(message)
                 while held and (len(held) > MOST_HELD_SCANS or self._has_passed(held[0][1])):

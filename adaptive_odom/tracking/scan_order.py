@@ -58,7 +58,7 @@ def is_blank(scan: Scan) -> bool:
     return not np.nan_to_num(scan.points[..., :3], posinf=0, neginf=0).any()
 
 
-def sweep_end_ns(scan: Scan) -> int:
+def rough_end_ns(scan: Scan) -> int:
     """When the sweep ended, to a percent or two of its length. A few stray times are ignored."""
     if scan.point_times is None:
         return scan.stamp_ns

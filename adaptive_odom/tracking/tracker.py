@@ -119,11 +119,8 @@ class Tracker:
         if self._last is None or self._origin_ns is None:
             return None
         lidar_frame = self._last.scan.frame_id
-        propagator = self._odometry.propagator()
-        if (
-            propagator is None
-            or (T_base_sensor := self._mounts.base_from_lidar(lidar_frame)) is None
-        ):
+        T_base_sensor = self._mounts.base_from_lidar(lidar_frame)
+        if T_base_sensor is None or (propagator := self._odometry.propagator()) is None:
             return None
         return Predictor(
             propagator,

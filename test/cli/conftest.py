@@ -38,3 +38,9 @@ def signal_at(capsys, monkeypatch):
         monkeypatch.setattr(sys.stderr, "write", write_and_signal)
 
     return arrange
+
+
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """As if Matplotlib were not installed. Drawing takes longer than a short run."""
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)

@@ -61,7 +61,9 @@ def test_so_is_one_that_reaches_it_through_a_link(drive, tmp_path, capsys, link)
     ("command", "folder"),
     [("run drive", "out"), ("compare drive --kernels adaptive --jobs 1", "out/drive/adaptive")],
 )
-def test_a_folders_own_settings_run_it_again_and_stay_as_they_are(command, folder):
+def test_a_folders_own_settings_run_it_again_and_stay_as_they_are(
+    command, folder, without_pictures
+):
     Path(folder).mkdir(parents=True, exist_ok=True)
     (settings := Path(folder, "config.yaml")).write_text(SETTINGS)
     assert main([*command.split(), "--out", "out", "--config", str(settings), "--overwrite"]) == 0
@@ -75,3 +77,8 @@ def test_a_named_map_is_replaced_only_on_request(capsys):
     Path("site.ply").write_text("earlier")
     assert main(["run", "drive", "--save-map", "site.ply"]) == 1
     assert "--overwrite" in capsys.readouterr().err and Path("site.ply").read_text() == "earlier"
+
+
+def test_a_map_that_could_not_be_saved_is_refused_before_the_run(capsys):
+    assert main(["run", "drive", "--save-map", "drive/times.txt/site.ply"]) == 1
+    assert "cannot be written" in capsys.readouterr().err and not Path("results").exists()

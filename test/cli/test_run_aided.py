@@ -3,6 +3,7 @@
 import csv
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -30,7 +31,7 @@ def recorded():
 
 def run(tmp_path, messages, frames, *options):
     write_bag(tmp_path / "bag", messages, frames)
-    assert main(["run", "bag", "--out", ".", "--device", "cpu", *options]) == 0
+    assert main(["run", "bag", "--out", ".", "--set", "threads=1", *options]) == 0
     rows = list(csv.DictReader((tmp_path / "scans.csv").read_text().splitlines()))
     return json.loads((tmp_path / "metrics.json").read_text(), parse_constant=pytest.fail), rows
 
@@ -51,21 +52,30 @@ def test_what_was_learned_is_in_the_metrics_the_table_and_the_report(recorded, t
     assert 'alt="IMU and wheels"' in page
 
 
-def test_imu_none_uses_none_and_the_settings_say_so(recorded, tmp_path):
+def test_imu_none_uses_none_and_the_settings_say_so(recorded, tmp_path, without_pictures):
     messages, frames, _ = recorded
-    metrics, rows = run(tmp_path, messages[:150], frames, "--imu", "none")
+    metrics, rows = run(tmp_path, messages[:60], frames, "--imu", "none")
     assert metrics["imu"] is None and metrics["wheels"] is None
     assert {row["imu"] for row in rows} == {"absent"}
     assert metrics["job"]["settings"]["imu_topic"] == "none"
 
 
-def test_a_faulty_imu_gets_one_warning_and_no_figures(recorded, tmp_path):
+def test_a_faulty_imu_gets_one_warning_and_no_figures(recorded, tmp_path, without_pictures):
     messages, frames, _ = recorded
     messages = [
         replace(m, stamp_ns=m.stamp_ns - 10**12) if isinstance(m, ImuSample) else m
-        for m in messages[:400]
+        for m in messages[:220]
     ]
     metrics, rows = run(tmp_path, messages, frames)
-    (warning,) = metrics["warnings"]
-    assert warning.startswith("IMU") and "clock" in warning
+    (warning,) = [warning for warning in metrics["warnings"] if "clock" in warning]
+    assert warning.startswith("IMU")
     assert rows[-1]["imu"] == "faulty" and metrics["imu"]["gyro_bias"] is None
+
+
+def test_an_imu_file_from_another_day_is_named(tmp_path, capsys, without_pictures):
+    drive = Path(__file__).parents[1] / "release/0.1.0/drive"
+    (tmp_path / "imu.csv").write_text(
+        "".join(f"{9e4 + i / 100},0,0,0,0,0,9.8\n" for i in range(50))
+    )
+    assert main(["run", str(drive), "--imu", "imu.csv"]) == 0
+    assert "clock" in capsys.readouterr().err

@@ -62,13 +62,13 @@ def _paths(recording: str, paths: dict[str, Trajectory], pairs: dict[str, Pairs]
     for number, (kernel, path) in enumerate(paths.items()):
         axes = figure.add_subplot(rows, columns, number + 1)
         colour = COLOURS[number % len(COLOURS)]
-        axes.plot(*path.poses[:, :2, 3].T, color=colour, lw=2, marker="o", markevery=[0])
+        axes.plot(*path.poses[:, :2, 3].T, color=colour, lw=1.5, marker="o", markevery=[0])
         if kernel in pairs:
             reference_poses = pairs[kernel].reference_in_odometry_frame()
-            axes.plot(*reference_poses[:, :2, 3].T, "--", color=GREY, lw=1)
+            axes.plot(*reference_poses[:, :2, 3].T, color=GREY, lw=7, alpha=0.2, zorder=1)
         axes.set(title=escaped(kernel), xlabel="x (m)", ylabel="y (m)" * (number % columns == 0))
         axes.set_aspect("equal", "datalim")
-    caption = "From above, starting at the dot." + " The reference is dashed." * bool(pairs)
+    caption = "From above, starting at the dot." + " The grey band is the reference." * bool(pairs)
     return page.picture(f"{recording}: trajectories", caption, figure)
 
 

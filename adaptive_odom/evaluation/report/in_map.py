@@ -38,7 +38,9 @@ def _loops(run: Finished, in_map: InMap) -> str:
         ate = f": ATE {errors['ate_m']:.3g} m" if errors and errors["ate_m"] is not None else ""
         axes.set_title(title + ate, loc="left", pad=26)
     caption = "The odometry's trajectory, and the one with its loops closed. A loop joins two "
-    caption += "scans that saw the same place." + " The reference is fitted to each." * bool(run.pairs)
+    caption += "scans that saw the same place." + " The reference is fitted to each." * bool(
+        run.pairs
+    )
     return page.picture("Loops", caption, figure)
 
 

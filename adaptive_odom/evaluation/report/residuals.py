@@ -40,7 +40,7 @@ def residual_section(rows: Array, histograms: Array, kernel: str) -> Iterator[st
             )
             style = "--" if cause else "-"
             axes.plot(RESIDUALS, density, style, color=GREY, label="learned density")
-        axes.legend(loc="upper right")
+        axes.legend(loc="upper left", frameon=False)
     figure.axes[0].set_ylabel("share per decade")
     caption = "All scans' residuals, under the mean of the densities that their α and c describe."
     if kernel != "adaptive":
@@ -78,7 +78,7 @@ def misfit(histogram: Array, density: Array, name: str, per_scan: float) -> str:
             "more closely than their noise warrants"
         )
     if per_scan < FEW_RESIDUALS:
-        return f"{per_scan:.0f} residuals a scan are too few to learn from, so c is kept wide"
+        return f"{per_scan:.0f} residuals a scan are too few to fix α and c well"
     return (
         "no single α and c describes them, as when surfaces of very different roughness are "
         "mixed, or when the search radius cuts off the tail. The kernel takes the likeliest pair"

@@ -1,0 +1,81 @@
+"""`run` with loops, and in a prior map. test/mapping holds the methods to their figures."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from adaptive_odom.cli.main import main
+from adaptive_odom.geometry import se3_exp, transform_points
+from adaptive_odom.io.cloud_file import read_cloud, write_cloud
+from adaptive_odom.io.trajectory_file import read_trajectory
+
+
+def run(data, out, *options):
+    assert (
+        main(["run", str(data), "--out", str(out), "--set", "threads=1", *map(str, options)]) == 0
+    )
+    return json.loads(Path(out, "metrics.json").read_text(), parse_constant=pytest.fail)
+
+
+def laps(drive, folder, count):
+    """The first 14 scans of a real drive, 50 m, played so many times."""
+    (folder / "scans").mkdir(parents=True)
+    for number, scan in enumerate(sorted((drive / "scans").iterdir())[:14] * count):
+        (folder / f"scans/{number:02}.pcd").symlink_to(scan)
+    times = (drive / "times.txt").read_text().splitlines(keepends=True)[:14]
+    (folder / "times.txt").write_text("".join(times * count))
+    return folder, "--reference", drive / "reference.txt"
+
+
+@pytest.fixture(scope="module")
+def mapped(sequence, tmp_path_factory):
+    """The results of two laps. Time jumps back between them, and only loops can join them."""
+    out = tmp_path_factory.mktemp("mapped")
+    data, *reference = laps(sequence("nuscenes"), out / "drive", 2)
+    run(data, out, *reference, "--loops", "--save-map", out / "site.ply")
+    return out
+
+
+def test_loops_add_a_trajectory_its_errors_and_a_picture(mapped):
+    metrics = json.loads((mapped / "metrics.json").read_text())
+    odometry, closed = (np.loadtxt(mapped / f"poses_{kind}.txt") for kind in ("tum", "map_tum"))
+    assert metrics["map"]["loops"] > 0 and metrics["map"]["unjoined_scans"] == 0
+    assert np.linalg.norm(odometry[14, 1:4] - odometry[0, 1:4]) > 30
+    np.testing.assert_allclose(closed[14:, :4], closed[:14, :4], atol=0.2, rtol=0)
+    assert metrics["map_errors"].keys() == metrics["errors"].keys()
+    assert 'alt="Loops"' in (mapped / "report.html").read_text()
+    assert not (mapped / "map.pcd").exists()
+
+
+def test_in_a_prior_map_only_localised_poses_are_written_in_its_frame(mapped, sequence):
+    T_site_map = se3_exp(np.array([4e5, 5e6, 90, 0, 0, 2.0]))
+    points = read_cloud(mapped / "site.ply").points.astype(float)
+    write_cloud(Path("site.pcd"), transform_points(T_site_map, points))
+    data, *reference = laps(sequence("nuscenes"), Path("drive"), 1)
+    metrics = run(data, "out", *reference, "--prior-map", "site.pcd")
+    odometry, localised = (
+        read_trajectory(Path(f"out/poses_{kind}.txt")) for kind in ("tum", "map_tum")
+    )
+    assert 1 < len(localised.poses) == metrics["map"]["localised_scans"] < len(odometry.poses)
+    expected = T_site_map @ odometry.poses[np.isin(odometry.stamps_ns, localised.stamps_ns)]
+    np.testing.assert_allclose(localised.poses, expected, atol=0.3, rtol=0)
+    assert metrics["map_errors"]["matched_poses"] == len(localised.poses)
+    assert metrics["map_errors"]["ate_m"] < 0.3
+    assert 'alt="In the prior map"' in Path("out/report.html").read_text()
+
+
+def test_a_place_that_is_not_in_the_map_gets_no_pose_and_says_so(capsys, without_pictures):
+    write_cloud(Path("other.pcd"), np.random.default_rng(0).uniform(-10, 10, (5000, 3)))
+    metrics = run(
+        Path(__file__).parents[1] / "release/0.1.0/drive", "out", "--prior-map", "other.pcd"
+    )
+    assert Path("out/poses_map_tum.txt").read_text() == "" and metrics["map_errors"] is None
+    assert "No scan could be placed" in capsys.readouterr().out
+
+
+def test_scans_that_are_all_unusable_still_get_their_metrics(without_pictures):
+    np.full((100, 4), np.nan, "f4").tofile("0.bin")
+    assert main(["run", "0.bin", "--out=.", "--loops", "--save-map", "--set=bin_format=kitti"]) == 1
+    assert json.loads(Path("metrics.json").read_text())["map"]["loops"] == 0

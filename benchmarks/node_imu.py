@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import os
 import platform
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +19,7 @@ from adaptive_odom.ros.playback.node_process import running_node
 from adaptive_odom.scan import ImuSample, Scan
 from adaptive_odom.simulation.inertial import Imu
 from adaptive_odom.simulation.scenes import build_scene
+from adaptive_odom.simulation.sensors import SWEEP
 from benchmarks import report
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -70,11 +70,13 @@ def run(messages: Sequence[Scan | ImuSample], with_predictions: bool = False) ->
         )
         node.wait_for(lambda: reports, "the node's diagnostics")
         marks = [
-            (time.monotonic(), cpu_seconds(node.process.pid), len(predictions), len(reports))
+            (cpu_seconds(node.process.pid), len(predictions), len(reports))
             for _ in node.player.play(messages)
         ]
-    seconds, cpu, predicted, _ = np.subtract(marks[-1], marks[WARM_UP])
-    waits = [float(values["time waiting for IMU (ms)"]) for values in reports[marks[WARM_UP][3] :]]
+    # Per second of the drive, which a busy computer takes longer to play.
+    seconds = SWEEP * (len(marks) - 1 - WARM_UP)
+    cpu, predicted, _ = np.subtract(marks[-1], marks[WARM_UP])
+    waits = [float(values["time waiting for IMU (ms)"]) for values in reports[marks[WARM_UP][2] :]]
     return Run(100 * cpu / seconds, float(np.mean(waits)), reports[-1]["imu"], predicted / seconds)
 
 

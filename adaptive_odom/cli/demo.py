@@ -9,9 +9,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from adaptive_odom.cli.options import user_path
+from adaptive_odom.cli.progress import progress
 from adaptive_odom.evaluation import results
 from adaptive_odom.evaluation.metrics import distances_along, offsets_from_start, segment_error
 from adaptive_odom.evaluation.report.figures import draw_overview
@@ -52,7 +52,8 @@ def main(args: argparse.Namespace) -> int:
         print("Playing over DDS into the node, which runs in another process", flush=True)
         frames = StaticFrames()
         frames.links[messages[0].frame_id] = (scans[0].frame_id, imu.T_lidar_imu)
-        poses, alpha, c = through_the_node(messages, frames)
+        with progress(len(scans), "scan") as advance:
+            poses, alpha, c = through_the_node(messages, frames, advance)
 
     alpha[0] = c[0] = math.nan  # the first scan has nothing to learn from
     picture = args.out.absolute() / "demo.png"
@@ -69,10 +70,13 @@ def _simulate(count: int, imu: Imu) -> tuple[list[Scan | ImuSample], Array]:
     """Each scan after the IMU's samples of its sweep, and the true poses."""
     scene, truth = build_scene("traffic"), []
     messages: list[Scan | ImuSample] = []
-    for number in tqdm(range(count), "Simulating", unit="scan", disable=None):
-        scan, pose = scene.scan(number)
-        messages += [*imu.samples(scene, number), scan]
-        truth.append(pose)
+    print("Simulating a drive in traffic, with an IMU", flush=True)
+    with progress(count, "scan") as advance:
+        for number in range(count):
+            scan, pose = scene.scan(number)
+            messages += [*imu.samples(scene, number), scan]
+            truth.append(pose)
+            advance()
     return messages, np.array(truth)
 
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import os
 import posixpath
 import time
 from importlib.util import find_spec
 from typing import NamedTuple
-
-from tqdm import tqdm
 
 from adaptive_odom.cli.options import (
     add_recording_arguments,
@@ -17,6 +16,7 @@ from adaptive_odom.cli.options import (
     recording_path,
     warn,
 )
+from adaptive_odom.cli.progress import progress
 from adaptive_odom.io.recording import Recording, open_recording
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.ros.fastdds_profile import use_profile_by_default
@@ -39,6 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--to", metavar="TOPIC", help="where to publish (default: --topic, the bag's, or points)"
     )
+    parser.add_argument(
+        "--imu",
+        type=os.path.expanduser,
+        metavar="TOPIC|FILE|none",
+        help="what to play of IMUs; by default the LiDAR's own topic, or imu.csv beside the scans",
+    )
     parser.add_argument("--speed", type=float, default=1.0, help="2 plays twice as fast")
     parser.add_argument("--loop", action="store_true", help="start again at the end")
     parser.add_argument("--clock", action="store_true", help="publish each stamp on /clock")
@@ -60,6 +66,7 @@ def main(args: argparse.Namespace) -> int:
         rate=args.rate,
         kitti_correction=args.kitti_correction,
         warn=warn,
+        imu=args.imu,
     )
     for note in recording.notes:
         print(note)
@@ -100,9 +107,11 @@ def _play(recording: Recording, topics: Topics, args: argparse.Namespace) -> Non
         time.sleep(SETTLING_TIME)
         while True:
             messages = (m for m in recording.messages() if not isinstance(m, Scan) or len(m.points))
-            played = player.play(messages, args.speed)
-            bar = tqdm(played, "Playing", recording.scan_count, unit="scan", disable=None)
-            count = sum(1 for _ in bar)
+            count = 0
+            with progress(recording.scan_count, "scan") as advance:
+                for _ in player.play(messages, args.speed):
+                    count += 1
+                    advance()
             print(f"Played {count} scans", flush=True)
             if not (args.loop and count):
                 return

@@ -14,7 +14,6 @@ from rclpy.validate_topic_name import validate_topic_name
 from sensor_msgs.msg import Imu, PointCloud2, PointField
 from std_msgs.msg import Header
 
-from adaptive_odom.estimate import Estimate
 from adaptive_odom.geometry import Array, quaternion_of
 from adaptive_odom.io.samples import NOT_MEASURED
 from adaptive_odom.scan import ImuSample, Scan, WheelSample
@@ -48,20 +47,6 @@ def fill(message: Any, values: Array) -> None:
     """Set the members of a point, a vector or a quaternion."""
     for axis, value in zip("xyzw", values.tolist(), strict=False):
         setattr(message, axis, value)
-
-
-def fill_motion(odometry: Any, stamp_ns: int, pose: Array, twist: Array) -> None:
-    stamp = odometry.header.stamp
-    stamp.sec, stamp.nanosec = divmod(stamp_ns, 1_000_000_000)
-    fill(odometry.pose.pose.position, pose[:3, 3])
-    fill(odometry.pose.pose.orientation, quaternion_of(pose))
-    fill(odometry.twist.twist.linear, twist[:3])
-    fill(odometry.twist.twist.angular, twist[3:])
-
-
-def fill_covariances(odometry: Any, estimate: Estimate) -> None:
-    odometry.pose.covariance[:] = estimate.covariance.ravel()
-    odometry.twist.covariance[:] = estimate.twist_covariance.ravel()
 
 
 def pose_message(pose: Array) -> Pose:

@@ -9,15 +9,9 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
 from adaptive_odom.estimate import Status
-from adaptive_odom.geometry import invert
+from adaptive_odom.geometry import invert, quaternion_of
 from adaptive_odom.node_config import NodeConfig
-from adaptive_odom.ros.messages import (
-    TFMessage,
-    fill_covariances,
-    fill_motion,
-    header_of,
-    transform_message,
-)
+from adaptive_odom.ros.messages import TFMessage, fill, header_of, transform_message
 from adaptive_odom.ros.scan_status import ScanStatus, status_message
 from adaptive_odom.tracking.tracker import Tracked
 
@@ -46,9 +40,15 @@ class Outputs:
 
     def odometry_message(self, tracked: Tracked) -> Odometry:
         message, estimate = self._message, tracked.estimate
+        stamp, pose, twist = message.header.stamp, message.pose.pose, message.twist.twist
+        stamp.sec, stamp.nanosec = divmod(tracked.stamp_ns, 1_000_000_000)
         message.child_frame_id = tracked.frame_id
-        fill_motion(message, tracked.stamp_ns, estimate.pose, estimate.twist)
-        fill_covariances(message, estimate)
+        fill(pose.position, estimate.pose[:3, 3])
+        fill(pose.orientation, quaternion_of(estimate.pose))
+        fill(twist.linear, estimate.twist[:3])
+        fill(twist.angular, estimate.twist[3:])
+        message.pose.covariance[:] = estimate.covariance.ravel()
+        message.twist.covariance[:] = estimate.twist_covariance.ravel()
         return message
 
     def publish(self, odometry: Odometry, tracked: Tracked, with_tf: bool) -> None:

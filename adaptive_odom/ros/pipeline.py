@@ -27,7 +27,7 @@ class Pipeline:
         self._context, self._health = node.context, health
         # Ahead of the tracker, whose GPU check can take longer than rqt_plot waits for topics.
         self._outputs = Outputs(node, config)
-        self._predictions = Predictions(node, config.odom_frame)
+        self._predictions = Predictions(node)
         self.tracker = LiveTracker(config, health)
         self._viewers = Viewers(node, config, self.tracker)
         self._decoder = CloudDecoder(config, lambda text: health.logger.warning(text))
@@ -87,8 +87,9 @@ class Pipeline:
         self._findings.note(tracked.estimate)
         self._health.record(tracked.estimate, ScanTimes(tracked.seconds, behind, own, for_imu))
         self._outputs.publish(message, tracked, self.tracker.config.publish_tf)
-        if self._predictions.are_wanted() and (predictor := self.tracker.predictor()):
-            self._predictions.go_on_from(predictor, tracked.estimate)
+        imu = tracked.estimate.imu
+        if imu and self._predictions.are_wanted() and (predictor := self.tracker.predictor()):
+            self._predictions.go_on_from(message, predictor, imu.clock_offset)
         else:
             self._predictions.pause()
         self._viewers.publish_points(tracked)

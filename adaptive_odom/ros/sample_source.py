@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import struct
 import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from adaptive_odom.io.imu_choice import choose_imu_topic
 from adaptive_odom.io.ros_messages import IMU, WHEEL_TYPES
-from adaptive_odom.io.samples import NOT_MEASURED, wheel_sample
+from adaptive_odom.io.samples import wheel_sample
 from adaptive_odom.ros import graph
+from adaptive_odom.ros.cdr import imu_sample_in
 from adaptive_odom.ros.health import Health
 from adaptive_odom.ros.intake import Intake
 from adaptive_odom.ros.messages import check_topic_name
@@ -138,20 +136,3 @@ class ImuSource(SampleSource):
 
     def _decode(self, message: Any) -> ImuSample:
         return imu_sample_in(message)
-
-
-def imu_sample_in(cdr: bytes) -> ImuSample:
-    """The sample in a serialized Imu. Making rclpy's message of it costs many times more."""
-    order = "<" if cdr[1] & 1 else ">"
-    seconds, nanoseconds, length = struct.unpack_from(f"{order}iII", cdr, 4)
-    frame_id = cdr[16 : 15 + length].decode(errors="replace").lstrip("/")
-    # Doubles lie at multiples of 8 after the first 4 bytes, or at multiples of 4 in XCDR 2.
-    alignment = 8 if cdr[1] < 6 else 4
-    start = 4 + (12 + length + alignment - 1) // alignment * alignment
-    # The orientation, the angular velocity and the acceleration, each followed by 9 covariances.
-    numbers = np.frombuffer(cdr, f"{order}f8", 37, start)
-    rate, force = (
-        np.full(3, np.nan) if numbers[at + 3] == NOT_MEASURED else numbers[at : at + 3]
-        for at in (13, 25)
-    )
-    return ImuSample(seconds * 10**9 + nanoseconds, rate, force, frame_id)

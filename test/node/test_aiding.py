@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, TwistStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry as OdometryMessage
 from rclpy.qos import qos_profile_sensor_data
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from ros_rig import REPEATABLE, assert_same_poses, pose_of, stamp_of
 from sensor_msgs.msg import Imu as ImuMessage
 
@@ -16,14 +16,15 @@ from adaptive_odom.config import Config
 from adaptive_odom.geometry import invert, se3_exp
 from adaptive_odom.io.samples import imu_sample
 from adaptive_odom.odometry import Odometry
+from adaptive_odom.ros.cdr import OdometryBytes, imu_sample_in
 from adaptive_odom.ros.messages import (
     LATCHED,
     TFMessage,
     header_of,
+    pose_message,
     sample_message,
     transform_message,
 )
-from adaptive_odom.ros.sample_source import imu_sample_in
 from adaptive_odom.scan import ImuSample, WheelSample
 from adaptive_odom.simulation.inertial import Imu
 from adaptive_odom.simulation.scenes import build_scene
@@ -63,6 +64,17 @@ def test_the_raw_reader_agrees_with_rclpys(frame_id):
     np.testing.assert_equal(
         vars(imu_sample_in(serialize_message(message))), vars(imu_sample(message))
     )
+
+
+@pytest.mark.parametrize("length", range(8))
+def test_the_raw_writer_agrees_with_rclpys(length):
+    message = OdometryMessage(header=header_of(1, "o" * length), child_frame_id="b" * (length % 3))
+    message.pose.covariance[:], message.twist.covariance[:] = np.arange(72.0).reshape(2, 36)
+    written = OdometryBytes(message).of(12_345_678_901, T_BASE_LIDAR, np.arange(6.0))
+    message.header = header_of(12_345_678_901, "o" * length)
+    message.pose.pose = pose_message(T_BASE_LIDAR)
+    message.twist.twist = sample_message(WheelSample(0, np.arange(6.0))).twist
+    assert str(deserialize_message(written, OdometryMessage)) == str(message)
 
 
 @needs_tf

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
-from tqdm import tqdm
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.frames import StaticFrames, transform_of
@@ -18,7 +17,7 @@ from adaptive_odom.scan import ImuSample, Scan
 
 
 def through_the_node(
-    messages: Sequence[Scan | ImuSample], frames: StaticFrames
+    messages: Sequence[Scan | ImuSample], frames: StaticFrames, on_scan: Callable[[], object]
 ) -> tuple[Array, Array, Array]:
     """The poses, alpha and c, one for each scan."""
     count = sum(isinstance(message, Scan) for message in messages)
@@ -34,8 +33,8 @@ def through_the_node(
         # Once the last subscription gets a message, the node has found the others too.
         node.listen(DiagnosticArray, "/diagnostics", reports.append)
         node.wait_for(lambda: reports, "the node's diagnostics")
-        for _ in tqdm(node.player.play(messages), "Playing", count, unit="scan", disable=None):
-            pass
+        for _ in node.player.play(messages):
+            on_scan()
         node.wait_for(lambda: min(map(len, (odometry, alpha, c))) == count, "the last pose")
     poses = [transform_of(m.pose.pose.position, m.pose.pose.orientation) for m in odometry]
     return np.array(poses), np.array([m.data for m in alpha]), np.array([m.data for m in c])

@@ -1,7 +1,8 @@
 """A subscription with a thread of its own, for messages that come hundreds of times a second.
 
 An executor rebuilds its wait set, for all of a node's entities and in Python, for each message.
-This thread waits on one subscription, as `rclpy.wait_for_message` does.
+This thread waits on one subscription, as `rclpy.wait_for_message` does. Waking it is most of what
+a message still costs, so while nothing is waiting for them it takes messages in batches.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from adaptive_odom.ros.graph import Link
 
 DEPTH = 2000  # messages: the seconds for which a busy computer may hold the thread up
+BATCH_TIME = 0.02  # s; less than the time between two scans
 LONGEST_WAIT_NS = 500_000_000  # so that the thread notices when ROS has been shut down
 
 
@@ -35,19 +37,22 @@ class _Unattended(CallbackGroup):
 
 
 class Intake:
+    """While `hurry` is set, each message is handed on as it comes."""
+
     def __init__(
         self,
         node: Any,
         link: Link,
         on_message: Callable[[Any], None],
         on_failure: Callable[[str], None],
+        hurry: threading.Event,
         raw: bool,
     ) -> None:
         self._node, self._on_message, self._on_failure = node, on_message, on_failure
         group = _Unattended()
         self._subscription = link.subscribe(node, on_message, DEPTH, raw=raw, callback_group=group)
         self._waker = node.create_guard_condition(lambda: None, group)
-        self._stopping = False
+        self._hurry, self._stopping = hurry, False
         self._thread = threading.Thread(target=self._run, name=link.topic, daemon=True)
         self._thread.start()
         atexit.register(self._stop)  # a thread that wakes in rclpy as Python exits aborts it
@@ -76,6 +81,7 @@ class Intake:
                     self._take_all()
                 except Exception:  # the next message may fare better
                     self._on_failure(traceback.format_exc())
+                self._hurry.wait(BATCH_TIME)
 
     def _take_all(self) -> None:
         subscription = self._subscription

@@ -46,8 +46,8 @@ class OdometryNode(SettingsNode):
         self._tracker, self._worker = pipeline.tracker, pipeline.worker
         self._threads.callback(self._worker.stop)
         self._scans = ScanSource(self, config, health, self._on_scan)
-        self._imu = ImuSource(self, config.imu_topic, health, pipeline.take_imu_sample)
-        self._wheels = WheelSource(self, config.wheel_topic, health, self._tracker.add)
+        self._imu = ImuSource(self, config.imu_topic, health, pipeline)
+        self._wheels = WheelSource(self, config.wheel_topic, health, pipeline)
         self._samples = (self._imu, self._wheels)
         for source in self._samples:
             self._threads.callback(source.close)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from typing import Any
 
@@ -15,7 +16,7 @@ from adaptive_odom.ros.pace import Pace
 from adaptive_odom.ros.predictions import Predictions
 from adaptive_odom.ros.viewers import Viewers
 from adaptive_odom.ros.worker import Worker
-from adaptive_odom.scan import ImuSample
+from adaptive_odom.scan import ImuSample, WheelSample
 from adaptive_odom.tracking.aiding import Arrival
 from adaptive_odom.tracking.live import LiveTracker
 
@@ -33,12 +34,14 @@ class Pipeline:
         self._decoder = CloudDecoder(config, lambda text: health.logger.warning(text))
         self._findings = Findings(health, config.fixed_elevation_offset is None)
         self._estimator_free_at = 0.0
+        self.hurry = threading.Event()  # set while a scan or a prediction waits for samples
         self.worker = Worker(Backlog(config.queue_size, self._on_drop), self._on_failure)
         self.pace = Pace(self.worker.occupation, config.kernel)
 
     def take_scan(self, message: Any) -> None:
         """Decoded here, so that a broken message cannot push a good scan out of the queue."""
         arrived = time.perf_counter()
+        self.hurry.set()
         self._health.counts["received"] += 1
         decode = self._decoder.decode_livox if isinstance(message, bytes) else self._decoder.decode
         try:
@@ -50,9 +53,10 @@ class Pipeline:
         arrival, queued = self.tracker.receive(scan), time.perf_counter()
         self.worker.offer(lambda: self._process(arrival, arrived, queued))
 
-    def take_imu_sample(self, sample: ImuSample) -> None:
+    def take_sample(self, sample: ImuSample | WheelSample) -> None:
         self.tracker.add(sample)
-        self._predictions.add(sample)
+        if isinstance(sample, ImuSample):
+            self._predictions.add(sample)
 
     def reconfigure(self, config: NodeConfig) -> None:
         def apply() -> None:
@@ -72,7 +76,10 @@ class Pipeline:
     def _process(self, arrival: Arrival, arrived: float, queued: float) -> None:
         behind = max(self._estimator_free_at - queued, 0.0)
         taken_up = time.perf_counter()
+        self.hurry.set()
         self.tracker.wait_for_imu(arrival)
+        if not (predicting := self._predictions.are_wanted()):
+            self.hurry.clear()
         started, cpu_at_start = time.perf_counter(), time.process_time()
         tracked = self.tracker.track(arrival)
         self.pace.note_cost(time.perf_counter() - started, time.process_time() - cpu_at_start)
@@ -88,7 +95,7 @@ class Pipeline:
         self._health.record(tracked.estimate, ScanTimes(tracked.seconds, behind, own, for_imu))
         self._outputs.publish(message, tracked, self.tracker.config.publish_tf)
         imu = tracked.estimate.imu
-        if imu and self._predictions.are_wanted() and (predictor := self.tracker.predictor()):
+        if imu and predicting and (predictor := self.tracker.predictor()):
             self._predictions.go_on_from(message, predictor, imu.clock_offset)
         else:
             self._predictions.pause()

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import threading
 import time
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 from adaptive_odom.io.imu_choice import choose_imu_topic
 from adaptive_odom.io.ros_messages import IMU, WHEEL_TYPES
@@ -19,6 +19,12 @@ from adaptive_odom.scan import ImuSample, WheelSample
 SETTLING_TIME = 0.5  # s for which the IMU topics must stand, once the scans have a publisher
 
 
+class Sink(Protocol):
+    hurry: threading.Event  # set while something is waiting for samples
+
+    def take_sample(self, sample: ImuSample | WheelSample) -> None: ...
+
+
 class SampleSource:
     """A named topic. The samples are handed on from a thread of the source's own."""
 
@@ -26,10 +32,8 @@ class SampleSource:
     types: tuple[str, ...]
     raw = False
 
-    def __init__(
-        self, node: Any, name: str, health: Health, on_sample: Callable[[Any], None]
-    ) -> None:
-        self._node, self._health, self._on_sample = node, health, on_sample
+    def __init__(self, node: Any, name: str, health: Health, sink: Sink) -> None:
+        self._node, self._health, self._sink = node, health, sink
         if name:
             check_topic_name(name)
         self.topic: str = node.resolve_topic_name(name) if name else ""
@@ -43,7 +47,9 @@ class SampleSource:
         if link is None or link == self._link:
             return
         self.close()
-        self._intake = Intake(self._node, link, self._receive, self._on_failure, self.raw)
+        self._intake = Intake(
+            self._node, link, self._receive, self._on_failure, self._sink.hurry, self.raw
+        )
         self._link = link
         self._health.logger.info(f"Reading {link}")
 
@@ -67,7 +73,7 @@ class SampleSource:
         raise NotImplementedError
 
     def _receive(self, message: Any) -> None:
-        self._on_sample(self._decode(message))
+        self._sink.take_sample(self._decode(message))
         self._last_sample = time.monotonic()
         self.received += 1
 
@@ -89,10 +95,8 @@ class SampleSource:
 class WheelSource(SampleSource):
     label, types = "wheel", tuple(WHEEL_TYPES)
 
-    def __init__(
-        self, node: Any, name: str, health: Health, on_sample: Callable[[Any], None]
-    ) -> None:
-        super().__init__(node, name, health, on_sample)
+    def __init__(self, node: Any, name: str, health: Health, sink: Sink) -> None:
+        super().__init__(node, name, health, sink)
         if self.topic in map(node.resolve_topic_name, ("~/odom", "~/odom_predicted")):
             raise ValueError(f"wheel_topic must not be this node's own output, {self.topic}")
 
@@ -105,10 +109,8 @@ class ImuSource(SampleSource):
 
     label, types, raw = "IMU", (IMU,), True
 
-    def __init__(
-        self, node: Any, name: str, health: Health, on_sample: Callable[[Any], None]
-    ) -> None:
-        super().__init__(node, "" if name in ("auto", "none") else name, health, on_sample)
+    def __init__(self, node: Any, name: str, health: Health, sink: Sink) -> None:
+        super().__init__(node, "" if name in ("auto", "none") else name, health, sink)
         self._free_to_choose = name == "auto"
         self._candidates = graph.Settling(SETTLING_TIME)
         self._reason = ""

@@ -17,6 +17,7 @@ from adaptive_odom.ros.messages import check_topic_name
 from adaptive_odom.scan import ImuSample, WheelSample
 
 SETTLING_TIME = 0.5  # s for which the IMU topics must stand, once the scans have a publisher
+SILENT_SCANS = 3  # without a sample; after a pause of both, a scan may well come first
 
 
 class Sink(Protocol):
@@ -37,7 +38,7 @@ class SampleSource:
         if name:
             check_topic_name(name)
         self.topic: str = node.resolve_topic_name(name) if name else ""
-        self.received = 0
+        self.received = self._scans_since_sample = 0
         self._link: graph.Link | None = None
         self._intake: Intake | None = None
         self._last_sample: float | None = None  # or when the scans began without one
@@ -56,8 +57,9 @@ class SampleSource:
     def check_silence(self, timeout: float) -> None:
         """Call it when a scan comes, since without scans there is worse to report."""
         self._last_sample = self._last_sample or time.monotonic()
+        self._scans_since_sample += 1
         silence = time.monotonic() - self._last_sample
-        if self.topic and silence > timeout:
+        if self.topic and silence > timeout and self._scans_since_sample >= SILENT_SCANS:
             self._health.warn(
                 f"{self.label} silence",
                 f"No {self.label} samples on {self.topic} for {silence:.0f} s: {self._cause()}. "
@@ -74,7 +76,7 @@ class SampleSource:
 
     def _receive(self, message: Any) -> None:
         self._sink.take_sample(self._decode(message))
-        self._last_sample = time.monotonic()
+        self._last_sample, self._scans_since_sample = time.monotonic(), 0
         self.received += 1
 
     def _on_failure(self, trace: str) -> None:

@@ -20,6 +20,7 @@ LIVOX_TYPES = ("livox_ros_driver2/msg/CustomMsg", "livox_interfaces/msg/CustomMs
 CLOUD_TYPES = (POINTCLOUD2, *LIVOX_TYPES)
 SCAN_TYPES = (*CLOUD_TYPES, LASER_SCAN)
 OWN_CLOUDS = ("/aligned_points", "/local_map", "/deskewed_points", "adaptive_odom_map/map")
+PAUSED = "the recording is paused, or has a gap"
 SETTLING_TIME = 1.0  # s that a topic must be the only one
 DEPTH = 100  # deep, so that scans are dropped by the worker, which counts them, and not by DDS
 
@@ -64,7 +65,7 @@ class ScanSource:
             # A node that is leaving loses its name before its publishers.
             named = [info for info in publishers if "UNKNOWN" not in info.node_name]
             self._is_played = all(map(graph.is_player, named)) if named else self._is_played
-        if self.silence() > config.silence_timeout and not (self._received and self._is_played):
+        if self.silence() > config.silence_timeout and not self._is_up_to_the_player():
             in_sight = ", ".join(self._topics(SCAN_TYPES)) or "none"
             text = f"{self.why_silent()}. Cloud topics in sight: {in_sight}"
             self._health.error("silence", text)
@@ -75,6 +76,9 @@ class ScanSource:
 
     def why_silent(self) -> str:
         return f"No scans on {self._link.topic} for {self.silence():.0f} s: {self._cause()}"
+
+    def _is_up_to_the_player(self) -> bool:
+        return self._is_played and (self._received or self._cause() == PAUSED)
 
     def _choose_topic(self) -> str:
         if not self._free_to_choose or graph.publishers_of(self._node, self._given, SCAN_TYPES):
@@ -135,6 +139,4 @@ class ScanSource:
             return "its publisher is best effort, and the reliability parameter says reliable"
         if loss := self._loss():
             return f"it has a publisher, but nothing arrives. {loss}"
-        if self._received and self._is_played:
-            return "the recording is paused, or has a gap"
-        return "it has a publisher, but nothing arrives"
+        return PAUSED if self._is_played else "it has a publisher, but nothing arrives"

@@ -130,6 +130,8 @@ def test_a_late_or_silent_imu_holds_no_pose_back_and_is_reported(rig, scans, swe
     assert node.set("silence_timeout", 0.1).successful
     rig.wait(lambda: "No scans on" in rig.log)
     node.track(scans[3])
+    assert "No IMU samples" not in rig.log  # the scans had paused too
+    node.track(*scans[4:6])
     rig.wait_for_log("it has a publisher, but nothing arrives. Tracking goes on without them")
 
 

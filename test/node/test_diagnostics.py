@@ -48,8 +48,9 @@ def test_a_player_that_leaves_is_no_error_but_a_driver_is(name, rig, scans):
     node.scans = source.create_publisher(PointCloud2, "points", 10)
     rig.wait(node.scans.get_subscription_count)
     rig.wait(lambda: node.node._scans.topic and node.node._scans._is_played == ("bag" in name))
-    node.track(scans[0])
     assert node.set("silence_timeout", 0.1).successful
+    rig.wait(lambda: node.node._scans.silence() > 0.5)  # a player may take its time to begin
+    node.track(scans[0])
     source.destroy_node()
     if "bag" in name:
         report = node.report(lambda values: values["state"] == "ended")

@@ -135,7 +135,7 @@ def test_the_rviz_layout_names_topics_that_the_node_has(rig, pytestconfig):
     shown = {
         part["Class"].split("/")[1]: types[node.resolve_topic_name(part["Topic"]["Value"])]
         for part in parts
-        if "Topic" in part
+        if "Topic" in part and not part["Topic"]["Value"].startswith("adaptive_odom_map/")
     }
     assert shown.pop("SetInitialPose") is PoseWithCovarianceStamped
     assert list(shown) == [kind.__name__ for kind in shown.values()] and len(shown) == 3

@@ -11,6 +11,7 @@ from recorded import (
     clouds,
     odometry,
     random_scans,
+    shuffle_rows,
     static_tf,
     winding_poses,
     write_mcap,
@@ -75,6 +76,35 @@ def test_a_missing_part_is_reported(tmp_path):
     recording = open_recording(tmp_path)
     assert recording.cut_off
     assert "lists 2 files, and 1 are there" in recording.warnings[0]
+
+
+def test_newer_part_names_are_one_bag_and_a_gap_is_noticed(tmp_path):
+    names = [f"{number}_my_drive_2026_01_05-10_00_{number:02}.mcap" for number in range(8, 14)]
+    for name, scan in zip(names, SCANS, strict=True):
+        write_mcap(tmp_path / name, clouds([scan]))
+    assert_same_scans(recording := open_recording(tmp_path), SCANS)
+    assert not recording.cut_off
+    (tmp_path / names[2]).unlink()
+    recording = open_recording(tmp_path)
+    assert recording.cut_off and "Part 10 of the bag" in recording.warnings[1]
+    (tmp_path / "metadata.yaml").write_text("".join(f"  - path: {n}\n" for n in names))
+    assert f"(missing: {names[2]})" in open_recording(tmp_path).warnings[0]
+
+
+@pytest.mark.parametrize("order", [[1, 0, 2, 5, 3, 4], [5, 4, 3, 2, 1, 0], [3, 4, 5, 0, 1, 2]])
+def test_rows_are_read_by_their_timestamps(tmp_path, order):
+    scans = [replace(scan, stamp_ns=i * 10**9) for i, scan in enumerate(SCANS)]
+    write_bag(tmp_path / "b", scans)
+    shuffle_rows(tmp_path / "b/b.db3", order)
+    assert_same_scans(open_recording(tmp_path / "b"), scans)
+
+
+def test_a_recorders_clock_that_was_set_back_does_not_mix_two_runs(tmp_path):
+    scans = random_scans(40, points=5)
+    write_bag(tmp_path / "b", scans)
+    with closing(sqlite3.connect(tmp_path / "b/b.db3")) as database, database:
+        database.execute("UPDATE messages SET timestamp = timestamp - 1950000000 WHERE id > 20")
+    assert_same_scans(open_recording(tmp_path / "b"), scans)
 
 
 def test_unrelated_bags_are_not_joined(tmp_path):

@@ -27,15 +27,3 @@ def test_the_mount_comes_from_a_ros1_static_transform(data_dir):
     recording = open_recording(data_dir / "formats/ouster_ros1_profile.mcap", base_frame="os1_imu")
     assert recording.base_frame == "os1_imu"
     assert 0.01 < np.linalg.norm(recording.T_base_sensor[:3, 3]) < 0.05
-
-
-@pytest.mark.parametrize(
-    ("name", "topic"),
-    [
-        ("raw_packets_bag", "/sensing/lidar/front/velodyne_packets"),
-        ("raw_packets_ros1.bag", "/os_node0/lidar_packets"),
-    ],
-)
-def test_raw_packets_are_explained(data_dir, name, topic):
-    with pytest.raises(ValueError, match=f"(?s)no PointCloud2.*raw packets.*{topic}"):
-        open_recording(data_dir / "formats" / name)

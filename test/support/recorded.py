@@ -1,5 +1,8 @@
 """Small recordings in every container, written by the libraries that own the formats."""
 
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
@@ -99,3 +102,23 @@ def _write(writer, messages, store, serialize):
             if topic not in connections:
                 connections[topic] = writer.add_connection(topic, kind, typestore=store)
             writer.write(connections[topic], START_NS + number, serialize(message, kind))
+
+
+def room_sweep(count=2000, seed=0):
+    """Points, times and rings of 16 lasers that take turns, up and down, in a box."""
+    rings, times = np.arange(count) % 16, np.linspace(0, 0.1, count)
+    up, around = np.radians(np.where(rings % 2, rings, rings - 15)), times * 20 * np.pi
+    rays = np.column_stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+    walls = np.where(rays > 0, (14, 6, 3), (-9, -11, -1.2))
+    with np.errstate(divide="ignore"):
+        ranges = abs(walls / rays).min(axis=1) + np.random.default_rng(seed).normal(0, 0.02, count)
+    return (rays * ranges[:, None]).astype("f4"), times, rings
+
+
+def shuffle_rows(database_file, order):
+    """Store a bag's messages in another order, with their timestamps."""
+    with closing(sqlite3.connect(database_file)) as database, database:
+        rows = database.execute("SELECT topic_id, timestamp, data FROM messages").fetchall()
+        database.execute("DELETE FROM messages")
+        insert = "INSERT INTO messages (topic_id, timestamp, data) VALUES (?, ?, ?)"
+        database.executemany(insert, [rows[index] for index in order])

@@ -22,6 +22,7 @@ WINDOWS, WINDOW = 16, 4096  # stretches of a file that are counted, and the byte
 SIZES = (1e-12, 1e7)  # m; other bytes, taken for a float, seldom fall between these
 SAMPLED_ROWS = 8192
 LEAST_GAIN = 0.1  # share of what the period explains, which the true stride must explain too
+SAME_SIGNS = 0.6  # correlation
 NCLT, NCLT_LASERS = parse_bin_format("nclt"), 32
 NCLT_CENTRE = 30.0  # m from the origin within which the middle of such a scan lies
 
@@ -76,8 +77,13 @@ def _strides_to_try(contents: list[Array], strides: list[int]) -> tuple[int, lis
     gain = cost(4) - cost(period)
     if gain <= 0:
         return period, []
-    divisors = (stride for stride in STRIDES if period % stride == 0)
-    return period, [stride for stride in divisors if cost(4) - cost(stride) > LEAST_GAIN * gain]
+    divisors = [stride for stride in STRIDES if period % stride == 0]
+    return period, [
+        stride
+        for stride in divisors
+        if cost(4) - cost(stride) > LEAST_GAIN * gain
+        and all(other % stride == 0 or cost(other) > cost(stride) for other in divisors)
+    ]
 
 
 def _spread(count: int, window: int) -> Array:
@@ -94,10 +100,11 @@ def _formats(content: Array, period: int, strides: list[int]) -> Iterator[RowFor
     periods = periods[_spread(len(periods), SAMPLED_ROWS // WINDOWS)]
     for stride in strides:
         rows = periods.reshape(-1, stride)
-        for kind in ("float32", "float64"):
-            points = _float_points(rows, kind)
-            if points is not None and _slots_agree(points, period // stride):
-                yield parse_bin_format(described(rows, kind, points))
+        # Pairs of float32 often pass for float64, but never the other way round.
+        readings = ((kind, _floats(rows, kind)) for kind in ("float32", "float64"))
+        kind, points = next((pair for pair in readings if len(pair[1])), ("", rows[:0]))
+        if kind and _are_points(points) and _slots_agree(points, period // stride):
+            yield parse_bin_format(described(rows, kind, points))
         if stride == NCLT.record.itemsize and _is_nclt(rows):
             yield NCLT
 
@@ -108,20 +115,24 @@ def _is_nclt(rows: Array) -> bool:
     return bool(centred and records["ring"].max() < NCLT_LASERS)
 
 
-def _float_points(rows: Array, kind: str) -> Array | None:
-    """The first three numbers of each row, if they can be x, y and z."""
+def _floats(rows: Array, kind: str) -> Array:
+    """The first three numbers of each row; none unless nearly all have the size of a length."""
     size = 3 * np.dtype(kind).itemsize
     if rows.shape[1] < size:
-        return None
-    points = np.ascontiguousarray(rows[:, :size]).view(kind).astype(float)
-    finite = points[np.isfinite(points).all(axis=1)]
+        return rows[:0]
+    values: Array = np.ascontiguousarray(rows[:, :size]).view(kind).astype(float)
+    finite = values[np.isfinite(values).all(axis=1)]
     odd = (finite != 0) & ~((abs(finite) > SIZES[0]) & (abs(finite) < SIZES[1]))
-    if not (len(finite) and odd.mean(axis=0).max() < 0.05 and finite[:, :2].any(axis=0).all()):
-        return None
-    x, y, z = finite[~odd.any(axis=1)].T
+    fit = len(finite) and odd.mean(axis=0).max() < 0.05 and finite[:, :2].any(axis=0).all()
+    return values if fit else rows[:0]
+
+
+def _are_points(values: Array) -> bool:
+    x, y, z = columns = values[abs(values).max(axis=1) < SIZES[1]].T
     # In a file that is stored column by column, all three are the same coordinate.
-    are_one = np.corrcoef([x < 0, y < 0, z < 0])[0, 1:].min() > 0.6
-    return points if is_coordinate(x, [y, z]) and not are_one else None
+    parts = (columns, columns[:, : len(x) // 4])
+    are_one = any(np.corrcoef(part < 0)[0, 1:].min() > SAME_SIGNS for part in parts)
+    return is_coordinate(x, [y, z]) and not are_one
 
 
 def _slots_agree(points: Array, slots: int) -> bool:

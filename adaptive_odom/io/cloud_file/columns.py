@@ -96,6 +96,8 @@ def is_time(column: Array, x: Array, y: Array) -> bool:
     if len(moves) >= FEWEST_ROWS // 2 and (moves > 0).mean() > AGREEMENT:
         return True
     azimuth, phase = np.arctan2(y[usable], x[usable]), 2 * np.pi * (times - low) / span
+    if abs(np.exp(1j * phase).mean()) > AGREEMENT / 2:
+        return False  # values that bunch agree with any narrow view
     return any(abs(np.exp(1j * (azimuth + way * phase)).mean()) > AGREEMENT for way in (1, -1))
 
 

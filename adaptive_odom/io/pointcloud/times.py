@@ -47,6 +47,7 @@ class PointTimes:
         self._config, self._warn = config, warn
         self._warned = False
         self._last_unit: int | None = None
+        self._last_first = -math.inf
         self._assumed_origin = ""  # which end of the sweep the stamp marks, if the clocks differ
         self._warned_of_strays = False
 
@@ -180,7 +181,12 @@ class PointTimes:
             return max(starts[origin] - span / 10, -starts[origin] - span * 1.1, 0.0)
 
         # Both fit just after a simulated clock starts. Only a 64-bit field can hold a date.
-        origin = min(("absolute", "relative") if wide else ("relative", "absolute"), key=gap)
+        # Times that begin where the last sweep's did are not the clock's either.
+        runs_on = abs(first - self._last_first) > span / 2
+        self._last_first = float(first)
+        origin = min(
+            ("absolute", "relative") if wide and runs_on else ("relative", "absolute"), key=gap
+        )
         if gap(origin) <= LARGEST_GAP:
             return starts[origin]
         if not self._assumed_origin:

@@ -50,7 +50,8 @@ def read_trajectory(
     units = [table.units[index] if table.units else "" for index in layout.position]
     labels = "".join(table.names[i] + table.units[i] for i in layout.orientation if table.names)
     del table  # it is as large as the file
-    values = values[rows]
+    if len(rows) < len(values) or (np.diff(rows) < 0).any():
+        values = values[rows]
     positions, orientations = values[:, :3], values[:, 3:]
     if layout.geodetic:
         positions = convert.east_north_up(positions)
@@ -91,13 +92,14 @@ def _stamps(
 ) -> Array | None:
     if layout.time is None:
         return None
-    stamps_ns = read_stamps(table, layout.time, _unheard)
+    stamps_ns = read_stamps(table, layout.time, warn)
     # Milliseconds at 50 Hz and more would pass for seconds, but for lasting 1000 times too long.
     whole_seconds = not (stamps_ns % (1000 * MILLISECOND)).any()
     too_long = 500 * duration < np.ptp(stamps_ns) / 1e9 < 2000 * duration
     unstated = layout.time.fraction is None and not stated_unit(table, layout.time.whole)
-    slowest = 0.5 if whole_seconds and too_long and unstated else SLOWEST_SCANS
-    return read_stamps(table, layout.time, warn, slowest)
+    if whole_seconds and too_long and unstated:
+        return read_stamps(table, layout.time, warn, slowest=0.5)
+    return stamps_ns
 
 
 def _check_orientations(table: Table, orientations: Array) -> None:

@@ -132,8 +132,9 @@ def largest_unit(values: Array) -> int:
 def likely_unit(values: Array, slowest: float = SLOWEST_SCANS) -> int:
     """The largest unit in which the rows follow each other at a believable pace."""
     largest, interval = largest_unit(values), _interval(values)
-    if CALENDAR[0] < np.median(values) * largest / SECOND < CALENDAR[1]:
-        slowest = max(slowest, SLOWEST_CALENDAR if slowest >= SLOWEST_SCANS else SLOWEST_SCANS)
+    is_date = CALENDAR[0] < np.median(values) * largest / SECOND < CALENDAR[1]
+    if is_date and interval * largest / SECOND < SLOWEST_CALENDAR:
+        return largest
     fitting = (unit for unit in UNITS if unit <= largest and interval * unit / SECOND < slowest)
     return next(fitting, largest)
 

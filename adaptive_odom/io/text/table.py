@@ -27,6 +27,7 @@ from adaptive_odom.io.text.lines import MEGABYTE, read_blocks
 LARGEST_TABLE = 256 * MEGABYTE
 MOST_TITLE_LINES = 10_000
 MOST_COLUMNS = 1000
+MOST_RUNS = 50_000  # of rows with the same length; a remark after some rows begins a new run
 DECIMAL_POINT = re.compile(r"^[^#a-df-zA-DF-Z\n]*\d\.\d", re.MULTILINE)
 
 
@@ -118,6 +119,9 @@ def read_table(path: Path) -> Table:
     parts: list[_Rows] = []
     line_count = 0
     for block in read_blocks(path, LARGEST_TABLE):
+        if block.isspace():
+            line_count += block.count("\n") + 1
+            continue
         lines = block.split("\n")
         first, line_count = line_count + 1, line_count + len(lines)
         skipped = 0
@@ -129,6 +133,8 @@ def read_table(path: Path) -> Table:
         parts += _parts_of(lines[skipped:], first + skipped, has_points)
         if any(part.width > MOST_COLUMNS for part in parts[-len(lines) :]):
             raise ValueError(f"{path} has a row of over {MOST_COLUMNS} values, which is the limit")
+        if len(parts) > MOST_RUNS:
+            raise ValueError(f"{path} is no table: the length of its rows keeps changing")
     if not parts:
         raise ValueError(f"{path} holds no rows of numbers")
     names, units = header(titles, max(part.width for part in parts))
@@ -154,12 +160,18 @@ def _parts_of(lines: list[str], first: int, has_points: bool) -> Iterator[_Rows]
 
 def _empty_columns(parts: list[_Rows]) -> int:
     """How many columns at the left hold nothing."""
-    margin = 0
-    while all(not any(part.cells.split("\n")[margin :: part.width]) for part in parts):
-        margin += 1
+    margin = MOST_COLUMNS
+    for part in parts:
+        cells = part.cells.split("\n")
+        filled = (index for index in range(margin) if any(cells[index :: part.width]))
+        if (margin := next(filled, margin)) == 0:
+            break
     return margin
 
 
 def _without_margin(part: _Rows, margin: int) -> _Rows:
-    cells = (cell for i, cell in enumerate(part.cells.split("\n")) if i % part.width >= margin)
-    return _Rows(part.lines, part.width - margin, "\n".join(cells))
+    cells = part.cells.split("\n")
+    rows = (
+        cells[start + margin : start + part.width] for start in range(0, len(cells), part.width)
+    )
+    return _Rows(part.lines, part.width - margin, "\n".join(map("\n".join, rows)))

@@ -1,1 +1,0 @@
-from adaptive_odom.io.bag.writer import *  # noqa: F403

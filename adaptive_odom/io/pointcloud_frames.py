@@ -1,1 +1,0 @@
-from adaptive_odom.io.frames import *  # noqa: F403

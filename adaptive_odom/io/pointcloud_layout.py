@@ -1,1 +1,0 @@
-from adaptive_odom.io.pointcloud.layout import *  # noqa: F403

@@ -1,0 +1,199 @@
+"""IMU and wheel samples, from bags and from files beside the scans."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from recorded import ROS2, START_NS, clouds, odometry, random_scans, winding_poses, write_ros1
+
+from adaptive_odom.config import Config
+from adaptive_odom.io.bag.writer import imu_message, wheel_message, write_bag
+from adaptive_odom.io.cloud_file import write_cloud
+from adaptive_odom.io.frames import StaticFrames
+from adaptive_odom.io.imu_choice import choose_imu_topic
+from adaptive_odom.io.imu_file import read_imu, write_imu
+from adaptive_odom.io.recording import open_recording
+from adaptive_odom.io.samples import imu_sample, wheel_sample
+from adaptive_odom.scan import ImuSample, Scan, WheelSample
+
+SCANS = [replace(scan, intensities=np.arange(20.0)) for scan in random_scans(3, points=20)]
+STAMPS = [START_NS + i * 40_000_000 for i in range(8)]
+VALUES = np.random.default_rng(0).normal([0, 0, 0, 0, 0, 9.8], 0.1, (8, 6)).round(6)
+SAMPLES = [ImuSample(at, row[:3], row[3:]) for at, row in zip(STAMPS, VALUES, strict=True)]
+WHEEL = WheelSample(START_NS, np.arange(6.0))
+_, T_BASE_LIDAR, T_LIDAR_IMU = winding_poses(3)
+
+
+def kinds(messages):
+    return "".join(type(message).__name__[0] for message in messages)
+
+
+def assert_same_samples(messages):
+    samples = [message for message in messages if isinstance(message, ImuSample)]
+    assert [sample.stamp_ns for sample in samples] == STAMPS
+    np.testing.assert_allclose([[*s.angular_velocity, *s.acceleration] for s in samples], VALUES)
+
+
+@pytest.fixture
+def bag(tmp_path):
+    frames = StaticFrames()
+    frames.links = {"lidar": ("base_link", T_BASE_LIDAR), "imu": ("lidar", T_LIDAR_IMU)}
+    items = [*SAMPLES[:3], SCANS[0], WHEEL, SCANS[1], *SAMPLES[3:], SCANS[2]]
+    write_bag(tmp_path / "bag", items, frames)
+    return tmp_path / "bag"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "scans").mkdir()
+    for scan in SCANS:
+        write_cloud(tmp_path / f"scans/{scan.stamp_ns}.pcd", scan.points)
+    return tmp_path
+
+
+def test_a_bag_gives_its_messages_in_order_with_their_mounts(bag):
+    recording = open_recording(bag, config=Config(wheel_topic="wheel_twist"))
+    messages = list(recording.messages())
+    assert kinds(messages) == "IIISWSIIIIIS" and kinds(recording) == "SSS"
+    assert_same_samples(messages)
+    assert messages[4].twist.tolist() == WHEEL.twist.tolist()
+    assert messages[3].intensities.tolist() == SCANS[0].intensities.tolist()
+    np.testing.assert_allclose(recording.T_lidar_imu, T_LIDAR_IMU, atol=1e-12)
+    np.testing.assert_allclose(recording.T_lidar_wheels @ T_BASE_LIDAR, np.eye(4), atol=1e-12)
+    assert "The IMU is /imu, the only IMU topic" in recording.notes and not recording.warnings
+
+
+def test_samples_are_used_only_where_they_are_wanted_and_fit(bag):
+    assert "W" not in kinds(open_recording(bag).messages())
+    for options in ({"imu": "none"}, {"config": Config(imu_topic="none")}, {"rate": 10}):
+        recording = open_recording(bag, **options)
+        assert kinds(recording.messages()) == "SSS" and recording.T_lidar_imu is None
+    with pytest.raises(ValueError, match="no IMU messages on '/imo'; did you mean '/imu'"):
+        open_recording(bag, imu="/imo")
+    with pytest.raises(ValueError, match="no wheel messages on '/imu'"):
+        open_recording(bag, config=Config(wheel_topic="/imu"))
+
+
+def test_the_wheels_odometry_is_not_also_the_reference(tmp_path):
+    imus = [("/imu", imu_message(ROS2.types, sample)) for sample in SAMPLES]
+    wheels = odometry(winding_poses(3), STAMPS[:3], "base_link")
+    bag = write_ros1(tmp_path / "a.bag", imus + clouds(SCANS) + wheels)
+    recording = open_recording(bag, config=Config(wheel_topic="/odom"))
+    assert kinds(recording.messages()) == "I" * 8 + "SSSWWW"
+    assert recording.reference is None and recording.T_lidar_imu is None
+
+
+def test_each_kind_of_twist_names_its_frame():
+    stamped = wheel_message(ROS2.types, WHEEL)
+    uncertain = ROS2.types["geometry_msgs/msg/TwistWithCovariance"](stamped.twist, np.zeros(36))
+    covaried = ROS2.types["geometry_msgs/msg/TwistWithCovarianceStamped"](stamped.header, uncertain)
+    ((_, whole),) = odometry([np.eye(4)], [START_NS], "/base_link")
+    for message in (stamped, covaried, replace(whole, twist=uncertain)):
+        sample = wheel_sample(message)
+        assert (sample.stamp_ns, sample.frame_id) == (START_NS, "base_link")
+        assert sample.twist.tolist() == [0, 1, 2, 3, 4, 5]
+
+
+def test_what_an_imu_does_not_measure_is_not_taken_for_zero():
+    message = imu_message(ROS2.types, SAMPLES[0])
+    message.linear_acceleration_covariance[0] = -1
+    sample = imu_sample(message)
+    assert np.isnan(sample.acceleration).all() and np.isfinite(sample.angular_velocity).all()
+
+
+@pytest.mark.parametrize(
+    ("cloud", "topics", "chosen"),
+    [
+        ("/points", "", None),
+        ("/points", "/anything", "/anything"),
+        ("/ouster/points", "/imu/data /ouster/imu /camera/imu", "/ouster/imu"),
+        ("/a/livox/lidar", "/a/imu /a/livox/imu /b/livox/imu", "/a/livox/imu"),
+        ("/livox/lidar_10_0_1", "/livox/imu_10_0_1 /livox/imu_10_0_2", "/livox/imu_10_0_1"),
+        ("/rslidar_points", "/rslidar_imu_data /imu/data", "/rslidar_imu_data"),
+        ("/robot/points", "/robot/imu/data /robot/camera/imu", "/robot/imu/data"),
+        ("/velodyne_points", "/imu/data /imu/data_raw", "/imu/data_raw"),
+        ("/velodyne_points", "/imu/data /camera/imu", None),
+    ],
+)
+def test_the_imu_that_belongs_to_the_lidar(cloud, topics, chosen):
+    topic, reason = choose_imu_topic("auto", topics.split(), cloud)
+    assert topic == chosen
+    assert all(name in reason for name in ([chosen] if chosen else topics.split()))
+    assert choose_imu_topic("none", topics.split(), cloud) == (None, "")
+    assert choose_imu_topic("/late", topics.split(), cloud)[0] == "/late"
+
+
+def test_a_folder_gives_each_scan_after_the_samples_up_to_it(folder):
+    write_imu(folder, SAMPLES, T_LIDAR_IMU)
+    recording = open_recording(folder)
+    assert kinds(recording.messages()) == "ISIISIIISII"
+    assert_same_samples(recording.messages())
+    np.testing.assert_allclose(recording.T_lidar_imu, T_LIDAR_IMU, atol=1e-8)
+    scan, sample = next(m for m in recording.messages() if isinstance(m, Scan)), SAMPLES[0]
+    assert recording.static_frames().lookup(scan.frame_id, sample.frame_id) is not None
+
+
+def test_one_wild_stamp_holds_up_no_other_sample(folder):
+    write_imu(folder, [*SAMPLES[:1], replace(SAMPLES[1], stamp_ns=2 * START_NS), *SAMPLES[2:]])
+    assert kinds(open_recording(folder).messages()).rindex("S") >= 7
+
+
+EUROC = "#timestamp [ns]," + ",".join(
+    f"{name}_RS_S_{axis} [{unit}]"
+    for name, unit in (("w", "rad s^-1"), ("a", "m s^-2"))
+    for axis in "xyz"
+)
+ROSTOPIC = "%time," + ",".join(
+    f"field.{name}.{axis}" for name in ("linear_acceleration", "angular_velocity") for axis in "xyz"
+)
+DEGREES = "t," + ",".join(f"Gyro {a} (deg/s)" for a in "XYZ") + ",acc_x,acc_y,acc_z"
+
+
+def imu_text(header, values=VALUES, stamps=STAMPS):
+    rows = (",".join(map(str, [at, *row])) for at, row in zip(stamps, values.tolist(), strict=True))
+    return "\n".join([header, *rows])
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("imu0/data.csv", imu_text(EUROC)),
+        ("mav0/imu0/data.csv", imu_text(EUROC)),
+        ("data.csv", imu_text(EUROC)),
+        ("IMU.txt", imu_text("").replace(",", " ")),
+        ("imu_data.csv", imu_text(ROSTOPIC, np.roll(VALUES, 3, axis=1))),
+        ("xsens_imu.csv", imu_text("", np.roll(VALUES, 3, axis=1))),
+        ("imu.csv", imu_text(DEGREES, np.c_[np.degrees(VALUES[:, :3]), VALUES[:, 3:]])),
+    ],
+    ids=lambda value: value[:18],
+)
+def test_imu_files_are_found_and_read(folder, name, text):
+    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    (folder / name).write_text(text)
+    assert_same_samples(open_recording(folder).messages())
+
+
+def test_an_imu_file_in_milliseconds(tmp_path):
+    (tmp_path / "imu.csv").write_text(imu_text("", stamps=range(0, 40, 5)))
+    assert read_imu(tmp_path / "imu.csv").stamps_ns[1] == 5_000_000
+
+
+def test_a_file_takes_the_place_of_a_bags_topic(bag, tmp_path):
+    write_imu(tmp_path, SAMPLES)
+    assert_same_samples(open_recording(bag, imu=str(tmp_path / "imu.csv")).messages())
+
+
+def test_a_bad_imu_file_stops_only_a_run_that_asked_for_it(folder):
+    (folder / "imu.csv").write_text("1 2 3\n")
+    assert "without an IMU" in open_recording(folder).warnings[0]
+    with pytest.raises(ValueError, match="an IMU file has 7"):
+        open_recording(folder, imu=str(folder / "imu.csv"))
+    with pytest.raises(ValueError, match="is not a file"):
+        open_recording(folder, imu="absent.csv")
+
+
+def test_a_bad_mount_and_a_foreign_clock_are_named(folder):
+    write_imu(folder, [replace(s, stamp_ns=s.stamp_ns - START_NS) for s in SAMPLES], np.eye(4) * 2)
+    recording = open_recording(folder)
+    assert recording.T_lidar_imu is None and "not a rigid transform" in recording.warnings[0]
+    assert "are not of the scans' time" in recording.warnings[1]

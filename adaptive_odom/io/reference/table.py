@@ -11,7 +11,7 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.io.reference import poses as convert
 from adaptive_odom.io.reference.layout import Layout, find_layout
 from adaptive_odom.io.text.cells import METRES_PER_UNIT
-from adaptive_odom.io.text.stamps import MILLISECOND, SLOWEST_SCANS, read_stamps, stated_unit
+from adaptive_odom.io.text.stamps import MILLISECOND, read_stamps, stated_unit
 from adaptive_odom.io.text.table import Table, read_table
 from adaptive_odom.scan import Trajectory
 

@@ -20,8 +20,8 @@ from adaptive_odom.simulation.scenes import build_scene
 from adaptive_odom.simulation.sensors import BEAMS_64, SWEEP
 from benchmarks.ours import TRACK_KEPT
 from benchmarks.plan import Plan
+from benchmarks.recordings import SEGMENT
 from benchmarks.report import table, verdict
-from benchmarks.scores import SEGMENT
 from benchmarks.sequences import cast
 from benchmarks.timing import time_ours
 

@@ -109,17 +109,18 @@ def poses_of(estimates: Iterable[Estimate]) -> Array:
 def _run(config: Config, case: Case) -> Run:
     sequence = load_recording(case.name) if case.reported else load(case.name, case.seed)
     odometry = Odometry(replace(config, **dict(case.settings)))
-    estimates, seconds = [], []
-    for scan in VARIATIONS[case.variation](sequence.scans):
+    scans, estimates, seconds = VARIATIONS[case.variation](sequence.scans), [], []
+    for scan in scans:
+        stamp = (scan.stamp_ns - scans[0].stamp_ns) / 1e9  # as `adaptive-odom run` counts time
         points = scan.points.copy()  # from the store, reading it would be timed too
         times = None if scan.point_times is None else scan.point_times.copy()
         start = time.process_time()
-        estimates.append(odometry.register(points, scan.stamp, times))
+        estimates.append(odometry.register(points, stamp, times))
         seconds.append(time.process_time() - start)
     return Run(
         case,
         poses_of(estimates),
-        sequence.truth(np.array([estimate.stamp for estimate in estimates])),
+        sequence.truth(scans[0].stamp + np.array([estimate.stamp for estimate in estimates])),
         np.array([estimate.status.value for estimate in estimates]),
         np.array([estimate.covariance for estimate in estimates]),
         np.array(seconds),

@@ -10,12 +10,15 @@ from pathlib import Path
 
 from benchmarks.store import CACHE
 
+SEGMENT = 10.0  # metres
+
 
 @dataclass(frozen=True)
 class Facts:
     folder: str = ""  # if not the recording's name
     kitti_correction: bool | None = None
-    long: bool = False  # drift is KITTI's mean over 100-800 m, and not that over 10 m
+    long: bool = False  # drift is KITTI's mean over 100-800 m
+    segment: float = SEGMENT  # otherwise, the metres over which it is measured
     step_error: tuple[float, float] = (0.0, 0.0)  # of the reference itself: metres, degrees
     doubtful: range = range(0)  # scans whose reference is left out
     level: bool = False  # the reference has no height
@@ -32,7 +35,7 @@ REAL = {
     "campus": Facts(step_error=_SLAM_STEP_ERROR, doubtful=range(823, 933)),
     "nuscenes": Facts(step_error=_SLAM_STEP_ERROR, level=True),
     "avia": Facts(step_error=_SLAM_STEP_ERROR),
-    "avia-shaken": Facts(step_error=_SLAM_STEP_ERROR),
+    "avia-shaken": Facts(segment=2.0, step_error=_SLAM_STEP_ERROR),
     "hall": Facts(step_error=_SLAM_STEP_ERROR),
     "roundabout": Facts(step_error=_KITTI_STEP_ERROR),
     "queue": Facts(),

@@ -12,9 +12,8 @@ from adaptive_odom.geometry import Array, invert, se3_log
 from benchmarks.ours import TRACK_KEPT, poses_of, track
 from benchmarks.plan import Plan
 from benchmarks.processes import fresh_processes
-from benchmarks.recordings import has_real_data
+from benchmarks.recordings import SEGMENT, has_real_data
 from benchmarks.report import table, verdict
-from benchmarks.scores import SEGMENT
 from benchmarks.sequences import SIMULATED, Sequence, cast, load
 
 DROPPED_SHARE = 0.3

@@ -12,7 +12,6 @@ from adaptive_odom.evaluation import metrics
 from adaptive_odom.geometry import Array
 from benchmarks.recordings import Facts
 
-SEGMENT = 10.0  # metres
 WRONG_STEP = (0.03, 0.2, 3.0)  # metres, plus this share of the step's length; or degrees
 ON_TRACK = (0.3, 0.04)  # the farthest that a run may stray: metres, or this share of its path
 
@@ -50,10 +49,18 @@ def score(poses: Array, reference: Array, facts: Facts, ok: Array | None = None)
     if facts.long and path > metrics.KITTI_LENGTHS[0]:
         drift = metrics.kitti_errors(ours, true)[0]
     else:
-        drift = metrics.segment_error(ours, true, SEGMENT)
+        drift = _drift_between_outages(ours, true, np.flatnonzero(known), facts.segment)
     farthest = np.linalg.norm(metrics.offsets_from_start(ours, true), axis=1).max()
     ate = metrics.absolute_error(ours, true)
     return Score(drift, ate, float(farthest), path, 100 * float(silent))
+
+
+def _drift_between_outages(ours: Array, true: Array, numbers: Array, length: float) -> float:
+    """A segment across an outage of the reference would be far longer than `length`."""
+    stretches = np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers) > 1) + 1)
+    drifts = np.array([metrics.segment_error(ours[s], true[s], length) for s in stretches])
+    weights = np.array([len(stretch) for stretch in stretches]) * np.isfinite(drifts)
+    return float(np.nan_to_num(drifts) @ weights / weights.sum()) if weights.any() else math.nan
 
 
 def wrong_steps(poses: Array, reference: Array, facts: Facts) -> Array:

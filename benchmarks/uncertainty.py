@@ -12,8 +12,8 @@ from adaptive_odom.simulation.indoors import BARE_TUNNEL
 from adaptive_odom.simulation.scenes import build_scene
 from benchmarks.ours import TRACK_KEPT, Case, poses_of, runs_of, track
 from benchmarks.plan import Plan
+from benchmarks.recordings import SEGMENT
 from benchmarks.report import table, verdict
-from benchmarks.scores import SEGMENT
 from benchmarks.sequences import SIMULATED, load
 
 

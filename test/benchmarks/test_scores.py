@@ -52,6 +52,14 @@ def test_a_wrong_step_is_silent_only_if_it_is_ok_and_can_be_judged():
     assert score(poses, reference, Facts(), ok).silent == 0
 
 
+def test_what_happens_in_an_outage_of_the_reference_is_no_drift():
+    reference = circle(np.arange(60) / 10)
+    poses = with_step_error(reference, 30, [5.0, 0, 0, 0, 0, 0])
+    assert score(poses, reference, Facts()).drift > 5
+    reference[28:33] = np.nan
+    assert score(poses, reference, Facts()).drift == pytest.approx(0, abs=1e-9)
+
+
 def test_a_run_that_diverged_has_strayed():
     reference = circle(np.arange(21) / 10)
     assert score(reference * np.nan, reference, Facts()).strayed == math.inf

@@ -15,7 +15,7 @@ CORE = 0.1  # this share of the times, at each end, may be strays
 # How far from the core a time can belong to the sweep: in widths of the core, and in seconds.
 CORE_WIDTHS, USUAL_SWEEP = 3.0, 0.1
 MARGIN = 0.05  # of the sweep: how far its true ends usually are, at most, from a sample's
-# Past the margin, more times than either of these allows are a thin part of the sweep, and are kept.
+# Times past the margin are dropped, unless they are more than this number or share.
 MOST_STRAGGLERS, STRAGGLER_SHARE = 16, 1e-3
 
 

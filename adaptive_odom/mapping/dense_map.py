@@ -31,7 +31,7 @@ MOST_UNMERGED = 2_000_000  # points
 class _Burst:
     """Consecutive scans, as rows of x, y, z from `origin`, and intensity."""
 
-    origin: Array
+    origin: Array  # whole metres, so that voxels counted from it are those of the map
     numbers: list[int] = field(default_factory=list)
     tables: list[Array] = field(default_factory=list)
     views: list[RangeImage] = field(default_factory=list)
@@ -39,7 +39,7 @@ class _Burst:
     def table(self) -> Array:
         if len(self.tables) > 1:
             table = np.concatenate(self.tables)
-            self.tables = [table[first_in_voxel(table[:, :3] + self.origin, VOXEL)]]
+            self.tables = [table.take(first_in_voxel(table[:, :3], VOXEL), axis=0)]
         return self.tables[0]
 
 
@@ -115,7 +115,7 @@ class DenseMap:
             last.table()
         while len(self._waiting) > WITNESS_CHUNKS:
             self._store_oldest()
-        self._waiting.append(_Burst(scan.position))
+        self._waiting.append(_Burst(np.round(scan.position)))
         return self._waiting[-1]
 
     def _store_oldest(self) -> None:
@@ -134,11 +134,12 @@ class DenseMap:
 
     def _still(self, burst: _Burst) -> Array:
         table = burst.table()
-        order, starts = grouped(voxel_keys(table[:, :3], JUDGED_VOXEL))
+        order, starts = grouped(table[:, :3], JUDGED_VOXEL)
         views = [*self._past_views, *(view for other in self._waiting for view in other.views)]
         moved = has_moved(table[order[starts], :3], burst.origin, views)
-        still: Array = table[np.sort(order[~moved.repeat(np.diff(starts, append=len(order)))])]
-        return still
+        is_still = np.empty(len(table), bool)
+        is_still[order] = ~moved.repeat(np.diff(starts, append=len(order)))
+        return table.compress(is_still, axis=0)
 
     def _placed(self, corrections: Array) -> Iterator[tuple[Array, Array]]:
         """Points in the map's frame, and their intensities."""
@@ -156,10 +157,10 @@ class DenseMap:
     ) -> dict[tuple[float, ...], list[Ticket]]:
         tiles = defaultdict(list)
         for points, intensities in self._placed(corrections):
-            order, starts = grouped(voxel_keys(points, TILE))
+            order, starts = grouped(points, TILE)
             for rows in np.split(order, starts)[1:]:
                 corner = np.floor(points[rows[0]] * (1 / TILE)) * TILE
-                table = np.column_stack([points[rows] - corner, intensities[rows]])
+                table = np.column_stack([points.take(rows, axis=0) - corner, intensities[rows]])
                 tiles[tuple(corner.tolist())].append(spool.put(table))
         return tiles
 
@@ -175,5 +176,5 @@ def _merged(spool: Spool, tickets: list[Ticket]) -> Array:
         unmerged += ticket.rows
         if unmerged > MOST_UNMERGED or ticket is tickets[-1]:
             table = np.concatenate(tables)
-            tables, unmerged = [table[first_in_voxel(table[:, :3], VOXEL)]], 0
+            tables, unmerged = [table.take(first_in_voxel(table[:, :3], VOXEL), axis=0)], 0
     return tables[0]

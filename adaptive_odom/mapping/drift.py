@@ -10,10 +10,11 @@ import numpy as np
 from adaptive_odom.geometry import Array
 from adaptive_odom.mapping.voxels import lengths
 
-# The usual errors, as a random walk: per square root of a metre.
-SHIFT_NOISE, TURN_NOISE = 0.01, math.radians(0.02)
-# The worst that is believed, as a bias: per metre. That is three times an uncalibrated scanner's.
-WORST_SHIFT, WORST_TURN = 0.01, math.radians(0.015)
+# The usual errors, as a random walk: per square root of a metre. That of turns is generous,
+# as most of it is really a steady bias.
+SHIFT_NOISE, TURN_NOISE = 0.01, math.radians(0.06)
+# The worst that is believed, as a bias: per metre. Wider bounds would let the next aisle pass.
+WORST_SHIFT, WORST_TURN = 0.005, math.radians(0.015)
 BLIND_SHIFT = 0.3  # of a stretch on which the odometry could not see its motion
 
 

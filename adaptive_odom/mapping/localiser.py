@@ -26,7 +26,7 @@ from adaptive_odom.mapping.voxels import evenly
 
 TRACKED_SAMPLE, WATCHED_SAMPLE = 1500, 600
 TRACKING_TRAVEL, TRACKING_INTERVAL_NS = 2.0, 500_000_000  # cells; whichever comes first
-MOST_COASTING_DRIFT = 1.0  # m, at worst: 100 m of driving, or a few where the odometry is blind
+MOST_COASTING_DRIFT = 0.5  # m, at worst: 100 m of driving, or a few where the odometry is blind
 # A map's edge or a changed street comes into view bit by bit. If the walls that fit fall to this
 # share from one scan to the next, the sensor has been moved or the odometry has slipped.
 SUDDEN_FALL, FEWEST_WATCHED = 0.35, 40
@@ -47,6 +47,7 @@ class Localiser:
         """`points` is the map, (N, 3) or wider. ValueError if it is too small to be one."""
         require_scipy()
         self._map = PriorMap(points)
+        self._belief: Array | None  # T_map_odom, from the map's origin; kept while not sure
         self._forget()
 
     @classmethod
@@ -92,7 +93,7 @@ class Localiser:
 
     def _forget(self) -> None:
         self._recent, self._search = RecentScans(), MapSearch(self._map)
-        self._belief: Array | None = None  # T_map_odom, from the map's origin; kept when not sure
+        self._belief = None
         self._is_sure = self._is_tracking = False
         self._coasted = Stretch()  # since the map last held the pose in every direction
         self._position: Array | None = None

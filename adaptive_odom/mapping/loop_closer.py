@@ -18,6 +18,7 @@ from adaptive_odom.mapping.matching import (
     match_from,
     matches_at,
     refined,
+    unrefuted,
 )
 from adaptive_odom.mapping.place_graph import PlaceGraph
 from adaptive_odom.mapping.place_store import PlaceStore
@@ -86,19 +87,30 @@ class LoopCloser:
                     return found
         return None
 
-    def _recognised(self, later: int, bound: Callable[[int], float]) -> _Candidate | None:
-        cell, returns = self._store.cells[later], self._returns(later)
+    def _search(
+        self, later: int, returns: Array, bound: Callable[[int], float]
+    ) -> list[_Candidate]:
+        """The poses at which this place fits others, less those that a better one rules out."""
+        cell = self._store.cells[later]
         source = self._store.cloud(later, cell)
         # Places that cannot be this one are searched too: one that fits reveals a repeating scene.
         alike = (i for i in self._store.alike(later) if returns[i] or i < later - 1)
-        chosen = [*self._nearest(later, returns), *islice(alike, LOOK_ALIKES)]
         found: list[_Candidate] = []
-        for earlier in dict.fromkeys(chosen):
+        for earlier in dict.fromkeys([*self._nearest(later, returns), *islice(alike, LOOK_ALIKES)]):
             target = self._store.cloud(earlier, cell)
             matches = matches_at(source, target, source.plan.peaks_in_place(target.plan, PEAKS))
-            found += [self._candidate(earlier, later, m, bound) for m in matches if m.fits]
+            for match in unrefuted(matches):
+                one = self._candidate(earlier, later, match, bound)
+                # That a place overlaps those just before it is neither a loop nor a rival to one.
+                if match.fits and (returns[earlier] or one.correction >= SAME_POSE * cell):
+                    found.append(one)
+        return [
+            one for one in found if not any(other.match.rules_out(one.match) for other in found)
+        ]
 
-        standing = [one for one in found if not any(o.match.rules_out(one.match) for o in found)]
+    def _recognised(self, later: int, bound: Callable[[int], float]) -> _Candidate | None:
+        cell, returns = self._store.cells[later], self._returns(later)
+        standing = self._search(later, returns, bound)
         for twin in standing:
             if twin.match.is_firm and not twin.is_possible:
                 self._note_twin(twin, twin.correction)

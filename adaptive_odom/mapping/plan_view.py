@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.mapping.voxels import grouped, lengths, voxel_keys
+from adaptive_odom.mapping.voxels import grouped, lengths
 
 RADIUS = 48  # cells: what a query shows
 HEADINGS = 72  # half a step moves a point at the usual reach by little more than a cell
@@ -35,7 +35,7 @@ class PlanView:
 
     def __init__(self, upright_points: Array, cell: float) -> None:
         self.cell, flat = cell, upright_points[:, :2]
-        order, starts = grouped(voxel_keys(flat, cell))
+        order, starts = grouped(flat, cell)
         counts = np.diff(starts, append=len(order))
         sums = np.add.reduceat(flat[order], starts, dtype=float) if len(order) else flat
         self._positions = sums / counts[:, None] / cell

@@ -55,13 +55,13 @@ def optimise(poses: Array, steps: Sequence[Edge], loops: Sequence[Edge], kernel:
         errors = DEVIATION * deviations / slack
         fit = kernel.fit(histogram_of(errors**2), 6, DEVIATION, fit)
         weights = _weights_at(errors, fit)
-        all_weights = np.concatenate([np.ones(len(steps)), (DEVIATION / slack) ** 2 * weights])
+        all_weights = np.concatenate([np.ones(len(steps)), weights / slack**2])
         step = graph.step(residuals, jacobians, all_weights)
         poses[graph.free] = poses[graph.free] @ from_vectors(step)
         if slack == 1 and fit.settled and np.abs(step).max() < SETTLED:
             break
     assert fit is not None
-    return Optimum(poses, weights / float(fit.weights.max()), fit)
+    return Optimum(poses, weights, fit)
 
 
 def parts_of(count: int, edges: Sequence[Edge]) -> Array:
@@ -77,8 +77,9 @@ def parts_of(count: int, edges: Sequence[Edge]) -> Array:
 
 
 def _weights_at(errors: Array, fit: KernelFit) -> Array:
-    """The kernel's table ends at 277 deviations, and a false loop is often far beyond that."""
-    weights = np.interp(errors**2, SQUARED_RESIDUALS, fit.weights)
+    """From 0 to 1. A wide scale must not weaken every loop, or the drift would never come out."""
+    weights = np.interp(errors**2, SQUARED_RESIDUALS, fit.weights) / fit.weights.max()
+    # The kernel's table ends at 277 deviations, and a false loop is often far beyond that.
     last, before = float(fit.weights[-1]), float(fit.weights[-3])  # a factor of sqrt(2) apart
     power = 2 * math.log2(last / before) if 0 < last < before else 0.0
     beyond: Array = np.maximum(errors / RESIDUALS[-1], 1.0) ** power

@@ -50,5 +50,8 @@ class PosedScan:
     @cached_property
     def rays(self) -> Array:
         """float32, from the sensor to each usable point, along the odometry's axes."""
-        rays: Array = self.points.take(self.usable_rows, axis=0) - self.position
-        return rays.astype(np.float32)
+        points = self.points.take(self.usable_rows, axis=0)
+        rays = np.empty((len(points), 3), np.float32)
+        for axis in range(3):  # NumPy is slow to repeat a row of three
+            rays[:, axis] = points[:, axis] - self.position[axis]
+        return rays

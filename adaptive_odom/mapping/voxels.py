@@ -19,24 +19,40 @@ def voxel_keys(points: Array, size: float) -> Array:
     return keys
 
 
-def grouped(keys: Array) -> tuple[Array, Array]:
-    """The order that sorts the keys, and where in it each distinct key begins."""
-    order = np.argsort(keys)
-    ordered = keys[order]
-    return order, np.flatnonzero(np.diff(ordered, prepend=ordered[:1] - 1))
+def grouped(points: Array, size: float) -> tuple[Array, Array]:
+    """The rows, voxel by voxel and in order within each, and where each voxel's rows begin."""
+    if not len(points):
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    row_bits, keys, voxels = len(points).bit_length(), np.zeros(len(points), np.int64), 1
+    for column in points.T:
+        cells = np.floor(column * (1 / size)).astype(np.int64)
+        cells -= cells.min()
+        span = int(cells.max()) + 1
+        keys *= span
+        keys += cells
+        voxels *= span
+    if voxels.bit_length() + row_bits < 63:
+        # Sorting keys that carry their row is several times faster than an argsort.
+        keys = np.sort(keys << row_bits | np.arange(len(keys)))
+        order, keys = keys & (2**row_bits - 1), keys >> row_bits
+    else:
+        order = np.argsort(keys, kind="stable")
+        keys = keys[order]
+    return order, np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
 
 
 def first_in_voxel(points: Array, size: float) -> Array:
     """The row of the first point in each voxel."""
-    order, starts = grouped(voxel_keys(points, size))
-    return np.minimum.reduceat(order, starts) if len(order) else order
+    order, starts = grouped(points, size)
+    rows: Array = order[starts]
+    return rows
 
 
 def centroids(points: Array, size: float) -> Array:
     """The mean of the points in each voxel."""
     if not len(points):
         return points
-    order, starts = grouped(voxel_keys(points, size))
+    order, starts = grouped(points, size)
     sums = np.add.reduceat(points.take(order, axis=0), starts, dtype=float)
     means: Array = sums / np.diff(starts, append=len(order))[:, None]
     return means.astype(points.dtype)

@@ -96,8 +96,6 @@ def opened(name: str) -> Recording:
 def recorded(name: str, rows: slice = slice(None), **settings: object) -> Drive:
     """With default settings but these, on the LiDAR alone."""
     recording = opened(name)
-    if name == "kitti-00":
-        settings = {"elevation_offset": "0.205", **settings}
     label = "_".join(map(str, [name, rows.start, rows.stop, rows.step, *settings.values()]))
     wanted = range(recording.scan_count)[rows]
     scans = (scan for number, scan in enumerate(recording) if number in wanted)

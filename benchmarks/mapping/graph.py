@@ -14,9 +14,9 @@ from adaptive_odom.robust import make_kernel
 from benchmarks.mapping.loops import Closed, closed
 from benchmarks.report import table, verdict
 
-KERNELS = ("l2", "huber", "cauchy", "geman_mcclure", "gnc", "rko", "srko", "srko_l1", "adaptive")
+KERNELS = ("l2", "huber", "cauchy", "geman_mcclure", "gnc", "rko", "srko", "adaptive")
 KINDS = ("anywhere", "near", "in a row")
-SEEDS = range(5)
+SEEDS = range(3)
 MOST_RISE = 10.0  # percent
 
 

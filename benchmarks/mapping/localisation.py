@@ -86,7 +86,8 @@ def _kitti(folder: Path, rows: list, strangers: list) -> None:
     is_inside = (distances < ON_MAPPED_ROAD) & (np.arange(len(scans)) >= half)
     for first, end in _runs(is_inside):
         if end - first >= SHORTEST_REVISIT:
-            located = locate(path, scans[first:end], poses[first:end])
+            run_on = slice(first, max(end, first + MOST_SCANS))  # a crossing is over sooner
+            located = locate(path, scans[run_on], poses[run_on])
             rows.append(located.row(f"`kitti-00` {first}-{end - 1}, begun there"))
     whole = locate(path, scans[half:], poses[half:])
     for state in ("tracking", "coasting"):

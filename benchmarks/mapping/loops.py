@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -84,7 +85,7 @@ def closed(name: str) -> Closed:
 def with_drift(drive: Drive, degrees_per_100_m: float) -> Drive:
     """As if the odometry kept turning left."""
     scans, error = [drive.scans[0]], np.eye(4)
-    for before, scan in zip(drive.scans, drive.scans[1:], strict=False):
+    for before, scan in pairwise(drive.scans):
         turn = math.radians(degrees_per_100_m) * math.dist(before.position, scan.position) / 100
         at_sensor = shifted(scan.position)
         error = error @ at_sensor @ se3_exp(np.array([0, 0, 0, 0, 0, turn])) @ invert(at_sensor)

@@ -8,7 +8,7 @@ from typing import Any
 
 from adaptive_odom.ros.spin import run_node
 
-NICENESS = 10  # on a busy machine the odometry goes first
+NICENESS = 5  # on a busy machine the odometry goes first, and a save still ends
 
 
 def main() -> int:

@@ -33,6 +33,12 @@ def _from(share: float, scans: list[Scan]) -> list[Scan]:
     return scans[round(share * len(scans)) :]
 
 
+def _rounded(scans: list[Scan]) -> list[Scan]:
+    """Far too little to matter, unless the result hangs on chance."""
+    errors = np.random.default_rng(0).integers(-500, 500, len(scans)).tolist()
+    return [replace(s, stamp_ns=s.stamp_ns + error) for s, error in zip(scans, errors, strict=True)]
+
+
 def _untimed(scans: list[Scan]) -> list[Scan]:
     return [replace(scan, point_times=None) for scan in scans]
 
@@ -76,6 +82,7 @@ FOR_ALL: dict[str, Variation] = {
     **{f"every 3rd scan from {first}": partial(_every, 3, first) for first in range(3)},
     "from a third of the way": partial(_from, 1 / 3),
     "from two thirds of the way": partial(_from, 2 / 3),
+    "stamps off by under 1 µs": _rounded,
     "half of the points": _share_of_points(0.5),
     "a quarter of the points": _share_of_points(0.25),
 }

@@ -95,7 +95,9 @@ def test_lasers_are_told_apart_despite_gaps_and_slips_over_the_seam():
     assert lasers.tolist() == [0] * 100 + [1] * 30 + [2, 1] + [2] * 100
 
 
-@pytest.mark.parametrize("name", [name for name in VARIATIONS if name != "as recorded"])
+@pytest.mark.parametrize(
+    "name", [name for name in VARIATIONS if not name.startswith(("as rec", "stamps"))]
+)
 def test_a_variation_takes_something_away_and_keeps_points_with_their_times(name):
     azimuths = np.tile(np.linspace(0.01, math.tau - 0.01, 50), 16)
     points = np.column_stack([np.cos(azimuths), np.sin(azimuths), np.linspace(1, -2, 800)])

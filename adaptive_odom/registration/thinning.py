@@ -16,7 +16,8 @@ from adaptive_odom.registration.sweep import Sweep
 
 SLOTS, MOST_SAMPLES = CONSTANTS["VOXEL_SLOTS"], CONSTANTS["MOST_SAMPLES"]
 MAX_PATCHES = SLOTS // 2
-PATCHES = 4500  # kept of a scan at an effort of 1; more cost time and gain next to nothing
+# Points taken from a scan and patches kept, at an effort of 1. More cost time and gain little.
+SAMPLES, PATCHES = 45_000, 4500
 MOST_VOXEL_INDEX = 32000  # it has 16 bits
 COARSENING = 1.5  # of voxels that turn out too many
 REACH_UPDATE = 0.2  # the newest scan's share in the reach, so a passing obstacle changes little
@@ -51,7 +52,7 @@ class Thinner:
             backend.arguments("collect_patches", patches=patches, **shared)
             for patches in self._buffers
         ]
-        self._most_samples = MOST_SAMPLES * min(config.effort, 1.0)
+        self._most_samples = min(SAMPLES * config.effort, MOST_SAMPLES)
         self._has_threads = getattr(backend, "threads", 1) > 1
 
     def thin(self, sweep: Sweep, previous: ThinnedScan | None) -> ThinnedScan:

@@ -1,3 +1,22 @@
+"""Das and Gross's Table III: each kernel's horizontal RMS against the loop-closed trajectory."""
+
+from __future__ import annotations
+
+from adaptive_odom.evaluation.metrics import horizontal_error
+from adaptive_odom.geometry import invert
+from benchmarks.mapping import drives
+from benchmarks.mapping.loops import close
+from benchmarks.report import table
+
+THEIR_GRID = {"kernel_alpha_min": -4.0, "kernel_alpha_step": 0.5}
+METHODS = {
+    "Huber": {"kernel": "huber"},
+    "FastReg": {"kernel": "gnc"},
+    "RKO": {"kernel": "rko", "kernel_scale": 1.0, **THEIR_GRID},
+    "SRKO": {"kernel": "srko", **THEIR_GRID},
+    "SRKO\\*": {"kernel": "srko_const", **THEIR_GRID},
+    "`adaptive`": {},
+}
 # Stretches that end in a revisit.
 STRETCHES = {"kitti-00": slice(0, 700), "campus": slice(280, 660), "avia": slice(0, 314)}
 

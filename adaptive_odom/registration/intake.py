@@ -14,7 +14,7 @@ from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array
 from adaptive_odom.motion.state import Motion
 from adaptive_odom.registration.causes import range_fault
-from adaptive_odom.registration.flat import FEWEST_POINTS, ScanPlane
+from adaptive_odom.registration.flat import FEWEST_POINTS, ScanPlane, has_depth
 from adaptive_odom.registration.sweep import Sweep
 from adaptive_odom.registration.thinning import ThinnedScan
 
@@ -102,5 +102,5 @@ class Intake:
         points = sweep.sample_within(self._config)
         if len(points) >= FEWEST_POINTS and not (self._plane and self._plane.holds(points)):
             self._plane = ScanPlane.of(points)
-            self._has_depth = self._plane is None
+            self._has_depth = self._plane is None and has_depth(points)
         return self._plane

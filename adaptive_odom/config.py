@@ -125,7 +125,7 @@ class Config:
     )
     device: str = setting(
         "auto",
-        "Where to compute; auto takes a GPU that passes a self-check",
+        "Where to compute; auto takes a GPU that passes a self-check and is faster than the CPU",
         choices=("auto", "cpu", "cuda"),
     )
     threads: int = setting(0, "CPU threads; 0 takes the cores at hand, up to 4", bounds=(0, 64))

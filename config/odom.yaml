@@ -19,7 +19,7 @@
     kernel_c_count: 40
     # What gnc divides its squared width by per iteration (1.01 to 100)
     kernel_gnc_factor: 1.4
-    # Where to compute; auto takes a GPU that passes a self-check (auto, cpu, cuda)
+    # Where to compute; auto takes a GPU that passes a self-check and is faster than the CPU (auto, cpu, cuda)
     device: "auto"
     # CPU threads; 0 takes the cores at hand, up to 4 (0 to 64)
     threads: 0

@@ -54,7 +54,7 @@ def parse_arguments() -> tuple[list[str], Plan, bool]:
     add("--details", action="store_true", help="list every run of stress and hard")
     add("--jobs", type=int, choices=range(1, THREADS + 1), default=THREADS, help="runs at a time")
     add("--device", choices=("cpu", "cuda", "auto"), default="cpu", help="for ours")
-    add("--write", action="store_true", help="put the tables in docs/benchmarks.md")
+    add("--write", action="store_true", help="put the tables in the docs")
     args = parser.parse_args()
 
     run_peers = not (args.quick or args.stored_peers)
@@ -81,7 +81,8 @@ def main() -> None:
             print("Skipped: ADAPTIVE_ODOM_DATA is not set.\n")
             continue
         if part in PACKAGES:
-            if subprocess.run([sys.executable, "-m", f"benchmarks.{part}"], check=False).returncode:
+            command = [sys.executable, "-m", f"benchmarks.{part}", *["--write"] * write]
+            if subprocess.run(command, check=False).returncode:
                 sys.exit(f"error: benchmarks.{part} failed")
             continue
         start = time.perf_counter()

@@ -141,8 +141,10 @@ def _planar(rng: Random) -> Scene:
 
 def _miscalibrated(rng: Random, per_beam: bool) -> Scene:
     scene, offset = street(rng), rng.choice([-1, 1]) * rng.uniform(0.1, 0.4)
-    spreads = (0.05, 0.05, 0.015) if per_beam else ()
-    return replace(scene, beam_errors=BeamErrors(offset, *spreads, seed=new_seed(rng)), scans=200)
+    errors = BeamErrors(offset, seed=new_seed(rng))
+    if per_beam:
+        errors = replace(errors, elevation_spread=0.05, azimuth_spread=0.05, range_spread=0.015)
+    return replace(scene, beam_errors=errors, scans=200)
 
 
 def _closed_corridor(rng: Random, company: list[Vehicle]) -> World:

@@ -55,6 +55,13 @@ def test_the_vertices_of_a_mesh_are_read(tmp_path, encoding):
     np.testing.assert_array_equal(read_cloud(tmp_path / "box.ply").points, box.vertices)
 
 
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-16", "\r\n"), ("utf-8", "\r")])
+def test_an_ascii_file_that_an_editor_saved(tmp_path, encoding, line_end):
+    lines = ["FIELDS x y z", "SIZE 4 4 4", "TYPE F F F", "POINTS 1", "DATA ascii", "1 2 3.5"]
+    (tmp_path / "a.pcd").write_bytes(line_end.join(lines).encode(encoding))
+    assert read_cloud(tmp_path / "a.pcd").points.tolist() == [[1, 2, 3.5]]
+
+
 def test_pcls_padding_and_arrays_are_passed_over(tmp_path):
     header = "FIELDS x y z _ intensity _ h\nSIZE 4 4 4 1 4 1 4\nTYPE F F F U F U F\n"
     header += "COUNT 1 1 1 4 1 12 2\nWIDTH 200\nHEIGHT 2\nDATA binary\n"

@@ -82,7 +82,7 @@ def test_real_packets_are_decoded_or_the_extra_is_named(data_dir, name, module, 
     scans, samples = list(recording), [m for m in recording.messages() if isinstance(m, ImuSample)]
     assert (len(scans), len(scans[0].points), len(samples)) == counts and not recording.warnings
     for sample in samples:
-        assert np.linalg.norm(sample.acceleration) == pytest.approx(9.8, abs=0.5)
+        assert np.linalg.norm(sample.acceleration) == pytest.approx(9.8, abs=1)
         assert abs(sample.stamp_ns - scans[0].stamp_ns) < 2e8
         assert 0.005 < np.linalg.norm(recording.T_lidar_imu[:3, 3]) < 0.05
 

@@ -33,6 +33,12 @@ def read(folder, header, times, *blocks, **options):
 
 LAYOUTS = {
     "sec and nsec": ("#sec,nsec,x,y,z,qx,qy,qz,qw", SPLIT, XYZ, QUATERNIONS),
+    "sec and nsec, no units": (
+        "sec,nsec,x,y,z,qx,qy,qz,qw\n" + ",".join("-" * 9),
+        SPLIT,
+        XYZ,
+        QUATERNIONS,
+    ),
     "secs and nanosec": ("stamp.secs,stamp.nanosec,px,py,pz,qx,qy,qz,qw", SPLIT, XYZ, QUATERNIONS),
     "two columns, unnamed": ("", SPLIT, XYZ, QUATERNIONS),
     "two columns and angles": ("", SPLIT, XYZ, ANGLES),
@@ -59,6 +65,12 @@ LAYOUTS = {
     "q0 first": ("time,x,y,z,q0,q1,q2,q3", STAMPS, XYZ, np.roll(QUATERNIONS, 1, axis=1)),
     "unknown names": ("time,x,y,z,a,b,c,d", STAMPS, XYZ, QUATERNIONS),
     "mm": ("date,x [mm],y [mm],z [mm],qx,qy,qz,qw", DATES, XYZ * 1000, QUATERNIONS),
+    "row of units": (
+        "t,x,y,z,yaw,pitch,roll\nns,cm,cm,cm,°,°,°",
+        STAMPS,
+        XYZ * 100,
+        np.degrees(ANGLES)[:, ::-1],
+    ),
     "no time": ("", None, XYZ, QUATERNIONS),
     "frame numbers": ("frame,x,y,z,qx,qy,qz,qw", range(12), XYZ, QUATERNIONS),
 }
@@ -90,6 +102,14 @@ def test_positions_alone_are_marked(tmp_path, header, times, more, said):
     np.testing.assert_allclose(reference.poses[:, :3, 3], XYZ, atol=1e-8)
     assert not reference.has_orientation and (reference.poses[:, :3, :3] == np.eye(3)).all()
     assert said in "".join(warnings) and len(warnings) == bool(said)
+
+
+def test_a_reference_in_the_plane(tmp_path):
+    reference, _ = read(tmp_path, "time,x,y,theta", STAMPS, XYZ[:, :2], YAWS)
+    np.testing.assert_allclose(reference.poses[:, :3, 3], XYZ * [1, 1, 0], atol=1e-8)
+    np.testing.assert_allclose(reference.poses[:, 1, 0], np.sin(YAWS), atol=1e-8)
+    reference, _ = read(tmp_path, "time,x,y", STAMPS, XYZ[:, :2])
+    assert reference.stamps_ns.tolist() == STAMPS and not reference.has_orientation
 
 
 def test_a_straight_drive_may_keep_its_orientation(tmp_path):

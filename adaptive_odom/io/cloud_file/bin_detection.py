@@ -22,6 +22,7 @@ WINDOWS, WINDOW = 16, 4096  # stretches of a file that are counted, and the byte
 SIZES = (1e-12, 1e7)  # m; other bytes, taken for a float, seldom fall between these
 SAMPLED_ROWS = 8192
 LEAST_GAIN = 0.1  # share of what the period explains, which the true stride must explain too
+UNSEEN = 0.1  # the count that a value gets before it has been seen
 SAME_SIGNS = 0.6  # correlation
 NCLT, NCLT_LASERS = parse_bin_format("nclt"), 32
 NCLT_CENTRE = 30.0  # m from the origin within which the middle of such a scan lies
@@ -68,10 +69,11 @@ def _strides_to_try(contents: list[Array], strides: list[int]) -> tuple[int, lis
 
     @functools.cache
     def cost(stride: int) -> float:
-        """Akaike's criterion for a histogram of the bytes at each place in a row."""
+        """How badly each byte is foretold by the others at its place in a row, in nats."""
         counts = np.bincount(offsets % stride * 32 + values, minlength=stride * 32).reshape(-1, 32)
-        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        return float((1 - counts[counts > 0] * np.log(shares[counts > 0])).sum())
+        others = np.maximum(counts - 1, 0) + UNSEEN
+        chances = others / (counts.sum(axis=1, keepdims=True) + 32 * UNSEEN)
+        return float(-(counts * np.log(chances)).sum())
 
     period = min(strides, key=cost, default=4)
     gain = cost(4) - cost(period)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from adaptive_odom.io.cloud_file.tables import TABLE_SUFFIXES, read_array, read_
 from adaptive_odom.io.pointcloud.fields import coordinates, find_field, intensities
 from adaptive_odom.io.pointcloud.layout import CloudError, pointcloud2_records
 from adaptive_odom.io.ros_messages import POINTCLOUD2, deserialize, stamp_of
+from adaptive_odom.io.text.lines import read_blocks
+from adaptive_odom.io.text.table import LARGEST_TABLE
 
 
 class Cloud(NamedTuple):
@@ -83,5 +86,7 @@ class ScanReader:
             return self._rows.records(data)
         if suffix in (".las", ".laz") and b"\nFIELDS " not in data[:200]:
             return las.read(data)
+        if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or b"\n" not in data[:4096]:
+            data = "\n".join(read_blocks(path, LARGEST_TABLE)).encode()  # an editor has saved it
         # The node has always saved maps as PCD, whatever their name.
         return (ply if suffix == ".ply" and b"\nFIELDS " not in data[:200] else pcd).read(data)

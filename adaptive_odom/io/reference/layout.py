@@ -28,6 +28,7 @@ ORIENTATION_NAMES = (
     [rf"r_?{row}_?{column}" for row in "123" for column in "123"],
     [rf"r_?{row}_?{column}" for row in "012" for column in "012"],
 )
+ZERO = -1  # in place of a column that a reference in the plane does not have
 ROW_NUMBER = re.compile(r"|i|id|idx|index|seq|no|(frame|scan)([_ ]?(id|idx|index|no|number))?")
 LAYOUTS = (
     "a TUM file has 8 (time x y z qx qy qz qw) and a KITTI file has 12. "
@@ -60,10 +61,14 @@ def find_layout(table: Table) -> Layout:
 def _by_names(table: Table) -> Layout | None:
     position = next(filter(None, (table.named(names) for names in POSITION_NAMES)), [])
     geodetic = [] if position else table.named(GEODETIC_NAMES)
-    if not (position or geodetic):
+    plane = [] if position or geodetic else table.named(POSITION_NAMES[0][:2])
+    if not (position or geodetic or plane):
         return None
     found = (table.named(names) for names in ORIENTATION_NAMES)
     orientation = [] if geodetic else next(filter(None, found), [])
+    if plane:
+        position, yaw = [*plane, ZERO], table.named([ANGLE.format("(yaw|theta)")])
+        orientation = orientation or ([ZERO, ZERO, *yaw] if yaw else [])
     used = {*position, *geodetic, *orientation}
     time = named_time(table)
     if time is None and 0 not in used and not ROW_NUMBER.fullmatch(table.names[0]):
@@ -93,7 +98,7 @@ def _by_width(table: Table) -> Layout | None:
         return _after(time, numeric[2:])
     if width == 7 and not DATE.match(first_row[0]) and _is_rotation(table, _after(None, numeric)):
         return _after(None, numeric)
-    if width == 3 and len(table) > 1 and abs(table.numbers([0])).max() < 1e8:
+    if width == 3 and not table.names and len(table) > 1 and abs(table.numbers([0])).max() < 1e8:
         return Layout(None, numeric, remark="it has no header, and is read as x y z")
     if width in (13, 17) and _is_numbered(table):
         return _after(None, numeric[1:], "its first column is read as the scan's number")
@@ -109,7 +114,9 @@ def _after(time: TimeColumns | None, columns: list[int], remark: str = "") -> La
 
 
 def _is_name(cell: str) -> bool:
-    return bool(re.fullmatch(r"[A-Za-z/][\w/.-]*", cell)) and not NOT_FINITE.fullmatch(cell)
+    return bool(re.fullmatch(r"(?i)(?!n/?a$)[a-z/][\w/.-]*", cell)) and not NOT_FINITE.fullmatch(
+        cell
+    )
 
 
 def _is_numbered(table: Table) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.reference import poses as convert
-from adaptive_odom.io.reference.layout import Layout, find_layout
+from adaptive_odom.io.reference.layout import ZERO, Layout, find_layout
 from adaptive_odom.io.text.cells import METRES_PER_UNIT
 from adaptive_odom.io.text.stamps import MILLISECOND, read_stamps, stated_unit
 from adaptive_odom.io.text.table import Table, read_table
@@ -47,8 +47,8 @@ def read_trajectory(
     if layout.remark:
         warn(f"{path}: {layout.remark}")
     _check_orientations(table, values[:, 3:])
-    units = [table.units[index] if table.units else "" for index in layout.position]
-    labels = "".join(table.names[i] + table.units[i] for i in layout.orientation if table.names)
+    units, names = (dict(enumerate(row)) for row in (table.units, table.names))
+    labels = "".join(names.get(index, "") + units.get(index, "") for index in layout.orientation)
     del table  # it is as large as the file
     if len(rows) < len(values) or (np.diff(rows) < 0).any():
         values = values[rows]
@@ -56,7 +56,7 @@ def read_trajectory(
     if layout.geodetic:
         positions = convert.east_north_up(positions)
     else:
-        positions *= [METRES_PER_UNIT.get(unit, 1.0) for unit in units]
+        positions *= [METRES_PER_UNIT.get(units.get(index, ""), 1.0) for index in layout.position]
     if orientations.shape[1] and (
         convert.is_placeholder(orientations, positions)
         or (orientations.shape[1] > 3 and not orientations.any())
@@ -78,8 +78,9 @@ def read_trajectory(
 def _values(table: Table, layout: Layout) -> Array:
     """Position and orientation. With times, a row may be all NaN, as where a tracker was blind."""
     columns = [*layout.position, *layout.orientation]
-    values = table.numbers(columns, finite=layout.time is None)
+    values = table.numbers([columns[0] if c == ZERO else c for c in columns], layout.time is None)
     blind = np.isnan(values[:, :3]).all(axis=1)
+    values[:, np.array(columns) == ZERO] = 0
     values[blind] = np.nan
     if np.isnan(values[~blind]).any():
         table.require(blind | ~np.isnan(values.sum(axis=1)), "'nan' is not a plain number")

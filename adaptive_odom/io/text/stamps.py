@@ -89,12 +89,11 @@ def stated_unit(table: Table, index: int) -> int | None:
     """The unit in a header such as `time [ms]` or `stamp_ns`."""
     if index >= len(table.names):
         return None
-    for unit, spelling in UNIT_SPELLINGS.items():
-        ending = rf"(.*[._ /]|time|(time)?stamp)?({spelling})"
-        if re.fullmatch(spelling, table.units[index]):
-            return unit
-        if re.fullmatch(ending, table.names[index]) and not table.units[index]:
-            return None if re.fullmatch("times|.*stamps", table.names[index]) else unit
+    name = "" if re.fullmatch("times|.*stamps", table.names[index]) else table.names[index]
+    for text, start in ((table.units[index], ""), (name, r"(.*[._ /]|time|(time)?stamp)?")):
+        for unit, spelling in UNIT_SPELLINGS.items():
+            if re.fullmatch(f"{start}({spelling})", text):
+                return unit
     return None
 
 

@@ -18,11 +18,11 @@ from adaptive_odom.io.cloud_file.columns import FEWEST_ROWS, is_coordinate
 STRIDES = range(6, 129)  # bytes in a row
 SIZED_FILES, READ_FILES = 25, 3
 LONGEST_READ = 32 << 20  # bytes of one file
-WINDOWS, WINDOW = 16, 4096  # stretches of a file that are counted, and the bytes in each
+WINDOWS, WINDOW = 32, 4096  # stretches of a file that are counted, and the bytes in each
 SIZES = (1e-12, 1e7)  # m; other bytes, taken for a float, seldom fall between these
 SAMPLED_ROWS = 8192
 LEAST_GAIN = 0.1  # share of what the period explains, which the true stride must explain too
-UNSEEN = 0.1  # the count that a value gets before it has been seen
+PRIOR_ROWS = 32  # how many rows it takes to outweigh what all numbers have in common
 SAME_SIGNS = 0.6  # correlation
 NCLT, NCLT_LASERS = parse_bin_format("nclt"), 32
 NCLT_CENTRE = 30.0  # m from the origin within which the middle of such a scan lies
@@ -40,9 +40,9 @@ def detect_rows(files: Sequence[Path], note: Callable[[str], None]) -> RowFormat
         return parse_bin_format("kitti")
     # Some files may be cut off, so a stride need only divide half of the sizes.
     strides = [stride for stride in STRIDES if (filled % stride == 0).mean() >= 0.5]
-    contents = [_content(file) for file in sorted(sizes, key=sizes.__getitem__)[-READ_FILES:]]
+    largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:READ_FILES]
     with np.errstate(all="ignore"):
-        rows = next(_formats(contents[-1], *_strides_to_try(contents, strides)), None)
+        rows = next((rows for file in largest for rows in _formats(_content(file), strides)), None)
     if rows is None:
         raise ValueError(
             f"the bytes of {files[0]} do not show what its rows are, so set bin_format: {HOW}"
@@ -56,23 +56,25 @@ def _content(file: Path) -> Array:
     return np.fromfile(file, np.uint8, min(file.stat().st_size, LONGEST_READ))
 
 
-def _strides_to_try(contents: list[Array], strides: list[int]) -> tuple[int, list[int]]:
+def _strides_to_try(content: Array, strides: list[int]) -> tuple[int, list[int]]:
     """The period at which each place has bytes of its own kind, and its likely divisors.
 
     Lasers that take turns make the period a multiple of the true stride. There are no divisors if
     no stride does better than single numbers, as in noise.
     """
-    places = [_spread(len(content), WINDOW) for content in contents]
-    # The upper five bits hold what tells columns apart: a float's sign and size.
-    values = np.concatenate([c[at] >> 3 for c, at in zip(contents, places, strict=True)])
-    offsets = np.concatenate(places)
+    offsets = _spread(len(content), WINDOW)
+    values = content[offsets] >> 3  # what tells columns apart is a float's sign and size
 
     @functools.cache
     def cost(stride: int) -> float:
         """How badly each byte is foretold by the others at its place in a row, in nats."""
         counts = np.bincount(offsets % stride * 32 + values, minlength=stride * 32).reshape(-1, 32)
-        others = np.maximum(counts - 1, 0) + UNSEEN
-        chances = others / (counts.sum(axis=1, keepdims=True) + 32 * UNSEEN)
+        # Few rows tell little, so each place starts from what its byte of any number is like.
+        word = math.gcd(stride, 4)
+        pooled = counts.reshape(-1, word, 32).sum(axis=0) + 1
+        prior = np.tile(pooled / pooled.sum(axis=1, keepdims=True), (stride // word, 1))
+        others = np.maximum(counts - 1, 0) + PRIOR_ROWS * prior
+        chances = others / (counts.sum(axis=1, keepdims=True) + PRIOR_ROWS - 1)
         return float(-(counts * np.log(chances)).sum())
 
     period = min(strides, key=cost, default=4)
@@ -97,7 +99,8 @@ def _spread(count: int, window: int) -> Array:
     return indices
 
 
-def _formats(content: Array, period: int, strides: list[int]) -> Iterator[RowFormat]:
+def _formats(content: Array, possible: list[int]) -> Iterator[RowFormat]:
+    period, strides = _strides_to_try(content, possible)
     periods = content[: len(content) // period * period].reshape(-1, period)
     periods = periods[_spread(len(periods), SAMPLED_ROWS // WINDOWS)]
     for stride in strides:

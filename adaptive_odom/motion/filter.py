@@ -11,12 +11,13 @@ from adaptive_odom.geometry import Array, invert
 from adaptive_odom.motion.health import ImuState, WheelState
 from adaptive_odom.motion.imu import findings, levelling
 from adaptive_odom.motion.imu.aid import ImuAid
+from adaptive_odom.motion.imu.blindness import bounded
 from adaptive_odom.motion.imu.first_turns import first_ripples
 from adaptive_odom.motion.imu.kalman import SHORTEST_SWEEP
 from adaptive_odom.motion.imu.state import Calibration
 from adaptive_odom.motion.imu.trust import Use
 from adaptive_odom.motion.inputs import mount_from, readings_from
-from adaptive_odom.motion.likelihood import Likelihood
+from adaptive_odom.motion.likelihood import Likelihood, blind_projectors
 from adaptive_odom.motion.model import MotionModel
 from adaptive_odom.motion.propagator import Propagator
 from adaptive_odom.motion.ripple import Ripple
@@ -134,7 +135,7 @@ class MotionFilter:
         motion, overruled = posterior, None
         if imu:
             measured = Likelihood.of_scan(prior, posterior, blind_axes)
-            measured = measured.for_integration(prior.stamp - last.stamp)
+            measured = bounded(measured, prior.stamp - last.stamp, bool(imu.rest) and not rolled)
             turn_seen = not (np.abs(blind_axes[:, 3:]) > TURN_BLIND).any()
             overruled = imu.correct(
                 last, prior, measured + rolled if rolled else measured, turn_seen
@@ -148,7 +149,7 @@ class MotionFilter:
             motion = replace(motion, turn_variance=GYRO_SHARE * turned)
         if wheels and rolled and len(blind_axes):
             step = -(invert(motion.pose) @ last.pose)[:3, 3]
-            added = wheels.scale_error(blind_axes[:, :3].T @ blind_axes[:, :3] @ step)
+            added = wheels.scale_error(blind_projectors(blind_axes)[0] @ step)
             motion.covariance[:3, :3] += added
             if imu and imu.state:
                 imu.state.covariance[:3, :3] += added

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,6 @@ import numpy as np
 from adaptive_odom.geometry import Array, invert, se3_log
 from adaptive_odom.motion.state import Motion
 
-LEAK = 3e-3  # rad: how well the direction of a blind axis is known
-SPEED_WALK = 1.2  # m/s per sqrt(s): how a platform's speed wanders
 ROUNDING = 1e-4  # the relative error that two inversions may leave
 _IDENTITY = np.eye(18)
 
@@ -50,8 +48,8 @@ class Likelihood:
         before, after = np.linalg.inv(np.array([prior.covariance, posterior.covariance]))
         gradient = before @ difference(prior, posterior)
         if len(blind_axes):
-            # The posterior was held back along these, which is no pull of the scan's.
             free = np.kron(np.eye(3), blind_axes)
+            # The posterior was held back along these, which is no pull of the scan's.
             held = free @ before
             gradient -= held.T @ np.linalg.solve(held @ free.T, free @ gradient)
         information = (after + after.T - before - before.T) / 2
@@ -64,24 +62,10 @@ class Likelihood:
             kept = axes[:, gains > 0]
             information = root @ kept * gains[gains > 0] @ (root @ kept).T
             gradient = root @ kept @ kept.T @ whitening @ gradient
+        if len(blind_axes):  # what is left there is the solver's floor, or rounding
+            seen = np.eye(18) - free.T @ np.linalg.solve(free @ free.T, free)
+            information, gradient = seen @ information @ seen, seen @ gradient
         return cls(posterior, information, gradient, blind_axes)
-
-    def for_integration(self, elapsed: float) -> Likelihood:
-        """For a filter that integrates accelerations along the blind axes, with two amendments.
-
-        A little of the doubt along a blind axis shows in the others, which is no measurement of it.
-        And no platform speeds up for ever: along an axis that scans have never shown, nothing else
-        tells an acceleration from a tilt of gravity.
-        """
-        if len(self.blind_axes) == 0:
-            return self
-        doubts = self.origin.covariance.diagonal().reshape(3, 2, 3).sum(axis=2) * (LEAK**2, 0.0)
-        kept = np.linalg.inv(_IDENTITY + self.information * doubts.repeat(3))
-        information, gradient = kept @ self.information, kept @ self.gradient
-        bound = self.blind_axes[:, :3].T @ self.blind_axes[:, :3] * elapsed / SPEED_WALK**2
-        information[12:15, 12:15] += bound
-        gradient[12:15] -= bound @ self.origin.rates[6:9]
-        return replace(self, information=(information + information.T) / 2, gradient=gradient)
 
     def __add__(self, other: Likelihood) -> Likelihood:
         """Both must have the same origin, and `other` no blind axes."""
@@ -108,3 +92,11 @@ class Likelihood:
 def difference(start: Motion, end: Motion) -> Array:
     """The correction that takes one motion to another."""
     return np.concatenate([se3_log(invert(start.pose) @ end.pose), end.rates - start.rates])
+
+
+def blind_projectors(blind_axes: Array) -> Array:
+    """(2, 3, 3): onto the shifts and onto the turns that these twists span."""
+    whole = blind_axes.T @ np.linalg.solve(blind_axes @ blind_axes.T, blind_axes)
+    shares, axes = np.linalg.eigh(np.array([whole[:3, :3], whole[3:, 3:]]))
+    projectors: Array = axes * (shares[:, None] > 0.5) @ axes.transpose(0, 2, 1)
+    return projectors

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive_odom.motion.imu import screening
+from adaptive_odom.motion.imu.blindness import InitialRest
 from adaptive_odom.motion.imu.coarse import CoarseCalibrator
 from adaptive_odom.motion.imu.kalman import Forecast, forecast
 from adaptive_odom.motion.imu.noise import Noise
@@ -32,7 +33,7 @@ class ImuAid:
         self.samples, self._coarse = Samples(), CoarseCalibrator()
         self.given = self.calibration = self._proven = given
         self.gyro_trust, self.accel_trust = Trust(), Trust()
-        self.noise = Noise()
+        self.noise, self.rest = Noise(), InitialRest()
         self.state: InertialState | None = None
         self.accel_unit = 1.0
         self.obstacle = ""  # why the samples of the last scan could not be used
@@ -126,23 +127,23 @@ class ImuAid:
         self.obstacle = screening.why_out_of_range(state, readings)
         if self.obstacle:
             return None
+        self.rest.add(readings, state.scales)
         return forecast(state, self.noise, (stamps, readings), silence, stamp, duration)
 
     def _update(self, forecast: Forecast, prior: Motion, measured: Likelihood) -> Update | None:
-        priors = self._priors
-        if not np.array_equal(prior.rates, priors[self.used].rates):
+        if not np.array_equal(prior.rates, self._priors[self.used].rates):
             self.used = Use.NONE
+        unchanged, forecast = forecast.state, forecast.sheltered(measured.blind_axes)
+        priors = [*self._priors[: Use.BOTH], forecast.motion]
         if self.used == Use.NONE:
             both = forecast.smoothed()
-            priors = [priors[Use.NONE], _turning_like(both, priors[Use.NONE]), both]
+            priors[Use.GYRO :] = _turning_like(both, priors[Use.NONE]), both
         updates = none, gyro, both_update = measured.updates(*priors)
         self.gyro_trust.add(gyro.log_evidence - none.log_evidence)
         self.accel_trust.add(both_update.log_evidence - gyro.log_evidence)
         self.noise.learn(forecast.jacobian, forecast.added, forecast.cross, both_update)
         self._adrift = both_update.surprise > OUTLIER
-        self.state = (
-            forecast.state if self._adrift else forecast.updated(both_update, measured.blind_axes)
-        )
+        self.state = unchanged if self._adrift else forecast.updated(both_update)
         offered, best = self.used, max(update.log_evidence for update in updates[: self.used + 1])
         while updates[self.used].log_evidence < best - MOST_LOSS:
             self.used = Use(self.used - 1)
@@ -188,7 +189,7 @@ class ImuAid:
 
     def _start_afresh(self, calibration: Calibration, keep_gyro: bool = False) -> None:
         self.calibration, self.state, self._forecast, self._adrift = calibration, None, None, True
-        self.noise, self._started = Noise(), self._scans
+        self.noise, self.rest, self._started = Noise(), InitialRest(), self._scans
         self.accel_trust.reopen()
         if not keep_gyro:
             self.gyro_trust.reopen()

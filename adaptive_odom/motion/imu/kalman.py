@@ -15,11 +15,12 @@ from adaptive_odom.motion.imu.noise import Noise, input_noise, steady_walk
 from adaptive_odom.motion.imu.screening import FREE_SILENCE, bridging_noise, extended
 from adaptive_odom.motion.imu.state import KINEMATIC, POSITION, SIZE, VELOCITY, InertialState
 from adaptive_odom.motion.imu.strapdown import integrate
-from adaptive_odom.motion.likelihood import Update
+from adaptive_odom.motion.likelihood import Update, blind_projectors
 from adaptive_odom.motion.ripple import Ripple
 from adaptive_odom.motion.state import Motion
 
 USUAL_SWEEP = 0.1  # seconds over which the twist is fitted, for a scan without point times
+HARMLESS_DOUBT = 0.03  # m and m/s along a blind axis
 SHORTEST_SWEEP = 0.002  # seconds; a shorter one counts as an instant
 
 
@@ -30,20 +31,37 @@ class Forecast:
     cross: Array  # the covariance of the state's error with the motion's
     jacobian: Array
     added: Array  # to the joint covariance, by each source of noise
+    withheld: Array | float = 0.0  # from the state's covariance, until after the update
 
-    def updated(self, update: Update, unmeasured: Array) -> InertialState:
-        """`unmeasured` are unit twists that neither the scan nor the wheels show."""
-        covariance = self.state.covariance - self.cross @ update.weight @ self.cross.T
+    def sheltered(self, blind_axes: Array) -> Forecast:
+        """Without the doubt in position and velocity that only a view along these axes could lift.
+
+        The axes are known only roughly, so noise would leak into them in proportion to that doubt.
+        What follows from the doubt in gravity and the biases stays, and is corrected with those.
+        """
+        if len(blind_axes) == 0:
+            return self
+        before, rest = self.state.covariance, slice(KINEMATIC, SIZE)
+        blind = np.zeros((6, SIZE))
+        blind[:3, POSITION] = blind[3:, VELOCITY] = blind_projectors(blind_axes)[0]
+        blind[:, rest] = -np.linalg.solve(before[rest, rest], before[rest] @ blind.T).T
+        shared = np.hstack([blind @ before, blind @ self.cross])
+        spread = shared[:, :SIZE] @ blind.T + HARMLESS_DOUBT**2 * np.eye(6)
+        removed = shared.T @ np.linalg.solve(spread, shared)
+        return replace(
+            self,
+            state=replace(self.state, covariance=before - removed[:SIZE, :SIZE]),
+            motion=replace(self.motion, covariance=self.motion.covariance - removed[SIZE:, SIZE:]),
+            cross=self.cross - removed[:SIZE, SIZE:],
+            withheld=removed[:SIZE, :SIZE],
+        )
+
+    def updated(self, update: Update) -> InertialState:
+        gained = self.cross @ update.weight @ self.cross.T
+        covariance = self.state.covariance - gained + self.withheld
         error = self.cross @ update.weighted_innovation
-        if len(unmeasured):
-            # These axes are known only roughly, so noise would leak into them in proportion to
-            # their doubt. They move only by what the scan has shown of gravity and the biases.
-            before, rest = self.state.covariance, slice(KINEMATIC, SIZE)
-            implied = before[:, rest] @ np.linalg.solve(before[rest, rest], error[rest])
-            along = unmeasured[:, :3].T @ unmeasured[:, :3]
-            for part in (POSITION, VELOCITY):
-                error[part] += along @ (implied - error)[part]
-        return self.state.corrected(error, (covariance + covariance.T) / 2).with_gravitys_size()
+        state = self.state.corrected(error, (covariance + covariance.T) / 2)
+        return state.with_gravitys_size().with_position_bounded()
 
     def smoothed(self) -> Motion:
         """What a scan should show if the ripple is left in it."""

@@ -26,6 +26,7 @@ KNOWN_ACROSS, KNOWN_ALONG = 0.3, 0.03  # once it is known that well across, its 
 FIRST_GYRO_BIAS, FIRST_ACCEL_BIAS = 0.05, 0.15  # rad/s and m/s^2
 FIRST_SCALE = 0.01
 GIVEN_MOUNT, UNKNOWN_MOUNT = (0.03, 0.05), (0.2, 0.3)  # rad and m
+MOST_POSITION = 10.0  # metres, as in the solver
 SEED_VELOCITY = 0.1  # m/s, on top of the scans' own doubt
 
 
@@ -111,11 +112,24 @@ class InertialState:
         kept[:KINEMATIC] = 0.0
         kept[VELOCITY, LEVER] = turning
         covariance = kept @ self.covariance @ kept.T
-        covariance[:KINEMATIC, :KINEMATIC] += motion.covariance[:KINEMATIC, :KINEMATIC]
-        covariance[VELOCITY, VELOCITY] += SEED_VELOCITY**2 * np.eye(3)
+        covariance[:6, :6] += motion.covariance[:6, :6]
+        # The same every way: a slant would let the axes that scans show speak for a blind one.
+        doubt = motion.covariance[VELOCITY, VELOCITY].diagonal().max() + SEED_VELOCITY**2
+        covariance[VELOCITY, VELOCITY] += doubt * np.eye(3)
         return replace(
             self, stamp=motion.stamp, pose=motion.pose, velocity=velocity, covariance=covariance
         )
+
+    def with_position_bounded(self) -> InertialState:
+        """A long blind stretch would otherwise ruin the algebra."""
+        if self.covariance[POSITION, POSITION].trace() < MOST_POSITION**2:
+            return self
+        variances, axes = np.linalg.eigh(self.covariance[POSITION, POSITION])
+        shrink = np.eye(SIZE)
+        shrink[POSITION, POSITION] = (
+            axes / np.sqrt(np.maximum(variances / MOST_POSITION**2, 1)) @ axes.T
+        )
+        return replace(self, covariance=shrink @ self.covariance @ shrink.T)
 
     def with_gravitys_size(self) -> InertialState:
         """While its direction is in doubt, a fixed size would pass for a measurement of that."""

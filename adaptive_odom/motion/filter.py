@@ -11,13 +11,13 @@ from adaptive_odom.geometry import Array, invert
 from adaptive_odom.motion.health import ImuState, WheelState
 from adaptive_odom.motion.imu import findings, levelling
 from adaptive_odom.motion.imu.aid import ImuAid
-from adaptive_odom.motion.imu.blindness import bounded
+from adaptive_odom.motion.imu.blindness import bounded, narrowed, widened
 from adaptive_odom.motion.imu.first_turns import first_ripples
 from adaptive_odom.motion.imu.kalman import SHORTEST_SWEEP
 from adaptive_odom.motion.imu.state import Calibration
 from adaptive_odom.motion.imu.trust import Use
 from adaptive_odom.motion.inputs import mount_from, readings_from
-from adaptive_odom.motion.likelihood import Likelihood, blind_projectors
+from adaptive_odom.motion.likelihood import NO_AXES, Likelihood, blind_projectors
 from adaptive_odom.motion.model import MotionModel
 from adaptive_odom.motion.propagator import Propagator
 from adaptive_odom.motion.ripple import Ripple
@@ -45,6 +45,8 @@ class MotionFilter:
         """A new map begins: forget the motion, and keep what is known about the sensors."""
         self._model = MotionModel()
         self._newest: Motion | None = None
+        self._blind_axes = NO_AXES  # of the last scan
+        self._removed: Array | None = None  # from the covariance of the last prediction
         self.unaided: Motion | None = None  # set if the last prediction relied on the IMU
         if self._imu:
             self._imu.restart()
@@ -84,6 +86,9 @@ class MotionFilter:
         start = self._rolled_on(self._wheels, last, stamp) if self._wheels else last
         unaided = self._model.predict(start, stamp)
         prior = self._imu.predict(last, unaided, duration) if self._imu else unaided
+        self._removed = None
+        if prior is not unaided and len(self._blind_axes):
+            prior, self._removed = narrowed(prior, self._blind_axes)
         self._newest, self.unaided = prior, None if prior is unaided else unaided
         return prior
 
@@ -104,7 +109,7 @@ class MotionFilter:
         if self._imu or self._wheels:
             posterior = self._aided(last, prior, posterior, blind_axes)
         self._model.learn(last, posterior)
-        self._newest = posterior
+        self._newest, self._blind_axes = posterior, blind_axes
         return posterior
 
     def propagator(self, T_odom_map: Array, until: float = math.inf) -> Propagator | None:
@@ -129,10 +134,12 @@ class MotionFilter:
 
     def _aided(self, last: Motion, prior: Motion, posterior: Motion, blind_axes: Array) -> Motion:
         imu, wheels = self._imu, self._wheels
-        rolled = wheels.likelihood(last.stamp, posterior) if wheels else None
         if wheels and len(blind_axes) == 0:
             wheels.learn(last, posterior)
         motion, overruled = posterior, None
+        if self._removed is not None and prior is self._newest and len(blind_axes):
+            motion = widened(posterior, self._removed, blind_axes)
+        rolled = wheels.likelihood(last.stamp, motion) if wheels else None
         if imu:
             measured = Likelihood.of_scan(prior, posterior, blind_axes)
             measured = bounded(measured, prior.stamp - last.stamp, bool(imu.rest) and not rolled)
@@ -141,9 +148,11 @@ class MotionFilter:
                 last, prior, measured + rolled if rolled else measured, turn_seen
             )
         if overruled:
-            motion = replace(overruled.posterior(), ripple=prior.ripple)
+            motion = replace(
+                overruled.posterior(NO_AXES if rolled else blind_axes), ripple=prior.ripple
+            )
         elif rolled:
-            motion = rolled.updates(posterior)[0].posterior()
+            motion = rolled.updates(motion)[0].posterior()
         if imu and imu.used != Use.NONE:
             turned = imu.noise.deviation("gyro") ** 2 * (motion.stamp - last.stamp)
             motion = replace(motion, turn_variance=GYRO_SHARE * turned)

@@ -11,6 +11,7 @@ from adaptive_odom.geometry import Array, invert, se3_log
 from adaptive_odom.motion.state import Motion
 
 ROUNDING = 1e-4  # the relative error that two inversions may leave
+NO_AXES = np.zeros((0, 6))
 _IDENTITY = np.eye(18)
 
 
@@ -27,10 +28,14 @@ class Update(NamedTuple):
         """The squared correction, in the prior's variances."""
         return float(self.weighted_innovation @ self.prior.covariance @ self.weighted_innovation)
 
-    def posterior(self) -> Motion:
+    def posterior(self, held_back: Array = NO_AXES) -> Motion:
+        """It stays at the prior along `held_back`, into which noise would leak."""
         before = self.prior.covariance
+        correction = before @ self.weighted_innovation
+        if len(held_back):
+            correction = _without(held_back) @ correction
         after = before - before @ self.weight @ before
-        return self.prior.corrected(before @ self.weighted_innovation, (after + after.T) / 2)
+        return self.prior.corrected(correction, (after + after.T) / 2)
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class Likelihood:
             information = root @ kept * gains[gains > 0] @ (root @ kept).T
             gradient = root @ kept @ kept.T @ whitening @ gradient
         if len(blind_axes):  # what is left there is the solver's floor, or rounding
-            seen = np.eye(18) - free.T @ np.linalg.solve(free @ free.T, free)
+            seen = _without(blind_axes)
             information, gradient = seen @ information @ seen, seen @ gradient
         return cls(posterior, information, gradient, blind_axes)
 
@@ -94,9 +99,19 @@ def difference(start: Motion, end: Motion) -> Array:
     return np.concatenate([se3_log(invert(start.pose) @ end.pose), end.rates - start.rates])
 
 
+def _without(axes: Array) -> Array:
+    """Takes these twists out of a correction's pose, twist and acceleration."""
+    return np.kron(np.eye(3), np.eye(6) - _projector(axes))
+
+
+def _projector(axes: Array) -> Array:
+    onto: Array = axes.T @ np.linalg.solve(axes @ axes.T, axes)
+    return onto
+
+
 def blind_projectors(blind_axes: Array) -> Array:
     """(2, 3, 3): onto the shifts and onto the turns that these twists span."""
-    whole = blind_axes.T @ np.linalg.solve(blind_axes @ blind_axes.T, blind_axes)
+    whole = _projector(blind_axes)
     shares, axes = np.linalg.eigh(np.array([whole[:3, :3], whole[3:, 3:]]))
     projectors: Array = axes * (shares[:, None] > 0.5) @ axes.transpose(0, 2, 1)
     return projectors

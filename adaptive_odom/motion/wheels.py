@@ -13,7 +13,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array, adjoint, invert, se3_log
 from adaptive_odom.motion.health import WheelState
-from adaptive_odom.motion.likelihood import Likelihood
+from adaptive_odom.motion.likelihood import NO_AXES, Likelihood
 from adaptive_odom.motion.samples import Samples, integrals, longest_silence
 from adaptive_odom.motion.state import Motion, per_axis
 
@@ -84,7 +84,7 @@ class WheelAid:
             return None
         self._slips, self._obstacle = 0, ""
         weighted = mean_twist.T / variances
-        return Likelihood(motion, weighted @ mean_twist, weighted @ innovation, np.zeros((0, 6)))
+        return Likelihood(motion, weighted @ mean_twist, weighted @ innovation, NO_AXES)
 
     def scale_error(self, step: Array) -> Array:
         """3x3: what the scale's error adds to the covariance of the position over a blind step."""

@@ -71,9 +71,13 @@ class ImuAid:
         self._start_afresh(self._proven)
 
     def restart(self) -> None:
-        """The track was lost, perhaps through the IMU, and gravity's direction with it."""
+        """A new map begins at the last prediction. The IMU may be why, so it is tried anew."""
         self._note_proven()
-        self._start_afresh(self._proven)
+        if self.used == Use.BOTH:  # that was its own prediction, so its state still holds
+            self.gyro_trust.reopen()
+            self.accel_trust.reopen()
+        else:
+            self._start_afresh(self._proven)
 
     def predict(self, last: Motion, unaided: Motion, duration: float) -> Motion:
         """The best prior, which may be `unaided` itself."""

@@ -8,11 +8,13 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.motion.likelihood import Likelihood, blind_projectors
+from adaptive_odom.motion.state import Motion
 
 SPEED_WALK = 1.2  # m/s per sqrt(s): how a platform's speed wanders
-RESTING_WALKS = 0.03, 1e-3  # of its speed and of its heading in rad, while it rests
+RESTING_WALKS = 0.05, 3e-3  # of its speed and of its heading in rad, while it rests
 RESTING_CHANGE = np.repeat([0.015, 0.25], 3)  # of a scan's mean readings, in rad/s and m/s^2
 RESTING_SCANS = 5
+SOLVER_DOUBT = 0.2  # m and m/s
 
 
 class InitialRest:
@@ -47,3 +49,19 @@ def bounded(measured: Likelihood, elapsed: float, resting: bool) -> Likelihood:
         bound[9:12, 9:12] = turns * elapsed / RESTING_WALKS[1] ** 2
     gradient = measured.gradient - bound[:, 6:] @ measured.origin.rates
     return replace(measured, information=measured.information + bound, gradient=gradient)
+
+
+def narrowed(prior: Motion, blind_axes: Array) -> tuple[Motion, Array]:
+    """For the solver, which would wander far along a blind axis; and the covariance taken away."""
+    blind = np.zeros((6, 18))
+    blind[:3, :3] = blind[3:, 6:9] = blind_projectors(blind_axes)[0]
+    shared = blind @ prior.covariance
+    removed = shared.T @ np.linalg.solve(shared @ blind.T + SOLVER_DOUBT**2 * np.eye(6), shared)
+    return replace(prior, covariance=prior.covariance - removed), removed
+
+
+def widened(posterior: Motion, removed: Array, blind_axes: Array) -> Motion:
+    """Gives back what `narrowed` took, along the axes that are still blind."""
+    still = np.zeros((18, 18))
+    still[:3, :3] = still[6:9, 6:9] = blind_projectors(blind_axes)[0]
+    return replace(posterior, covariance=posterior.covariance + still @ removed @ still)

@@ -134,12 +134,12 @@ class MotionFilter:
 
     def _aided(self, last: Motion, prior: Motion, posterior: Motion, blind_axes: Array) -> Motion:
         imu, wheels = self._imu, self._wheels
-        if wheels and len(blind_axes) == 0:
-            wheels.learn(last, posterior)
         motion, overruled = posterior, None
         if self._removed is not None and prior is self._newest and len(blind_axes):
             motion = widened(posterior, self._removed, blind_axes)
         rolled = wheels.likelihood(last.stamp, motion) if wheels else None
+        if wheels and len(blind_axes) == 0:
+            wheels.learn(last, posterior)
         if imu:
             measured = Likelihood.of_scan(prior, posterior, blind_axes)
             measured = bounded(measured, prior.stamp - last.stamp, bool(imu.rest) and not rolled)

@@ -56,6 +56,11 @@ class MotionFilter:
         """Whether the last prediction should stand only if it fits better than `unaided`."""
         return self._imu is not None and self._imu.on_trial
 
+    @property
+    def knows_velocity(self) -> bool:
+        """Whether the IMU carries the motion into a new map, so that no search need find it."""
+        return self._imu is not None and self._imu.used == Use.BOTH
+
     def set_imu_mount(self, T_lidar_imu: Array) -> None:
         given = Calibration.of_mount(mount_from(T_lidar_imu, "T_lidar_imu"))
         if not given.has_mount_of(self._imu_mount):

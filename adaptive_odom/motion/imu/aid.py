@@ -71,12 +71,12 @@ class ImuAid:
         self._start_afresh(self._proven)
 
     def restart(self) -> None:
-        """A new map begins at the last prediction. The IMU may be why, so it is tried anew."""
+        """A new map begins at the last prediction. If that was the IMU's, its state still holds.
+
+        It keeps its trust: the scans fitted no better from the unaided prediction.
+        """
         self._note_proven()
-        if self.used == Use.BOTH:  # that was its own prediction, so its state still holds
-            self.gyro_trust.reopen()
-            self.accel_trust.reopen()
-        else:
+        if self.used != Use.BOTH:
             self._start_afresh(self._proven)
 
     def predict(self, last: Motion, unaided: Motion, duration: float) -> Motion:

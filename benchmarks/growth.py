@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 import multiprocessing
-import re
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from adaptive_odom import Config, Odometry
 from adaptive_odom.evaluation.metrics import distances_along, segment_error
-from adaptive_odom.geometry import Array
-from adaptive_odom.scan import Scan
 from adaptive_odom.simulation.scenes import build_scene
 from adaptive_odom.simulation.sensors import BEAMS_64, SWEEP
 from benchmarks.ours import TRACK_KEPT
 from benchmarks.plan import Plan
 from benchmarks.recordings import SEGMENT
 from benchmarks.report import table, verdict
+from benchmarks.resident import register_and_measure
 from benchmarks.sequences import cast
 from benchmarks.timing import time_ours
 
@@ -46,7 +42,7 @@ def memory(plan: Plan) -> str:
         pending, ends = [], []
         for number, scan in enumerate(cast("street", 0, count)):
             ends.append(number * SWEEP + float(np.max(scan.point_times)))
-            pending.append(process.submit(_register, plan.config, scan))
+            pending.append(process.submit(register_and_measure, plan.config, scan))
             pending[max(len(pending) - 4, 0)].result()  # bounds the scans in flight
         poses, resident, peak = map(np.array, zip(*(job.result() for job in pending), strict=True))
 
@@ -85,15 +81,3 @@ def _refusal(config: Config) -> str:
     met = verdict(message and milliseconds < 10)
     row = [f"{len(points):,}", message or "not refused", milliseconds, met]
     return table(["Points", "ValueError", "ms", "Target: refused within 10 ms"], [row])
-
-
-@cache
-def _odometry(config: Config) -> Odometry:
-    return Odometry(config)
-
-
-def _register(config: Config, scan: Scan) -> tuple[Array, float, float]:
-    """The pose, and this process's resident and peak megabytes."""
-    pose = _odometry(config).register(scan.points, scan.stamp, scan.point_times).pose
-    sizes = dict(re.findall(r"(Vm\w+):\s*(\d+) kB", Path("/proc/self/status").read_text()))
-    return pose, int(sizes["VmRSS"]) * 1024 / 1e6, int(sizes["VmHWM"]) * 1024 / 1e6

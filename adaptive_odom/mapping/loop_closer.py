@@ -31,6 +31,7 @@ LOOK_ALIKES, PEAKS = 3, 4  # places that are searched besides the nearest, and p
 FEWEST_PLACES_BETWEEN = 3
 DETOUR = 2.0  # a return is a path this many times as long as the straight line
 TWIN_CLEARANCE = 4.0  # the odometry must be this many times nearer to a match than to its twin
+CLEAR_CONTRAST = 0.6  # three times what unrelated real places reach
 LOOP_NOISE = 0.03  # cells: the deviation of a loop, along a direction that all its planes face
 
 
@@ -74,6 +75,13 @@ class LoopCloser:
             self._graph.add_loop(self._edge(unconfirmed))
         self._graph.add_loop(self._edge(found))
         self._graph.solve_if_due()
+
+    def conclude(self) -> None:
+        """A drive often ends where it began, and then no next place can confirm the loop."""
+        found = self._unconfirmed
+        if found and found.match.contrast >= CLEAR_CONTRAST and math.isfinite(found.drift_bound):
+            self._graph.add_loop(self._edge(found))
+            self._unconfirmed = None
 
     def _expected(self, later: int, bound: Callable[[int], float]) -> _Candidate | None:
         """Soon after a loop the pose is known well enough to do without a search."""

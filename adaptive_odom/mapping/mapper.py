@@ -75,6 +75,8 @@ class Mapper:
         """Look for a loop at the very end too, and solve the graph. More scans may follow."""
         try:
             self._finish_place()
+            if self._closer:
+                self._closer.conclude()
         finally:
             self.graph.solve()
 

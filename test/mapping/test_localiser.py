@@ -89,6 +89,15 @@ def test_a_cloud_that_is_no_map_is_refused_by_name(tmp_path):
         Localiser.from_file(tmp_path / "few.pcd")
 
 
-def test_a_bare_floor_fixes_no_pose():
-    floor, truth = yard()[yard()[:, 2] == 0], path((0, 0), (8, 0))
-    assert (follow(Localiser(floor), drive(floor, truth), truth)[0] == "searching").all()
+@pytest.mark.parametrize("thickness", [None, 0.0, 2.0], ids=["floor", "corridor", "hedges"])
+def test_a_scene_that_fits_itself_anywhere_fixes_no_pose(thickness):
+    def sampled(rng):
+        parts = [rng.uniform((-25, -6, 0), (35, 6, 0), (10_000, 3))]
+        for y in () if thickness is None else (-5, 2):
+            parts.append(rng.uniform((-25, y, 0), (35, y + thickness, 3), (15_000, 3)))
+        return np.vstack(parts)
+
+    rng, truth = np.random.default_rng(0), path((0, 0), (8, 0))
+    localiser = Localiser(sampled(rng))
+    localiser.hint(np.eye(4))
+    assert (follow(localiser, drive(sampled(rng), truth), truth)[0] == "searching").all()

@@ -17,12 +17,12 @@ def mapped(scans):
 
 
 def test_a_loop_takes_out_more_drift_than_registration_could():
-    truth = path(*ROUND, (25, 0), step=1.5)
+    truth = path(*ROUND, step=1.5)[:-2]  # only the last place sees the start
     scans = drive(yard(), truth, drift=5e-4)
     mapper, poses = mapped(scans)
-    assert distances([scan.pose for scan in scans], truth).max() > 1.4
+    assert distances([scan.pose for scan in scans], truth).max() > 1.3
     assert distances(poses, truth).max() < 0.4
-    assert mapper.loops and all(loop.kept for loop in mapper.loops)
+    assert [loop.kept for loop in mapper.loops] == [True]
     assert np.abs(np.diff(distances(poses, truth))).max() < 0.03  # no step between places
     np.testing.assert_allclose(mapper.T_map_odom, mapper.corrections()[-1], atol=1e-9)
 

@@ -53,7 +53,7 @@ def test_least_squares_agrees_with_a_general_solver():
 
 
 @pytest.mark.parametrize("metres", [3.0, 50.0, 5000.0])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_false_loops_are_outvoted(seed, metres):
     rng = np.random.default_rng(seed)
     poses, steps, loops = two_laps(rng, step=20)

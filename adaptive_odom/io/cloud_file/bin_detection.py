@@ -23,7 +23,7 @@ SIZES = (1e-12, 1e7)  # m; other bytes, taken for a float, seldom fall between t
 SAMPLED_ROWS = 8192
 LEAST_GAIN = 0.1  # share of what the period explains, which the true stride must explain too
 PRIOR_ROWS = 32  # how many rows it takes to outweigh what all numbers have in common
-SAME_SIGNS = 0.6  # correlation
+SAME_SIGNS = 0.7  # correlation
 NCLT, NCLT_LASERS = parse_bin_format("nclt"), 32
 NCLT_CENTRE = 30.0  # m from the origin within which the middle of such a scan lies
 
@@ -134,10 +134,15 @@ def _floats(rows: Array, kind: str) -> Array:
 
 def _are_points(values: Array) -> bool:
     x, y, z = columns = values[abs(values).max(axis=1) < SIZES[1]].T
-    # In a file that is stored column by column, all three are the same coordinate.
-    parts = (columns, columns[:, : len(x) // 4])
-    are_one = any(np.corrcoef(part < 0)[0, 1:].min() > SAME_SIGNS for part in parts)
+    are_one = _are_one_coordinate(columns) or _are_one_coordinate(columns[:, : len(x) // 4])
     return is_coordinate(x, [y, z]) and not are_one
+
+
+def _are_one_coordinate(columns: Array) -> bool:
+    """In a file that is stored column by column, neighbouring numbers share sign and size."""
+    spreads = columns.std(axis=1)
+    same_signs = np.corrcoef(columns < 0)[0, 1:].min() > SAME_SIGNS
+    return bool(same_signs and spreads.max() < 4 * spreads.min())
 
 
 def _slots_agree(points: Array, slots: int) -> bool:

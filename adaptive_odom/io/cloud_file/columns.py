@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.pointcloud.layout import CloudError
-from adaptive_odom.io.pointcloud.times import UNITS_PER_SECOND
+from adaptive_odom.io.pointcloud.time_field import UNITS_PER_SECOND
 
 # Narrower than for a named field, as degrees (0.36 "s" in ms) and radians also rise with time.
 SWEEPS = (0.02, 0.25)  # s

@@ -14,7 +14,7 @@ import numpy as np
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.pointcloud.fields import find_field
 from adaptive_odom.io.pointcloud.layout import CloudError
-from adaptive_odom.io.pointcloud.times import TIME_FIELDS
+from adaptive_odom.io.pointcloud.time_field import TIME_FIELDS
 
 RESOLUTION = 0.001  # m; 32-bit steps of this size reach 2,147 km
 READ_POINTS = 1 << 20  # at a time, so that a false count in the header takes no memory

@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.pointcloud.layout import CloudError
-from adaptive_odom.io.pointcloud.times import LONGEST_SWEEP
+from adaptive_odom.io.pointcloud.time_field import LONGEST_SWEEP
 
 
 def laser_points(message: Any) -> Array:

@@ -107,6 +107,7 @@ def main() -> None:
     ]
     text = (
         f"{args.seconds} s each. {os.cpu_count()} cores shared by node and publisher, "
+        f"load average {os.getloadavg()[0]:.1f}, "
         f"Python {platform.python_version()}.\n\n{report.table(header, rows)}"
     )
     print(text)

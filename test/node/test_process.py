@@ -111,3 +111,29 @@ def enlarged(scan):
     """The scan repeated up to 2 MB."""
     points, times = np.resize(scan.points, (125_000, 3)), np.resize(scan.point_times, 125_000)
     return replace(scan, points=points, point_times=times)
+
+
+OWN_PROGRAM = """
+import sys, rclpy
+from rclpy.executors import MultiThreadedExecutor
+from sensor_msgs.msg import Imu
+from adaptive_odom.ros.node import OdometryNode
+
+rclpy.init()
+node, executor = OdometryNode(), MultiThreadedExecutor(2)
+publisher = node.create_publisher(Imu, "imu", 10)
+node.create_timer(0.01, lambda: publisher.publish(Imu()))
+executor.add_node(node)
+while node._imu.received < 5:
+    executor.spin_once()
+executor.shutdown()
+if sys.argv[-1] == "destroy":
+    rclpy.shutdown()
+    node.destroy_node()
+"""
+
+
+@pytest.mark.parametrize("ending", ["destroy", "leave"])
+def test_a_program_of_ones_own_may_end_in_any_way_while_the_imu_is_read(ending, rig):
+    process = rig.spawn_node("-p", "imu_topic:=imu", "--", ending, program=("-c", OWN_PROGRAM))
+    assert process.wait(90) == 0, rig.log

@@ -45,6 +45,7 @@ class MotionFilter:
         """A new map begins: forget the motion, and keep what is known about the sensors."""
         self._model = MotionModel()
         self._newest: Motion | None = None
+        self._rolled: tuple[Motion, Motion] | None = None  # from which scan, and how far
         self._blind_axes = NO_AXES  # of the last scan
         self._removed: Array | None = None  # from the covariance of the last prediction
         self.unaided: Motion | None = None  # set if the last prediction relied on the IMU
@@ -149,14 +150,10 @@ class MotionFilter:
             measured = Likelihood.of_scan(prior, posterior, blind_axes)
             measured = bounded(measured, prior.stamp - last.stamp, bool(imu.rest) and not rolled)
             turn_seen = not (np.abs(blind_axes[:, 3:]) > TURN_BLIND).any()
-            overruled = imu.correct(
-                last, prior, measured + rolled if rolled else measured, turn_seen
-            )
-        if overruled:
-            motion = replace(
-                overruled.posterior(NO_AXES if rolled else blind_axes), ripple=prior.ripple
-            )
-        elif rolled:
+            measured = measured + rolled if rolled else measured
+            if overruled := imu.correct(last, prior, measured, turn_seen):
+                motion = replace(overruled.posterior(measured.blind_axes), ripple=prior.ripple)
+        if rolled and not overruled:
             motion = rolled.updates(motion)[0].posterior()
         if imu and imu.used != Use.NONE:
             turned = imu.noise.deviation("gyro") ** 2 * (motion.stamp - last.stamp)
@@ -169,12 +166,16 @@ class MotionFilter:
                 imu.state.covariance[:3, :3] += added
         return motion
 
-    def _rolled_on(self, wheels: WheelAid, motion: Motion, stamp: float) -> Motion:
+    def _rolled_on(self, wheels: WheelAid, last: Motion, stamp: float) -> Motion:
         """Across a gap between scans, the motion as far as the wheels can follow it."""
+        start, motion = self._rolled or (last, last)
+        if start is not last or motion.stamp >= stamp:
+            motion = last
         while stamp - motion.stamp > 2 * WINDOW:
             ahead = self._model.predict(motion, motion.stamp + WINDOW)
             rolled = wheels.likelihood(motion.stamp, ahead)
             if rolled is None:
                 break
             motion = rolled.updates(ahead)[0].posterior()
+        self._rolled = last, motion
         return motion

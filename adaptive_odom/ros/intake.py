@@ -37,7 +37,7 @@ class _Unattended(CallbackGroup):
 
 
 class Intake:
-    """While `hurry` is set, each message is handed on as it comes."""
+    """Without `hurry`, or while it is set, each message is handed on as it comes."""
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class Intake:
         link: Link,
         on_message: Callable[[Any], None],
         on_failure: Callable[[str], None],
-        hurry: threading.Event,
+        hurry: threading.Event | None,
         raw: bool,
     ) -> None:
         self._node, self._on_message, self._on_failure = node, on_message, on_failure
@@ -81,7 +81,8 @@ class Intake:
                     self._take_all()
                 except Exception:  # the next message may fare better
                     self._on_failure(traceback.format_exc())
-                self._hurry.wait(BATCH_TIME)
+                if self._hurry and not self._hurry.is_set():
+                    self._hurry.wait(BATCH_TIME)
 
     def _take_all(self) -> None:
         subscription = self._subscription

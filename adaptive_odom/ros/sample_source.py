@@ -31,7 +31,7 @@ class SampleSource:
 
     label: str
     types: tuple[str, ...]
-    raw = False
+    is_fast = False  # so its messages are taken as bytes, and in batches
 
     def __init__(self, node: Any, name: str, health: Health, sink: Sink) -> None:
         self._node, self._health, self._sink = node, health, sink
@@ -48,8 +48,9 @@ class SampleSource:
         if link is None or link == self._link:
             return
         self.close()
+        hurry = self._sink.hurry if self.is_fast else None
         self._intake = Intake(
-            self._node, link, self._receive, self._on_failure, self._sink.hurry, self.raw
+            self._node, link, self._receive, self._on_failure, hurry, raw=self.is_fast
         )
         self._link = link
         self._health.logger.info(f"Reading {link}")
@@ -109,7 +110,7 @@ class WheelSource(SampleSource):
 class ImuSource(SampleSource):
     """`name` may also be auto or none."""
 
-    label, types, raw = "IMU", (IMU,), True
+    label, types, is_fast = "IMU", (IMU,), True
 
     def __init__(self, node: Any, name: str, health: Health, sink: Sink) -> None:
         super().__init__(node, "" if name in ("auto", "none") else name, health, sink)
@@ -128,15 +129,14 @@ class ImuSource(SampleSource):
         if not self._candidates.has_settled([scan_topic, *topics]):
             return
         topic, reason = choose_imu_topic("auto", topics, scan_topic)
-        if reason and reason != self._reason:
-            (self._health.logger.info if topic else self._warn)(reason)
+        if topic and reason != self._reason:
+            self._health.logger.info(reason)
+        elif reason not in ("", self._reason):
+            self._health.logger.warning(reason)
         if (topic or "") != self.topic:
             self.close()
             self.topic, self._link, self._last_sample = topic or "", None, None
         self._reason = reason
-
-    def _warn(self, text: str) -> None:
-        self._health.logger.warning(text)  # rclpy wants each level logged from a line of its own
 
     def _decode(self, message: Any) -> ImuSample:
         return imu_sample_in(message)

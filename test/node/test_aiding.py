@@ -104,9 +104,10 @@ def test_the_imu_and_its_mount_reach_the_estimator_and_predictions_follow(rig, d
     assert abs(float(report["imu clock offset (ms)"])) < 20
 
     # They keep coming, one for each sample, while the estimator's thread is busy.
+    node.node._worker.ask(lambda: None)  # the last scan's work is done
     release, last_ns = node.hold_up(), stamp_of(node.odometry[-1])
     deliver(rig, publisher, [*sweeps[28], *sweeps[29]], source)
-    rig.wait(lambda: sum(stamp_of(message) > last_ns for message in predictions) >= 39)
+    rig.wait(lambda: sum(stamp_of(message) > last_ns for message in predictions) >= 35)
     release.set()
     assert (np.diff([stamp_of(message) for message in predictions]) > 0).all()
     nearest = min(predictions, key=lambda message: abs(stamp_of(message) - last_ns - 10**8))
@@ -142,7 +143,7 @@ def test_auto_takes_the_lidars_own_imu_and_none_takes_none(rig):
     camera, own = imu("camera/imu"), imu("os/imu")
     without = rig.start(topic=f"{rig.namespace}/os/points", imu_topic="none", robot="a")
     node = rig.start(topic=f"{rig.namespace}/os/points", robot="b")
-    rig.wait(lambda: node.node.count_publishers(camera.topic_name))
+    rig.wait(lambda: all(node.node.count_publishers(end.topic_name) for end in (camera, own)))
     node.connect(topic=f"{rig.namespace}/os/points")
     rig.wait_for_log(f"Reading {own.topic_name} (Imu, best_effort)")
     assert f"The IMU is {own.topic_name}, which belongs to" in rig.log

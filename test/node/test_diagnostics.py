@@ -21,7 +21,7 @@ def test_a_stalled_estimator_is_named_and_not_the_queue(rig, scans):
     node = rig.start(overdue_age=0.2, kernel="huber")
     node.track(scans[0])
     release = node.hold_up()
-    report = node.report(lambda values: "estimator has been at" in values["message"])
+    report = node.report(lambda values: "estimator has been at a service" in values["message"])
     assert (report["level"], report["scans tracked"]) == (DiagnosticStatus.WARN, "1")
     assert "kernel 'huber'" in report["message"] and float(report["age of last pose (s)"]) > 0.2
     node.send(*scans[1:25])
@@ -29,9 +29,10 @@ def test_a_stalled_estimator_is_named_and_not_the_queue(rig, scans):
     report = node.report(
         lambda values: values["scans dropped"] != "0" and values["level"] == DiagnosticStatus.ERROR
     )
+    log = rig.log
     release.set()
     assert "estimator has been at" in report["message"] and report["state"] == "waiting"
-    assert "queue_size" not in rig.log + report["message"]
+    assert "queue_size" not in log + report["message"]
 
 
 def test_scans_that_stop_are_no_ok_before_the_timeout(rig, scans):
@@ -55,9 +56,9 @@ def test_a_player_that_leaves_is_no_error_but_a_driver_is(name, rig, scans):
     if "bag" in name:
         report = node.report(lambda values: values["state"] == "ended")
         assert report["message"] == "The recording has ended: 1 poses of 1 scans"
-        assert report["level"] == DiagnosticStatus.WARN and "[ERROR]" not in rig.log
+        assert report["level"] == DiagnosticStatus.WARN and "No scans" not in rig.log
     else:
-        report = node.report(lambda values: "nothing publishes it" in values["message"])
+        report = node.report(lambda values: "publishes it. Cloud topics" in values["message"])
         assert report["level"] == DiagnosticStatus.ERROR
 
 

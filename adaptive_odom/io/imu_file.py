@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.atomic import write_atomically
-from adaptive_odom.io.reference.poses import are_rotations, nearest_rotations
+from adaptive_odom.io.reference.poses import are_rotations, from_matrices
 from adaptive_odom.io.samples import sweep_end_ns
 from adaptive_odom.io.text.stamps import TimeColumns, named_time, read_stamps, two_part_time
 from adaptive_odom.io.text.table import Table, read_table
@@ -57,7 +57,7 @@ def read_mount(path: Path) -> Array:
     ends_right = len(values) == 12 or np.allclose(values[12:], mount[3])
     if not (ends_right and (abs(values) < 1e6).all() and are_rotations(mount[None, :3, :3])[0]):
         raise ValueError(f"{path} is not a rigid transform, written row by row")
-    mount[:3, :3] = nearest_rotations(mount[:3, :3])
+    mount[:3, :3] = from_matrices(mount[:3, :3])[0]
     return mount
 
 
@@ -106,4 +106,4 @@ def _unnamed(table: Table, warn: Callable[[str], None]) -> tuple[TimeColumns | N
     if first and not second and not (abs(sizes[:, 1] - 1) < 0.15).mean() > 0.5:
         warn(f"{table.path} is read as acceleration first, as those three columns hold gravity")
         values = np.roll(values, 3, axis=1)
-    return time or named_time(table), values
+    return time, values

@@ -71,6 +71,8 @@ LAYOUTS = {
         XYZ * 100,
         np.degrees(ANGLES)[:, ::-1],
     ),
+    "a label": ("# Format: time x y z qw qx qy qz", STAMPS, XYZ, np.roll(QUATERNIONS, 1, axis=1)),
+    "prose": ("# the path of our robot in the x y plane", STAMPS, XYZ, QUATERNIONS),
     "no time": ("", None, XYZ, QUATERNIONS),
     "frame numbers": ("frame,x,y,z,qx,qy,qz,qw", range(12), XYZ, QUATERNIONS),
 }
@@ -110,6 +112,18 @@ def test_a_reference_in_the_plane(tmp_path):
     np.testing.assert_allclose(reference.poses[:, 1, 0], np.sin(YAWS), atol=1e-8)
     reference, _ = read(tmp_path, "time,x,y", STAMPS, XYZ[:, :2])
     assert reference.stamps_ns.tolist() == STAMPS and not reference.has_orientation
+
+
+def test_scan_numbers_are_not_taken_for_seconds(tmp_path):
+    reference, warnings = read(tmp_path, "", range(12), MATRICES[:, :12])
+    assert reference.stamps_ns is None and "the scan's number" in warnings[0]
+    with pytest.raises(ValueError, match="seconds, or scan numbers with gaps"):
+        read(tmp_path, "", [1, *range(5, 16)], MATRICES[:, :12])
+
+
+def test_a_height_of_one_metre_is_no_quaternion(tmp_path):
+    reference, _ = read(tmp_path, "", np.arange(12) / 10, XYZ[:, :2], np.ones(12), ANGLES / 8)
+    assert reference.stamps_ns[1] == 10**8
 
 
 def test_a_straight_drive_may_keep_its_orientation(tmp_path):

@@ -54,6 +54,7 @@ def test_a_counter_is_no_time(pattern):
         ("0\n100\n200", 0, "milliseconds"),
         ("5000000\n5100000\n5200000", 5, "microseconds"),
         ("1000000000000\n1000100000000\n1000200000000", 1000, "nanoseconds"),
+        ("# the times of the scans in seconds\n0\n0.1\n0.2", 0, ""),
         ("time [ms]\n0\n100\n200", 0, ""),
         ("frame,stamp_us\n1,0\n2,100000\n3,200000", 0, ""),
         ("7 900000000\n8 0\n8 100000000", 7.9, ""),

@@ -29,6 +29,8 @@ ORIENTATION_NAMES = (
     [rf"r_?{row}_?{column}" for row in "012" for column in "012"],
 )
 ZERO = -1  # in place of a column that a reference in the plane does not have
+FARTHEST = 1e8  # m; a larger number is a time
+FRAME_NAME = re.compile(r"(?!n/?a$)[a-z/][\w/.-]*", re.IGNORECASE)
 ROW_NUMBER = re.compile(r"|i|id|idx|index|seq|no|(frame|scan)([_ ]?(id|idx|index|no|number))?")
 LAYOUTS = (
     "a TUM file has 8 (time x y z qx qy qz qw) and a KITTI file has 12. "
@@ -49,10 +51,10 @@ def find_layout(table: Table) -> Layout:
     named = _by_names(table)
     if named and (named.orientation or named.geodetic or not named.remark):
         return named
-    if named:  # the orientation may have names that are not known here
-        unnamed = _by_width(table)
-        fits = unnamed and unnamed.position == named.position and _is_rotation(table, unnamed)
-        return unnamed if unnamed and fits else named
+    if named:  # the orientation may have names that are not known here, or the names be prose
+        unnamed, is_prose = _by_width(table), len(table.names) > table.width()
+        fits = unnamed and (unnamed.position == named.position or is_prose)
+        return unnamed if unnamed and fits and _is_rotation(table, unnamed) else named
     if layout := _by_width(table):
         return layout
     raise ValueError(f"{table.path} has {table.width()} numbers per line; {LAYOUTS}")
@@ -76,10 +78,9 @@ def _by_names(table: Table) -> Layout | None:
         time = time or TimeColumns(0)
     used |= {time.whole, time.fraction or time.whole} if time else {0}
     unused = [name for index, name in enumerate(table.names) if name and index not in used]
-    remark = f"its columns {', '.join(unused[:12])} are not used" if unused else ""
-    return Layout(
-        time, position or geodetic, orientation, bool(geodetic), "" if orientation else remark
-    )
+    remark = f"its columns {', '.join(unused[:12])} are not used"
+    remark = remark if unused and not orientation else ""
+    return Layout(time, position or geodetic, orientation, bool(geodetic), remark)
 
 
 def _by_width(table: Table) -> Layout | None:
@@ -96,11 +97,14 @@ def _by_width(table: Table) -> Layout | None:
         return None
     if width == 9 and (time := numbered_time(table)):
         return _after(time, numeric[2:])
-    if width == 7 and not DATE.match(first_row[0]) and _is_rotation(table, _after(None, numeric)):
+    if DATE.match(first_row[0]) or abs(table.numbers([0])).max() > FARTHEST:
+        return _after(TimeColumns(0), numeric[1:])
+    # A height of 1 m and three small angles come near a unit quaternion, but not this near.
+    if width == 7 and _is_rotation(table, _after(None, numeric), tolerance=1e-3):
         return _after(None, numeric)
-    if width == 3 and not table.names and len(table) > 1 and abs(table.numbers([0])).max() < 1e8:
+    if width == 3 and not table.names and len(table) > 1:
         return Layout(None, numeric, remark="it has no header, and is read as x y z")
-    if width in (13, 17) and _is_numbered(table):
+    if width in (13, 17) and not named_time(table) and _counts_scans(table):
         return _after(None, numeric[1:], "its first column is read as the scan's number")
     return _after(TimeColumns(0), numeric[1:])
 
@@ -114,22 +118,30 @@ def _after(time: TimeColumns | None, columns: list[int], remark: str = "") -> La
 
 
 def _is_name(cell: str) -> bool:
-    return bool(re.fullmatch(r"(?i)(?!n/?a$)[a-z/][\w/.-]*", cell)) and not NOT_FINITE.fullmatch(
-        cell
-    )
+    return bool(FRAME_NAME.fullmatch(cell) and not NOT_FINITE.fullmatch(cell))
 
 
-def _is_numbered(table: Table) -> bool:
-    return all(cell == str(row) for row, cell in enumerate(table.column(0))) or all(
-        cell == str(row) for row, cell in enumerate(table.column(0), 1)
-    )
+def _counts_scans(table: Table) -> bool:
+    """Whether the first column counts up from 0 or 1. Raises ValueError if it skips some."""
+    numbers = table.numbers([0])[:, 0]
+    steps = np.diff(numbers)
+    if not (table.first_row()[0].isdecimal() and (steps == 1).sum() > len(steps) / 2):
+        return False
+    if numbers[0] > 1 or (steps != 1).any():
+        raise ValueError(
+            f"the first column of {table.path} may be seconds, or scan numbers with gaps. Put "
+            "times there, under a header row that names the column 'time'"
+        )
+    return True
 
 
-def _is_rotation(table: Table, layout: Layout | None) -> bool:
+def _is_rotation(
+    table: Table, layout: Layout | None, tolerance: float = ROTATION_TOLERANCE
+) -> bool:
     """Whether the columns are unit quaternions, or begin with a matrix's unit rows."""
     if layout is None or len(layout.orientation) < 4:
         return False
     columns = layout.orientation if len(layout.orientation) == 4 else layout.orientation[:3]
     with np.errstate(all="ignore"):
         errors = abs(np.linalg.norm(table.numbers(columns, finite=False), axis=1) - 1)
-    return bool((errors < ROTATION_TOLERANCE).mean() > 0.9)
+    return bool((errors < tolerance).mean() > 0.9)

@@ -36,8 +36,9 @@ def from_angles(angles: Array) -> Array:
     return np.moveaxis(np.array(rows), 2, 0)
 
 
-def nearest_rotations(matrices: Array) -> Array:
-    left, _, right = np.linalg.svd(matrices)
+def from_matrices(matrices: Array) -> Array:
+    """The nearest rotations, as a file's numbers are rounded."""
+    left, _, right = np.linalg.svd(matrices.reshape(-1, 3, 3))
     rotations: Array = left @ right
     return rotations
 
@@ -83,6 +84,8 @@ def is_placeholder(orientations: Array, positions: Array) -> bool:
     """Whether every row has the same orientation, although the path is not a straight line."""
     if (orientations != orientations[0]).any():
         return False
+    if orientations.shape[1] > 3 and not orientations[0].any():
+        return True  # zeros are no quaternion and no rotation matrix
     centred = positions - positions.mean(axis=0)
     across = np.linalg.eigh(centred.T @ centred)[1][:, :2]
     return bool(abs(centred @ across).max() > STRAIGHT)

@@ -16,7 +16,8 @@ from adaptive_odom.io.text.table import Table, read_table
 from adaptive_odom.scan import Trajectory
 
 BLOCK_ROWS = 16_384  # converted at a time, which bounds the memory for intermediate results
-FARTHEST = 1e19
+LARGEST_NUMBER = 1e19
+ROTATIONS_BY_WIDTH = {3: convert.from_angles, 4: convert.from_quaternions, 9: convert.from_matrices}
 
 
 def _unheard(_: str) -> None:
@@ -57,21 +58,16 @@ def read_trajectory(
         positions = convert.east_north_up(positions)
     else:
         positions *= [METRES_PER_UNIT.get(units.get(index, ""), 1.0) for index in layout.position]
-    if orientations.shape[1] and (
-        convert.is_placeholder(orientations, positions)
-        or (orientations.shape[1] > 3 and not orientations.any())
-    ):
+    if orientations.shape[1] == 0:
+        note("The reference has positions alone")
+    elif convert.is_placeholder(orientations, positions):
         warn(f"The orientation in {path} never changes, so only its positions are used")
         orientations = orientations[:, :0]
     elif orientations.shape[1] == 3:
         stated = "deg" in labels or "°" in labels
         degrees = stated or ("rad" not in labels and convert.are_degrees(orientations, positions))
         orientations = np.radians(orientations) if degrees else orientations
-        note(
-            f"The reference has roll, pitch and yaw, read as {'degrees' if degrees else 'radians'}"
-        )
-    elif not layout.orientation:
-        note("The reference has positions alone")
+        note(f"The reference's angles are read as {'degrees' if degrees else 'radians'}")
     return Trajectory(_poses(positions, orientations), stamps_ns, orientations.shape[1] > 0)
 
 
@@ -84,7 +80,7 @@ def _values(table: Table, layout: Layout) -> Array:
     values[blind] = np.nan
     if np.isnan(values[~blind]).any():
         table.require(blind | ~np.isnan(values.sum(axis=1)), "'nan' is not a plain number")
-    table.require(blind | (abs(values).max(axis=1) < FARTHEST), "a number is too large")
+    table.require(blind | (abs(values).max(axis=1) < LARGEST_NUMBER), "a number is too large")
     return values
 
 
@@ -118,12 +114,8 @@ def _check_orientations(table: Table, orientations: Array) -> None:
 def _poses(positions: Array, orientations: Array) -> Array:
     poses = np.tile(np.eye(4), (len(positions), 1, 1))
     poses[:, :3, 3] = positions
-    for start in range(0, len(poses) if orientations.shape[1] else 0, BLOCK_ROWS):
-        block, rotations = (a[start : start + BLOCK_ROWS] for a in (orientations, poses[:, :3, :3]))
-        if block.shape[1] == 9:
-            rotations[:] = convert.nearest_rotations(block.reshape(-1, 3, 3))
-        else:
-            rotations[:] = (convert.from_angles, convert.from_quaternions)[block.shape[1] - 3](
-                block
-            )
+    if to_rotations := ROTATIONS_BY_WIDTH.get(orientations.shape[1]):
+        for start in range(0, len(poses), BLOCK_ROWS):
+            block = slice(start, start + BLOCK_ROWS)
+            poses[block, :3, :3] = to_rotations(orientations[block])
     return poses

@@ -12,6 +12,7 @@ SPREADSHEET_ERROR = re.compile(r"#(N/A|(VALUE|REF|NUM|NULL|DIV/0)!|NAME\?)")
 NUMERALS = str.maketrans("", "", "0123456789+-.eE\n")  # deletes what plain numbers consist of
 NOT_FINITE_LETTERS = str.maketrans("", "", "nNaAiIfF")
 LONGEST_NAME = 100  # characters; bounds the time that matching a name takes
+LABEL = re.compile(r"^[#% ]*[A-Za-z][A-Za-z ]{0,30}: ")  # as in "# format: time x y z"
 UNIT_NAME = re.compile(r"([kcmuμn]?[ms]|sec.*|met[er].*|rad.*|deg.*|°|g|ft|units?|-?)([/ ^].*)?")
 METRES_PER_UNIT = {"mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048}
 UNIT = re.compile(r" ?(?:\[([^]]{0,40})\]|\(([^)]{0,40})\))")
@@ -36,7 +37,8 @@ def is_row(cells: list[str]) -> bool:
 
 def header(titles: Iterable[str], width: int) -> tuple[list[str], list[str]]:
     """The names and units in the last title that has a cell for each column."""
-    rows = [row for row in map(_names_and_units, titles) if len(row[0]) >= width]
+    unlabelled = (LABEL.sub("", title) for title in titles)
+    rows = [row for row in map(_names_and_units, unlabelled) if len(row[0]) >= width]
     if not rows:
         return [], []
     names, units = rows[-1]

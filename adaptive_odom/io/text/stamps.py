@@ -39,7 +39,7 @@ class TimeColumns(NamedTuple):
 def read_times(path: Path, warn: Callable[[str], None]) -> Array:
     """The times of scans, one per line, as int64 nanoseconds."""
     table = read_table(path)
-    columns = named_time(table)
+    columns = named_time(table) if table.width() > 1 else None
     if columns is None and table.width() == 2:
         columns = two_part_time(table) or numbered_time(table)
     if columns is None and table.width() != 1:

@@ -17,8 +17,7 @@ from benchmarks.processes import THREADS
 from benchmarks.store import stored
 
 Track = tuple[Array, Array]  # stamps, and the LiDAR's poses at them
-_CLOUD = np.dtype([("x", "f4"), ("y", "f4"), ("z", "f4"), ("t", "u4"), ("ring", "u4")])
-RINGS, LOWEST_BEAM, BEAM_SPACING, FIRINGS = 16, -15.0, 2.0, 1800  # of the 16 beams, in degrees
+_CLOUD = np.dtype([("x", "f4"), ("y", "f4"), ("z", "f4"), ("t", "u4")])
 
 
 def rko_lio(run: Run, **settings: Any) -> Track:
@@ -38,17 +37,13 @@ def rko_lio(run: Run, **settings: Any) -> Track:
     return _as_track(track)
 
 
-def evalio_pipeline(name: str, run: Run, **settings: Any) -> Track:
+def dlio(run: Run, **settings: Any) -> Track:
     from evalio import pipelines, types
 
     assert run.T_lidar_imu is not None
-    T_imu_lidar, pipeline = invert(run.T_lidar_imu), getattr(pipelines, name)()
+    T_imu_lidar, pipeline = invert(run.T_lidar_imu), pipelines.DLIO()
     pipeline.set_params(pipeline.default_params() | settings)
-    noise = {"gyro": 2e-3, "accel": 2e-2, "gyro_bias": 1e-4, "accel_bias": 3e-3}
-    pipeline.set_imu_params(types.ImuParams(**noise, gravity=np.array([0, 0, 9.81]), rate=200.0))
-    pipeline.set_lidar_params(
-        types.LidarParams(num_rows=RINGS, num_columns=FIRINGS, min_range=0.5, max_range=100.0)
-    )
+    pipeline.set_imu_params(types.ImuParams(gravity=np.array([0, 0, 9.81])))
     pipeline.set_imu_T_lidar(types.SE3.from_mat(np.asfortranarray(T_imu_lidar)))
     pipeline.initialize()
     track = []
@@ -58,22 +53,19 @@ def evalio_pipeline(name: str, run: Run, **settings: Any) -> Track:
             pipeline.add_imu(types.ImuMeasurement(stamp, row[1:4].copy(), row[4:].copy()))
         if len(samples) and len(scan.points) and samples[-1, 0] > end_of(scan):
             pipeline.add_lidar(_measurement(scan))
-            # DLIO gives its state at the newest sample, and LIO-SAM that at the sweep's start.
-            stamp = samples[-1, 0] if name == "DLIO" else scan.stamp
+            stamp = samples[-1, 0]  # its state is that at the newest sample
             track += [
                 (stamp, pose.to_mat() @ T_imu_lidar) for _, pose in pipeline.saved_estimates()
             ]
     return _as_track(track)
 
 
-_dlio = partial(evalio_pipeline, "DLIO")
 PEERS: dict[str, dict[str, Callable[[Run], Track]]] = {
     "rko_lio": {
         "default": rko_lio,
         "indoors": partial(rko_lio, voxel_size=0.5, min_range=0.5, initialization_phase=True),
     },
-    "DLIO": {"default": _dlio, "moving_start": partial(_dlio, imu_calibrate=False)},
-    "LIO-SAM": {"indoors": partial(evalio_pipeline, "LioSAM", mappingProcessInterval=0.05)},
+    "DLIO": {"default": dlio, "moving_start": partial(dlio, imu_calibrate=False)},
 }
 
 
@@ -116,8 +108,6 @@ def _measurement(scan: Scan) -> Any:
     cloud = np.zeros(len(scan.points), _CLOUD)
     x, y, z = scan.points[:, :3].T
     cloud["x"], cloud["y"], cloud["z"], cloud["t"] = x, y, z, _nanoseconds(scan)
-    beams = (np.degrees(np.arctan2(z, np.hypot(x, y))) - LOWEST_BEAM) / BEAM_SPACING
-    cloud["ring"] = np.clip(np.rint(beams), 0, RINGS - 1)
     types = {"f": helpers.DataType.FLOAT32, "u": helpers.DataType.UINT32}
     fields = [
         helpers.Field(name=name, datatype=types[_CLOUD[name].kind], offset=4 * index)

@@ -25,7 +25,7 @@ TIMED_SCENES = ("street", "swung_hall", "corridor")
 
 def real_motions(seeds: Iterable[int], with_peers: bool) -> str:
     rows = []
-    for name, (_, sensor, _) in cases.REAL_MOTIONS.items():
+    for name in cases.REAL_MOTIONS:
         runs = [cases.real_motion(name, seed) for seed in seeds]
         aided = [_track(run) for run in runs]
         ours = max(_ate(estimates, run) for estimates, run in zip(aided, runs, strict=True))
@@ -35,7 +35,7 @@ def real_motions(seeds: Iterable[int], with_peers: bool) -> str:
                 _peer_ate(peer, f"{name} {seed}", run)
                 for seed, run in zip(seeds, runs, strict=True)
             )
-            if with_peers and (peer != "LIO-SAM" or sensor is cases.BEAMS_16)
+            if with_peers
             else np.nan
             for peer in peers.PEERS
         ]

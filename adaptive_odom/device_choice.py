@@ -8,16 +8,21 @@ import logging
 from adaptive_odom.compute.backend import Backend, DeviceError
 from adaptive_odom.compute.cpu import CpuBackend
 from adaptive_odom.compute.cuda import CudaBackend
+from adaptive_odom.compute.cuda_library import has_driver
+from adaptive_odom.device_timing import scan_seconds
 from adaptive_odom.self_check import check_against
 
 _log = logging.getLogger("adaptive_odom")
 
 
-def choose_backend(device: str, threads: int) -> tuple[Backend, str]:
+def choose_backend(device: str, threads: int, effort: float = 1.0) -> tuple[Backend, str]:
     """The back end, and one line on why it was taken."""
     backend: Backend
     try:
-        backend, note = _cpu(threads) if device == "cpu" else _gpu()
+        if device == "auto":
+            backend, note = _faster(threads, effort)
+        else:
+            backend, note = _cpu(threads) if device == "cpu" else _gpu()
     except DeviceError as error:
         if device == "cuda":
             gpu_problem.cache_clear()  # the caller may free memory, say, and try again
@@ -44,6 +49,26 @@ def _gpu() -> tuple[Backend, str]:
         raise DeviceError(problem)
     backend = CudaBackend()
     return backend, f"computing on the GPU, {backend.gpu.name}, which passed the self-check"
+
+
+def _faster(threads: int, effort: float) -> tuple[Backend, str]:
+    if not has_driver():  # which is normal, and calls for no advice
+        backend, note = _cpu(threads)
+        return backend, f"{note} (no NVIDIA GPU is set up)"
+    if problem := gpu_problem():
+        raise DeviceError(problem)
+    on_cpu, on_gpu = scan_seconds_on_both(threads, effort)
+    backend, note = _gpu() if on_gpu < on_cpu else _cpu(threads)
+    return backend, (
+        f"{note}: at effort {effort:g} a test scan took "
+        f"{1e3 * on_cpu:.1f} ms on the CPU and {1e3 * on_gpu:.1f} ms on the GPU"
+    )
+
+
+@functools.cache
+def scan_seconds_on_both(threads: int, effort: float) -> tuple[float, float]:
+    """On the CPU and on the GPU. Timed once, so that a process keeps to its choice."""
+    return scan_seconds(CpuBackend(threads), effort), scan_seconds(CudaBackend(), effort)
 
 
 @functools.cache

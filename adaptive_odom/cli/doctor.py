@@ -45,11 +45,15 @@ def main(args: argparse.Namespace) -> int:
     _show("ROS", _ros)
     cpu_works = _show("CPU", lambda: f"routines built, {CpuBackend().threads} threads by default")
     _show("Driver", _driver)
-    if _show("CuPy", _cupy):
+    if not (has_driver() or has_cupy()):
+        _show("CuPy", lambda: "not installed; only a GPU needs it")
+    elif _show("CuPy", _cupy):
         _show("NVRTC", _nvrtc)
     gpu_works = has_driver() and has_cupy() and _show("GPU", _gpu)
     if cpu_works and gpu_works:
         gpu_works = _show("Parity", _parity_and_timing)
+    elif cpu_works:
+        _show("Timing", lambda: _drive("cpu", _scans())[1])
     if cpu_works:
         _show("device: auto", lambda: Odometry().device_note)
     # Having no GPU, or no wish to use it, is not a fault.
@@ -114,7 +118,7 @@ def _cuda_version(number: int) -> str:
 
 def _driver() -> str:
     if not has_driver():
-        return "no NVIDIA driver was found"
+        return "no NVIDIA driver was found; the CPU needs none"
     try:
         runtime = import_cupy().cuda.runtime
     except DeviceError:  # the next line of the report says why
@@ -140,8 +144,12 @@ def _gpu() -> str:
     return f"{gpu.name}, sm_{gpu.capability}, {size}, routines compiled for {gpu.target}"
 
 
+def _scans() -> list[Scan]:
+    return [scan for scan, _ in simulate(SCENE, scans=SCANS)]
+
+
 def _parity_and_timing() -> str:
-    scans = [scan for scan, _ in simulate(SCENE, scans=SCANS)]
+    scans = _scans()
     gpu_poses, gpu_timing = _drive("cuda", scans)
     cpu_poses, cpu_timing = _drive("cpu", scans)
     apart = np.abs(gpu_poses - cpu_poses)
@@ -149,7 +157,7 @@ def _parity_and_timing() -> str:
     agree = shift <= TOLERANCE and turn <= TOLERANCE
     report = (
         f"{'passed' if agree else 'FAILED'}: at most {shift:.1e} m and {turn:.1e} rad from the CPU "
-        f"over {len(scans)} simulated scans of {len(scans[0].points):,} points\n"
+        f"over {len(scans)} simulated scans\n"
         f"{gpu_timing}\n{cpu_timing}"
     )
     if not agree:
@@ -158,15 +166,20 @@ def _parity_and_timing() -> str:
 
 
 def _drive(device: str, scans: list[Scan]) -> tuple[Array, str]:
+    """At the sensor's rate: between scans, caches go cold, threads sleep and clocks slow down."""
     odometry, poses, seconds = Odometry(Config(device=device)), [], []
+    clock_offset = time.perf_counter() - scans[0].stamp
     for scan in scans:
+        time.sleep(max(scan.stamp + clock_offset - time.perf_counter(), 0.0))
         began = time.perf_counter()
         poses.append(odometry.register(scan.points, scan.stamp, scan.point_times).pose)
         seconds.append(time.perf_counter() - began)
     if odometry.device != device:
         raise DeviceError(f"FAILED: {odometry.device_note}")
     steady = 1e3 * np.array(seconds[STARTING_SCANS:])
+    rate = (len(scans) - 1) / (scans[-1].stamp - scans[0].stamp)
     timing = (
-        f"{device}: {np.median(steady):.1f} ms a scan in the median, {steady.max():.1f} at most"
+        f"{device}: {np.median(steady):.1f} ms a scan in the median, {steady.max():.1f} at most, "
+        f"with {len(scans[0].points):,} points at {rate:.0f} Hz"
     )
     return np.array(poses), timing

@@ -20,11 +20,12 @@ MOST_DEFAULT_THREADS = 4  # a scan has too little work for more, and a robot has
 
 
 @functools.cache
-def _library() -> ctypes.CDLL:
+def native_library() -> ctypes.CDLL:
+    """The compiled C++: the routines, and the small steps that run on the host alone."""
     built = importlib.util.find_spec("adaptive_odom.compute._routines")
     if built is None or built.origin is None:
         raise DeviceError(
-            "the C++ routines are not built: run `pip install -e .` or `colcon build`, "
+            "the C++ routines are not built: install the package as docs/install.md says, "
             "or start Python outside the source folder to use the installed package"
         )
     library = ctypes.CDLL(built.origin)
@@ -32,9 +33,7 @@ def _library() -> ctypes.CDLL:
     return library
 
 
-def _stop_pool(pool: ctypes.c_void_p, owner: int) -> None:
-    if os.getpid() == owner:  # a forked child has no threads to join
-        _library().stop_pool(pool)
+_library = native_library
 
 
 def cores_at_hand() -> int:
@@ -49,7 +48,7 @@ class CpuBackend(Backend):
         self._library = _library()
         self._pool = ctypes.c_void_p(self._library.start_pool(self.threads))
         # Not at exit: a daemon thread may still be in a launch.
-        weakref.finalize(self, _stop_pool, self._pool, os.getpid()).atexit = False
+        weakref.finalize(self, self._library.stop_pool, self._pool).atexit = False
 
     def zeros(self, count: int, type_name: str) -> Array:
         dtype = dtype_of(type_name)

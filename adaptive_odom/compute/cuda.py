@@ -39,6 +39,7 @@ class CudaBackend(Backend):
         self.gpu = open_gpu()
         self._stream = self.gpu.stream
         self._reserve_staging(FIRST_STAGING_FLOATS)
+        self._scan_is_leaving = False  # the pinned buffer; any wait sees it out
 
     def zeros(self, count: int, type_name: str) -> CudaArray:
         array = self._empty(count, dtype_of(type_name))
@@ -61,15 +62,16 @@ class CudaBackend(Backend):
         copy = self._empty(len(items), items.dtype)
         with self.gpu.current("copying to the GPU"):
             copy.memory.copy_from_host_async(items.ctypes.data, items.nbytes, self._stream)
-            self._stream.synchronize()
+            self._wait()
         return copy
 
     def stage_scan(self, points: Array, times: Array | None) -> tuple[int, int, int]:
         """Packed: the GPU cannot read unaligned rows, and other fields need not travel."""
         count = len(points)
         floats = count * (3 if times is None else 4)
-        with self.gpu.current("waiting for the GPU"):
-            self._stream.synchronize()  # the last scan may not have left the pinned buffer yet
+        if self._scan_is_leaving:
+            with self.gpu.current("waiting for the GPU"):
+                self._wait()
         if floats > len(self._pinned):
             self._reserve_staging(2 ** (floats - 1).bit_length())  # as CuPy's pool rounds
         rows = self._pinned[: 3 * count].reshape(count, 3)
@@ -80,13 +82,14 @@ class CudaBackend(Backend):
         staged = self._staged.memory
         with self.gpu.current("copying the scan to the GPU"):
             staged.copy_from_host_async(self._pinned.ctypes.data, 4 * floats, self._stream)
+        self._scan_is_leaving = True
         return staged.ptr, 3 * 4, 0 if times is None else staged.ptr + rows.nbytes
 
     def download(self, array: CudaArray) -> Array:
         copy = np.empty(array.count, array.dtype)
         with self.gpu.current("fetching a result from the GPU"):
             array.memory.copy_to_host_async(copy.ctypes.data, copy.nbytes, self._stream)
-            self._stream.synchronize()
+            self._wait()
         return copy
 
     def launch(self, routine: str, items: int, args: Any) -> None:
@@ -98,6 +101,10 @@ class CudaBackend(Backend):
         struct = np.frombuffer(args, f"V{memoryview(args).nbytes}")
         with self.gpu.current(f"launching {routine}"):
             function((blocks,), (BLOCK_THREADS,), (struct, np.int32(items)), stream=self._stream)
+
+    def _wait(self) -> None:
+        self._stream.synchronize()
+        self._scan_is_leaving = False
 
     def _empty(self, count: int, dtype: np.dtype[Any]) -> CudaArray:
         # CuPy's pool lends freed memory to the same stream only, which is safe with work queued.

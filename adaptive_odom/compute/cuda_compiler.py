@@ -46,12 +46,13 @@ class Compiler:
             f"NVRTC {self.version} has dropped sm_{capability}: take the cuda12 extra"
         )
 
-    def compile(self, target: str) -> Compiled:
+    def compile(self, target: str, *more_options: str) -> Compiled:
         nvrtc = self._nvrtc
         with as_device_error(f"compiling for {target} with NVRTC {self.version}"):
             program = nvrtc.createProgram(source(), "routines.cu", (), ())
             try:
-                nvrtc.compileProgram(program, (*OPTIONS, f"--gpu-architecture={target}"))
+                options = (*OPTIONS, f"--gpu-architecture={target}", *more_options)
+                nvrtc.compileProgram(program, options)
                 ptx = nvrtc.getPTX(program)
                 image = nvrtc.getCUBIN(program) if target.startswith("sm_") else ptx
                 return Compiled(image, ptx.decode(), nvrtc.getProgramLog(program).strip())

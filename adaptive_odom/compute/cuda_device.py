@@ -7,6 +7,7 @@ import functools
 from collections.abc import Iterator
 
 from adaptive_odom.compute.backend import DeviceError
+from adaptive_odom.compute.cuda_cache import compiled_image
 from adaptive_odom.compute.cuda_compiler import Compiler
 from adaptive_odom.compute.cuda_library import as_device_error, has_driver, import_cupy
 from adaptive_odom.compute.cuda_source import routines
@@ -18,7 +19,8 @@ class Gpu:
     def __init__(self) -> None:
         if not has_driver():
             raise DeviceError(
-                "no NVIDIA driver was found: install one, or give the container a GPU"
+                "no NVIDIA driver was found: if this machine has an NVIDIA GPU, "
+                "install its driver or pass it to the container"
             )
         self.cuda = cuda = import_cupy().cuda
         with as_device_error("opening the GPU"):
@@ -29,7 +31,7 @@ class Gpu:
             self.capability = int(self._device.compute_capability)
         compiler = Compiler()
         self.target = compiler.target_for(self.capability)
-        image = compiler.compile(self.target).image
+        image = compiled_image(compiler, self.target)
         with self.current("loading the routines"):
             # Non-blocking, so that neither it nor the default stream waits for the other.
             self.stream = cuda.Stream(non_blocking=True)

@@ -12,7 +12,7 @@ from typing import Any
 from adaptive_odom.compute.backend import DeviceError
 
 DRIVER_LIBRARY = "libcuda.so.1"
-INSTALL = "run `pip install '.[cuda12]'` in the source folder, or '.[cuda13]' for CUDA 13"
+INSTALL = "install the cuda12 or cuda13 extra, as docs/install.md says"
 
 # By a part of the error's name. CUDA's runtime and its driver each have a spelling of their own.
 _REMEDIES = {

@@ -111,7 +111,8 @@ def test_another_thread_may_register(drive):
 
 def test_doctor_checks_parity_and_times_both(monkeypatch, capsys):
     monkeypatch.setattr("adaptive_odom.cli.doctor.SCANS", 3)
+    monkeypatch.setattr("adaptive_odom.device_timing.SCANS", 3)
     assert main(["doctor"]) == 0
     report = capsys.readouterr().out
-    for finding in ("supports CUDA", "GiB", "passed: at most", "cuda: ", "cpu: ", "on the GPU"):
+    for finding in ("supports CUDA", "GiB", "passed: at most", "cuda: ", "cpu: ", "at 10 Hz"):
         assert finding in report

@@ -59,6 +59,16 @@ def test_the_routines_compile_without_a_warning_and_round_as_the_cpu_does(capabi
     assert not re.search(r"\.ftz|\.approx", compiled.ptx)
 
 
+@pytest.mark.parametrize("target", ["sm_87", "sm_120"])
+def test_no_routine_spills_or_needs_more_than_256_bytes_of_stack(target):
+    """A driver reserves the largest stack for every thread that the GPU can hold."""
+    report = Compiler().compile(target, "--ptxas-options=--verbose").warnings
+    usage = r"launch_(\w+)\n.*?(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill"
+    found = {name: list(map(int, sizes)) for name, *sizes in re.findall(usage, report)}
+    assert set(found) == {routine.name for routine in routines()}
+    assert {name: used for name, used in found.items() if used[0] > 256 or any(used[1:])} == {}
+
+
 def test_each_launch_fits_the_signature_that_nvrtc_compiled(harness):
     signatures = signatures_in(compiled_for("sm_87").ptx)
     with harness() as gpu:

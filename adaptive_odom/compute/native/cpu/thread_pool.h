@@ -1,20 +1,23 @@
 // Threads that share out the chunks of a loop, and sleep between scans.
 #pragma once
+#include <pthread.h>
+
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <thread>
 #include <vector>
 
-class ThreadPool {
+class Workers {
  public:
-  explicit ThreadPool(int threads) {
+  explicit Workers(int threads) {
     for (int i = 1; i < threads; ++i) workers_.emplace_back([this] { serve(); });
   }
 
-  ~ThreadPool() {
+  ~Workers() {
     stopping_ = true;
     wake_workers();
     for (std::thread& worker : workers_) worker.join();
@@ -84,4 +87,35 @@ class ThreadPool {
   std::mutex mutex_;
   std::condition_variable posted_, finished_;
   std::vector<std::thread> workers_;
+};
+
+// A forked child inherits no threads, and locks in whatever state they were. So it must not touch
+// its parent's workers, not even to destroy them, and starts its own when it first needs them.
+class ThreadPool {
+ public:
+  explicit ThreadPool(int threads) : threads_(threads) { start(); }
+
+  ~ThreadPool() {
+    if (is_inherited()) workers_.release();
+  }
+
+  void run(int chunks, const std::function<void(int)>& body) {
+    if (is_inherited()) start();
+    workers_->run(chunks, body);
+  }
+
+ private:
+  bool is_inherited() const { return forks_at_start_ != forks_; }
+
+  void start() {
+    workers_.release();
+    workers_ = std::make_unique<Workers>(threads_);
+    forks_at_start_ = forks_;
+  }
+
+  static inline int forks_ = 0;  // between the first process and this one
+  static inline const int counting_forks_ = pthread_atfork(nullptr, nullptr, [] { ++forks_; });
+  const int threads_;
+  int forks_at_start_;
+  std::unique_ptr<Workers> workers_;
 };

@@ -11,7 +11,8 @@ struct Matrix {
   template <int WIDTH>
   void add(int first, const Matrix<ROWS, WIDTH>& block) {
     for (int row = 0; row < ROWS; ++row)
-      for (int column = 0; column < WIDTH; ++column) at[row][first + column] += block.at[row][column];
+      for (int column = 0; column < WIDTH; ++column)
+        at[row][first + column] += block.at[row][column];
   }
 };
 

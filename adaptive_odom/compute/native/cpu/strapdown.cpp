@@ -34,10 +34,10 @@ struct Start {
 struct Result {
   Matrix3 rotation;
   Vector3 position, velocity;
-  Vector3 rates[2][2];               // the twist and its derivative, each linear and angular
-  Vector3 ripple[RIPPLE_NODES][2];   // what those leave of the sweep's path
-  Derivative kinematic[3];           // of the position, rotation and velocity
-  Derivative motion[3][2];           // of the pose, the twist and its derivative
+  Vector3 rates[2][2];              // the twist and its derivative, each linear and angular
+  Vector3 ripple[RIPPLE_NODES][2];  // what those leave of the sweep's path
+  Derivative kinematic[3];          // of the position, rotation and velocity
+  Derivative motion[3][2];          // of the pose, the twist and its derivative
 };
 
 // The integral of readings that vary linearly between their stamps, and are held beyond the ends.
@@ -55,7 +55,8 @@ class Integral {
     const double share = next > index_ ? since / (stamps_[next] - stamps_[index_]) / 2 : 0.0;
     for (int sensor : {GYRO, ACCELEROMETER}) {
       const Vector3& reading = readings_[index_][sensor];
-      sums[sensor] = total_[sensor] + since * (reading + share * (readings_[next][sensor] - reading));
+      sums[sensor] =
+          total_[sensor] + since * (reading + share * (readings_[next][sensor] - reading));
     }
   }
 

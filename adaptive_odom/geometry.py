@@ -42,6 +42,19 @@ def se3_exp(twist: Array) -> Array:
     )
 
 
+def se3_exp_many(twists: Array) -> Array:
+    """`se3_exp` of each of (N, 6) twists."""
+    generator = np.zeros((len(twists), 4, 4))
+    generator[:, [2, 0, 1], [1, 2, 0]] = twists[:, 3:]
+    generator[:, [1, 2, 0], [2, 0, 1]] = -twists[:, 3:]
+    generator[:, :3, 3] = twists[:, :3]
+    angle = np.maximum(np.linalg.norm(twists[:, 3:], axis=1), 1e-4)[:, None, None]
+    second = generator @ generator
+    transforms: Array = np.eye(4) + generator + (1 - np.cos(angle)) / angle**2 * second
+    transforms += (angle - np.sin(angle)) / angle**3 * (second @ generator)
+    return transforms
+
+
 def se3_log(transform: Array) -> Array:
     """The twist whose `se3_exp` is `transform`."""
     quaternion = quaternion_of(transform)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
@@ -18,10 +17,8 @@ from adaptive_odom.geometry import Array, transform_points
 from adaptive_odom.motion.filter import MotionFilter
 from adaptive_odom.motion.propagator import Propagator
 from adaptive_odom.motion.state import Motion
-from adaptive_odom.recovery.blindness import coast_where_blind
-from adaptive_odom.recovery.first_step import FirstStep
-from adaptive_odom.recovery.retry import Retry
-from adaptive_odom.recovery.track_record import TrackRecord
+from adaptive_odom.recovery.aligner import Aligner
+from adaptive_odom.registration.deskewing import deskewed
 from adaptive_odom.registration.intake import Intake
 from adaptive_odom.registration.solver import Alignment, Solver
 from adaptive_odom.registration.sweep import Sweep
@@ -30,7 +27,6 @@ from adaptive_odom.reporting import Report
 from adaptive_odom.robust import make_kernel
 from adaptive_odom.workspace import Workspace
 
-MOST_SURPRISE = 10.0  # of a fit from an IMU's prediction; an honest one averages under 3
 Result = TypeVar("Result")
 
 
@@ -42,7 +38,9 @@ class Odometry:
         self._solver = Solver(make_kernel(self.config))
         self._filter = MotionFilter()
         self._fault_to_report = False
-        backend, self.device_note = choose_backend(self.config.device, self.config.threads)
+        backend, self.device_note = choose_backend(
+            self.config.device, self.config.threads, self.config.effort
+        )
         try:
             self._work = Workspace(backend, self.config)
         except DeviceError as fault:  # the GPU has filled up since its self-check
@@ -100,7 +98,7 @@ class Odometry:
         self._motion: Motion | None = None
         self._intake = Intake(self.config)
         self._newest: tuple[Sweep, Report] | None = None
-        self._record = TrackRecord()
+        self._aligner = Aligner(self._solver, self._work, self._filter)
         self._filter.reset()
         self._solver.use(self._solver.kernel)
 
@@ -130,13 +128,14 @@ class Odometry:
         if self._newest is None:
             return np.empty((0, 3), np.float32)
         sweep, report = self._newest
-        pose, rates = self._T_odom_map @ report.motion.pose, report.motion.rates
-        return self._on_device(lambda: self._work.thinner.deskewed(sweep, pose, rates))
+        motion = replace(report.motion, pose=self._T_odom_map @ report.motion.pose)
+        return self._on_device(lambda: deskewed(self._work.backend, self.config, sweep, motion))
 
     def _register(self, sweep: Sweep) -> Estimate:
-        work, solver, record = self._work, self._solver, self._record
-        report = Report(solver, self._intake, self.device, self._T_odom_map)
-        self._newest = sweep, report
+        work, aligner = self._work, self._aligner
+        before = self._newest[1] if self._newest else None
+        report = Report(self._solver, self._intake, self.device, self._T_odom_map, before)
+        self._newest, aligner.retries = (sweep, report), 0
         last = self._motion or Motion.anchored(sweep.end, np.eye(4))
         if self._motion and sweep.end <= last.stamp:
             cause = f"the scan ends {last.stamp - sweep.end:.3f} s before the last, not after it"
@@ -152,111 +151,63 @@ class Odometry:
             self._begin_map(scan, prior)
             self._level(prior, report)
             return report.predicted(prior, Status.STARTED)
-        if record.is_empty:
-            last = self._find_first_velocity(work.last_scan, last, scan, prior, report)
+        if aligner.record.is_empty and not self._filter.knows_velocity:
+            last = aligner.first_velocity(work.last_scan, last, scan, prior, sweep.duration)
             prior = self._filter.predict(last, sweep.end, sweep.duration)
 
-        overlap = math.exp(-prior.distance_from(last) / (2 * scan.reach))
-        fit = self._align(scan, last, prior, overlap, report)
-        if record.rejects(fit, overlap):
+        fit = aligner.align(scan, last, prior)
+        report.retries = aligner.retries
+        if fit is None:
             return self._lose_track(scan, prior, report)
-        fit = coast_where_blind(fit, scan.reach, fit.prior.step_deviation(last))
         fit = replace(fit, motion=self._filter.correct(last, fit.prior, fit.motion, fit.blind_axes))
+        self._motion = fit.motion
         self._level(fit.motion, report)
         report.lap("align")
 
-        work.map.insert(work.steadier.steadied(scan, fit.motion.ripple), fit.motion)
+        if not aligner.on_probation:
+            self._add_to_map(sweep, scan, fit)
         report.lap("map")
-        self._carry_over(scan, fit, overlap)
-        return report.aligned(fit, record.caution)
+        return report.aligned(fit, last, aligner.record.inflation)
 
-    def _align(
-        self, scan: ThinnedScan, last: Motion, prior: Motion, overlap: float, report: Report
-    ) -> Alignment:
-        """A scan that disagrees with the IMU is aligned again as if there were none."""
-        solver, problem, unaided = self._solver, self._work.problem, self._filter.unaided
-        aided = None
-        if unaided:
-            problem.load(self._work.steadier.steadied(scan, prior.ripple))
-            aided = solver.align(problem, prior)
-            if not (self._record.questions(aided, overlap) or aided.surprise > MOST_SURPRISE):
-                return aided
-            report.retries += 1
-        problem.load(scan)
-        fit = self._reconsider(solver.align(problem, unaided or prior), scan, last, overlap, report)
-        return aided if aided and 1.05 * aided.support.score > fit.support.score else fit
+    def _add_to_map(self, sweep: Sweep, scan: ThinnedScan, fit: Alignment) -> None:
+        work = self._work
+        work.map.insert(work.steadier.steadied(scan, fit.motion.ripple), fit.motion)
+        work.problem.learn_noise(fit.last)
+        work.problem.learn_scene(fit.last, fit.support, fit.motion.pose)
+        work.last_scan = scan
+        self._solver.learn(fit)
+        if anew := self._intake.learn(fit.motion, work.problem.fitted_queries, scan):
+            self._begin_map(work.thinner.thin(sweep.rigid(), scan), anew)
+
+    def _begin_map(self, scan: ThinnedScan, motion: Motion) -> None:
+        work = self._work
+        work.clear()
+        self._intake.forget_map()
+        self._aligner = Aligner(self._solver, work, self._filter)
+        work.map.insert(scan, motion)
+        # Matching the scan with itself gives viewers its points, and shows the scene's shape.
+        work.problem.load(scan)
+        fit = self._solver.align(work.problem, motion, max_iterations=1)
+        work.problem.learn_scene(fit.last, fit.support, motion.pose)
+        self._motion, work.last_scan = motion, scan
+
+    def _lose_track(self, scan: ThinnedScan, prior: Motion, report: Report) -> Estimate:
+        if not self._aligner.gives_up:
+            return report.predicted(prior, Status.LOST, "the scan does not fit the map")
+        had_track = not self._aligner.record.is_empty
+        if self._filter.knows_velocity:
+            self._begin_map(self._work.steadier.steadied(scan, prior.ripple), prior)
+        else:
+            self._begin_map(scan, Motion.anchored(prior.stamp, prior.pose))
+            # The velocity is in doubt too. It guides one search, but does not deskew this scan.
+            if prior.is_usual and had_track:
+                self._motion = Motion.anchored(prior.stamp, prior.pose, prior.twist)
+            self._filter.restart()
+        return report.predicted(prior, Status.LOST, "scans do not fit the map: beginning a new one")
 
     def _level(self, motion: Motion, report: Report) -> None:
         if self.config.level_frame:
             self._T_odom_map = report.T_odom_map = self._filter.levelled(self._T_odom_map, motion)
-
-    def _reconsider(
-        self, fit: Alignment, scan: ThinnedScan, last: Motion, overlap: float, report: Report
-    ) -> Alignment:
-        """Looks for a better fit than one that may have trusted the prediction too much."""
-        solver, problem, record, prior = self._solver, self._work.problem, self._record, fit.prior
-        after_gap = prior.step_deviation(last) > 4 * problem.cell_size
-
-        def retried(fit: Alignment, prior: Motion) -> Alignment:
-            retry = Retry(solver, problem, scan, last, prior)
-            straight_on = self._filter.straight_on(last, prior.stamp)
-            best = retry.run(fit, straight_on, record.good_score, after_gap)
-            report.retries += retry.guesses
-            return best
-
-        if after_gap and (record.doubts(fit) or fit.support.has_weak_axis):
-            fit = retried(fit, prior)
-        elif record.questions(fit, overlap):
-            report.retries += 1
-            second = solver.align(problem, prior.jolted(last))
-            fit = second if second.support.score > 1.1 * fit.support.score else fit
-        if record.doubts(fit, overlap if after_gap else 1.0):
-            fit = retried(fit, prior.jolted(last))
-        return fit
-
-    def _carry_over(self, scan: ThinnedScan, fit: Alignment, overlap: float) -> None:
-        self._work.problem.learn(fit.last, fit.support.weak_axes())
-        self._solver.learn(fit)
-        self._intake.learn(fit.motion, self._work.problem.fitted_queries)
-        self._record.add(fit, overlap)
-        self._motion, self._work.last_scan = fit.motion, scan
-
-    def _begin_map(self, scan: ThinnedScan, motion: Motion) -> None:
-        self._work.clear()
-        self._intake.forget_map()
-        self._work.map.insert(scan, motion)
-        # Matching the scan with itself gives viewers its points, and sizes the next draw.
-        self._work.problem.load(scan)
-        self._solver.align(self._work.problem, motion, max_iterations=1)
-        self._work.problem.steer_draw()
-        self._motion, self._work.last_scan = motion, scan
-
-    def _find_first_velocity(
-        self, first: ThinnedScan, start: Motion, scan: ThinnedScan, prior: Motion, report: Report
-    ) -> Motion:
-        """The motion at the map's first scan, which is put into the map again, deskewed."""
-        search = FirstStep(self._solver, self._work.problem, scan, start, prior)
-        step = search.run()
-        report.retries = search.guesses
-        if self._record.rejects(step):
-            return start
-        start = start.heading_for(step.motion)
-        self._work.map.clear()
-        self._work.map.insert(first, start)
-        return start
-
-    def _lose_track(self, scan: ThinnedScan, prior: Motion, report: Report) -> Estimate:
-        """One scan that fits nothing may be a glitch. After two, the map is what is wrong."""
-        if not self._record.just_lost:
-            self._record.just_lost = True
-            return report.predicted(prior, Status.LOST, "the scan does not fit the map")
-        self._begin_map(scan, Motion.anchored(prior.stamp, prior.pose))
-        # The velocity is in doubt too. It guides one search, but does not deskew the first scan.
-        if prior.is_usual and not self._record.is_empty:
-            self._motion = Motion.anchored(prior.stamp, prior.pose, prior.twist)
-        self._filter.restart()
-        self._record = TrackRecord()
-        return report.predicted(prior, Status.LOST, "scans do not fit the map: beginning a new one")
 
     def _on_device(self, action: Callable[[], Result]) -> Result:
         """If the GPU fails, the map is lost, the motion stays, and the CPU does the action."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
 from adaptive_odom.estimate import Estimate, ResidualClass, Status
 from adaptive_odom.geometry import Array
 from adaptive_odom.motion.state import Motion
+from adaptive_odom.recovery.observability import uncertain_axes
 from adaptive_odom.registration.intake import Intake
 from adaptive_odom.registration.solver import NO_AXES, NO_RESIDUALS, Alignment, Solver
 
@@ -17,13 +17,17 @@ from adaptive_odom.registration.solver import NO_AXES, NO_RESIDUALS, Alignment, 
 class Report:
     """Collects the timings and retries of one scan, and ends in its Estimate."""
 
-    def __init__(self, solver: Solver, intake: Intake, device: str, T_odom_map: Array) -> None:
+    def __init__(
+        self, solver: Solver, intake: Intake, device: str, T_odom_map: Array, before: Report | None
+    ) -> None:
         self._solver, self._device, self.T_odom_map = solver, device, T_odom_map
         self._intake = intake
         self._timings = dict.fromkeys(("predict", "thin", "align", "learn", "map"), 0.0)
         self._lap_began = time.perf_counter()
         solver.learning_seconds = 0.0
         self.retries = 0
+        self.guessed: Array | None = None  # the pose's variances, unless it was measured
+        self._guessed_before = before.guessed if before else None
 
     def lap(self, stage: str) -> None:
         """Books the time since the last lap to this stage, but for the time spent learning."""
@@ -38,21 +42,42 @@ class Report:
             ResidualClass(fit.alpha, fit.c, 0, histogram.copy())
             for fit, histogram in zip(self._solver.first_fits, NO_RESIDUALS, strict=True)
         ]
+        self.guessed = motion.covariance.diagonal()[:6] if status != Status.STARTED else None
         return self._estimate(motion, status, message, classes, 0.0, 0, NO_AXES.copy())
 
-    def aligned(self, fit: Alignment, caution: float) -> Estimate:
-        motion = replace(fit.motion, covariance=caution * fit.motion.covariance)
+    def aligned(self, fit: Alignment, last: Motion, inflation: float) -> Estimate:
+        scale = max(inflation, 1.0) if len(fit.rivals) else inflation
+        motion = fit.motion.as_reported(scale)
         classes = [
             ResidualClass(learned.alpha, learned.c, int(histogram.sum()), histogram.copy())
             for learned, histogram in zip(fit.fits, fit.last.histograms, strict=True)
         ]
-        blind = fit.blind_axes
-        status, message = Status.OK, ""
+        is_measured = (
+            len(uncertain_axes(motion.covariance[:6, :6], motion.distance_from(last))) == 0
+        )
+        leap = self._leap(fit)
+        motion.covariance[:6, :6] += leap * leap[:, None]
+        status, message, blind = Status.OK, "", fit.blind_axes
         if len(blind):
-            status = Status.DEGENERATE
             message = f"the scene does not show {_name_of(blind)}: following the motion model there"
+        elif len(blind := uncertain_axes(motion.covariance[:6, :6], motion.distance_from(last))):
+            cause = "fits the map in several places" if len(fit.rivals) else "has few features"
+            cause = "makes up for the last pose's error" if is_measured else cause
+            message = f"the scan {cause}, which leaves {_name_of(blind)} uncertain"
+        if message:
+            status = Status.DEGENERATE
         inliers = fit.support.inlier_share
+        if len(fit.blind_axes) or not is_measured:
+            self.guessed = motion.covariance.diagonal()[:6] - leap**2
         return self._estimate(motion, status, message, classes, inliers, fit.iterations, blind)
+
+    def _leap(self, fit: Alignment) -> Array:
+        """What of the correction is no motion, but undoes the error of a pose that was guessed."""
+        if self._guessed_before is None:
+            return np.zeros(6)
+        shares = np.minimum(self._guessed_before / fit.prior.covariance.diagonal()[:6], 1.0)
+        leap: Array = np.sqrt(shares) * fit.correction[:6]
+        return leap
 
     def _estimate(
         self,
@@ -75,7 +100,7 @@ class Report:
             covariance=_symmetric(covariance),
             twist_covariance=_symmetric(motion.covariance[6:12, 6:12]),
             status=status,
-            message=message,
+            message=self._intake.explained(message),
             planes=classes[0],
             edges=classes[1],
             inlier_share=inlier_share,

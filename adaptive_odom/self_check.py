@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from adaptive_odom.compute.backend import Backend, DeviceError
@@ -10,6 +12,8 @@ from adaptive_odom.geometry import Array, invert, se3_exp, transform_points
 from adaptive_odom.motion.model import MotionModel
 from adaptive_odom.motion.ripple import NODES, Ripple
 from adaptive_odom.motion.state import Motion
+from adaptive_odom.registration.batch import Batch, Guesses
+from adaptive_odom.registration.deskewing import deskewed
 from adaptive_odom.registration.feature_map import FeatureMap
 from adaptive_odom.registration.pair_problem import PairProblem
 from adaptive_odom.registration.scan_problem import ScanProblem
@@ -22,8 +26,9 @@ from adaptive_odom.robust import RESIDUALS, make_kernel
 TOLERANCE = 1e-4  # both absolute and relative; only the order of sums in double may differ
 STEP = np.array([0.1, -0.05, 0.02, 0.004, -0.003, 0.01])
 FAR_AWAY = np.array([100_000.0, -100_000.0, 0.0])
+VOXEL_SIZE = 0.4
 ROOM = np.array([3.1, 2.3, 1.3])  # half its size
-POINTS, POST_POINTS, PAIRS = 6000, 200, 300
+POINTS, POST_POINTS, PAIRS, GUESS_QUERIES = 6000, 200, 300, 256
 
 
 def check_against(reference: Backend, backend: Backend) -> None:
@@ -50,7 +55,7 @@ def _mismatch(what: str) -> DeviceError:
 
 def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]:
     """Maps a room at this position, and registers a second scan of it."""
-    config, random = Config(voxel_size=0.4), np.random.default_rng(0)
+    config, random = Config(voxel_size=VOXEL_SIZE), np.random.default_rng(0)
     thinner, feature_map = Thinner(backend, config), FeatureMap(backend, config.max_range)
     problem, times = ScanProblem(backend, feature_map), np.linspace(-0.01, 0.0, POINTS)
     first = thinner.thin(Sweep.of(_room(random), 0.0, None, True), None)
@@ -66,13 +71,18 @@ def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]
     problem.load(second)
     prior = MotionModel().predict(start, 0.1)
     fit = Solver(make_kernel(config)).align(problem, prior, max_iterations=4)
+    # Sorted, as threads select the queries in no fixed order.
+    patches = np.sort(problem.fitted_queries()["patch"], order="ticket")
+    guesses = Guesses.at(np.outer([0.5, 1.0, 1.5], STEP))
+    guesses = Batch(problem, prior, patches).step(guesses, GUESS_QUERIES, VOXEL_SIZE / 2)
     feature_map.insert(second, fit.motion)
     return {
         "patch counts": np.array([first.count, second.count]),
         "histograms": fit.last.histograms,
         "pose": invert(start.pose) @ fit.motion.pose,
+        "guesses": guesses.offsets,
         "map": np.sort(feature_map.points() - position, axis=0),
-        "deskewed points": thinner.deskewed(sweep, np.eye(4), fit.motion.rates),
+        "deskewed points": deskewed(backend, config, sweep, replace(fit.motion, pose=np.eye(4))),
         "sums over pairs": pair_sums,
     }
 

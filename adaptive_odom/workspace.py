@@ -12,11 +12,11 @@ from adaptive_odom.registration.thinning import ThinnedScan, Thinner
 
 class Workspace:
     def __init__(self, backend: Backend, config: Config) -> None:
-        self.device = backend.name
+        self.backend, self.device = backend, backend.name
         self.thinner = Thinner(backend, config)
         self.steadier = Steadier(backend)
         self.map = FeatureMap(backend, config.max_range)
-        self.problem = ScanProblem(backend, self.map)
+        self.problem = ScanProblem(backend, self.map, config.effort)
         self.last_scan: ThinnedScan | None = None  # the newest in the map
 
     def clear(self) -> None:

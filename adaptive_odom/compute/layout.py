@@ -42,6 +42,11 @@ def dtype_of(type_name: str) -> np.dtype[Any]:
     return np.dtype(TYPES[type_name])
 
 
+def vectors_of(records: Any) -> Any:
+    """(N, 3) floats of `Vec3` records."""
+    return np.column_stack([records["x"], records["y"], records["z"]])
+
+
 def _integer(expression: str) -> int:
     """The value of a sum of products of numbers and earlier constants."""
     total = 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections import deque
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
@@ -20,6 +21,7 @@ from adaptive_odom.motion.state import (
 
 ACCELERATION_LIFETIME = 0.3  # seconds; a longer one would overshoot across gaps
 LONGEST_STRIDE = 0.25  # seconds of prediction at a time
+MOST_DEVIATIONS = 2.0  # of the usual acceleration; more is a jolt
 MOST_JITTER = 0.03  # seconds
 _IDENTITY = np.eye(6)
 _QUADRATURE = np.polynomial.legendre.leggauss(12)
@@ -39,6 +41,7 @@ class MotionModel:
 
     def predict(self, motion: Motion, stamp: float) -> Motion:
         elapsed = min(stamp - motion.stamp, LONGEST_COAST)
+        motion = self._after_any_jolt(motion)
         # In strides, so that across a gap an error of the heading becomes one of the position.
         strides = math.ceil(elapsed / LONGEST_STRIDE)
         for _ in range(strides):
@@ -68,6 +71,16 @@ class MotionModel:
         share = np.where(seen.diagonal() > self._agility.diagonal(), 0.3, 0.15)
         agility = _scaled(self._agility, 1 - share) + _scaled(seen, share)
         self._agility = _scaled(agility, np.minimum(MOST_AGILITY**2 / agility.diagonal(), 1.0))
+
+    def _after_any_jolt(self, motion: Motion) -> Motion:
+        """A jolt's acceleration, and the doubt about it, are over by the next scan."""
+        most = MOST_DEVIATIONS**2 * self._agility.diagonal()
+        acceleration, variances = motion.rates[6:], motion.covariance.diagonal()[12:]
+        if (acceleration**2 <= most).all() and (variances <= most).all():
+            return motion
+        rates = np.concatenate([motion.twist, acceleration.clip(-np.sqrt(most), np.sqrt(most))])
+        factors = np.concatenate([np.ones(12), np.minimum(most / variances, 1.0)])
+        return replace(motion, rates=rates, covariance=_scaled(motion.covariance, factors))
 
     def _stamp_jitter(self) -> float:
         """Some drivers stamp a scan when it reaches them. Its spread shows in the intervals."""

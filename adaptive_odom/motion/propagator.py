@@ -33,12 +33,13 @@ class Propagator:
         R_lidar_imu, scales = state.T_lidar_imu[:3, :3], np.broadcast_to(state.scales, 6)
         self.stamp = motion.stamp
         self._rotation, self._position = pose[:3, :3].tolist(), pose[:3, 3].tolist()
-        self._linear, self._angular = motion.twist.reshape(2, 3).tolist()
+        self._linear: Vector = motion.twist[:3].tolist()
+        self._angular: Vector = motion.twist[3:].tolist()
         self._gains = [(R_lidar_imu * part).tolist() for part in scales.reshape(2, 3)]
         self._biases = (state.biases.reshape(2, 3) @ R_lidar_imu.T).tolist()
         self._clock_offset, self._accelerating = state.clock_offset, accelerating
         self._gravity = (R_odom_map @ state.gravity).tolist()
-        self._velocity = (R_odom_map @ state.velocity).tolist()
+        self._velocity: Vector = (R_odom_map @ state.velocity).tolist()
         self._lever = state.T_lidar_imu[:3, 3].tolist()
         self._reading: Reading | None = None
 

@@ -21,6 +21,7 @@ def per_axis(linear: float, angular: float) -> Array:
 # Standard deviations before the first scan: anything from rest to a motorway or a swinging arm.
 UNKNOWN_VELOCITY = per_axis(15.0, 1.0)
 UNSTEADY_VELOCITY = per_axis(0.2, 0.2)  # how far it may be from its mean over the next step
+FIRST_STEP_DOUBT = 2.0  # times its own deviation, as both of its scans are skewed
 # The standard deviation of the acceleration, in m/s^2 and rad/s^2, which is learned.
 FIRST_AGILITY = per_axis(3.0, 1.0)
 # The standard deviation of a jump in the velocity, as when a robot starts to turn or hits a kerb.
@@ -80,13 +81,16 @@ class Motion:
         """This pose, with the steady twist that leads to the later one."""
         elapsed = later.stamp - self.stamp
         twist = se3_log(invert(self.pose) @ later.pose) / elapsed
-        deviations = np.sqrt(later.covariance.diagonal()[:6]) / elapsed + UNSTEADY_VELOCITY
-        return Motion.anchored(self.stamp, self.pose, twist, deviations)
+        deviations = FIRST_STEP_DOUBT * np.sqrt(later.covariance.diagonal()[:6]) / elapsed
+        return Motion.anchored(self.stamp, self.pose, twist, deviations + UNSTEADY_VELOCITY)
 
-    def jolted(self, earlier: Motion) -> Motion:
-        """This prediction, allowing for a jump in the velocity at any time since then."""
+    def jolted(self, earlier: Motion, in_sweep: bool = True) -> Motion:
+        """This prediction, allowing for a jump in the velocity at any time since then.
+
+        One `in_sweep` frees the acceleration, with which a wrong pose can be bent to fit.
+        """
         elapsed = min(self.stamp - earlier.stamp, LONGEST_COAST)
-        blocks = np.diag([elapsed**2 / 3, 1.0, JOLT_SECONDS**-2])
+        blocks = np.diag([elapsed**2 / 3, 1.0, in_sweep / JOLT_SECONDS**2])
         blocks[0, 1] = blocks[1, 0] = elapsed / 2
         covariance = self.covariance + spread_over_axes(blocks, np.diag(JOLT**2))
         return Motion(self.stamp, self.pose, self.rates, covariance, self.ripple)

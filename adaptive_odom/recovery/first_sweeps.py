@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from adaptive_odom.motion.ripple import Ripple
 from adaptive_odom.motion.state import Motion
-from adaptive_odom.registration.scan_problem import Draw
 from adaptive_odom.registration.solver import Solver
 from adaptive_odom.registration.thinning import ThinnedScan
 from adaptive_odom.workspace import Workspace
@@ -32,7 +31,7 @@ def best_pair(
 
     def score(pair: Pair) -> float:
         map_first(pair)
-        work.problem.load(pair[1], Draw(rigid=True))
+        work.problem.load(pair[1], rigid=True)
         return solver.align(work.problem, prior).support.score
 
     first, second = map(work.steadier.steadied, raw, ripples)

@@ -1,85 +1,120 @@
-"""What the searches share: trying starting guesses, and ranking what comes of them."""
+"""Looks for the best alignment of a scan among many guesses, and for rivals that fit as well."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from statistics import median
-
 import numpy as np
 
-from adaptive_odom.geometry import Array
+from adaptive_odom.compute.layout import vectors_of
+from adaptive_odom.geometry import Array, invert, se3_exp_many, se3_log
 from adaptive_odom.motion.state import Motion
-from adaptive_odom.recovery.blindness import coast_where_blind
-from adaptive_odom.recovery.offsets import Offsets
+from adaptive_odom.recovery.contest import Contest, Round
+from adaptive_odom.recovery.lattice import TURN_STRIDE, offsets_around, offsets_in_row
+from adaptive_odom.recovery.relief import shifted_by_relief
+from adaptive_odom.registration.batch import Batch, Guesses, most_telling_first
 from adaptive_odom.registration.scan_problem import ScanProblem
-from adaptive_odom.registration.solver import Alignment, Guess, Solver, twist_per_metre
-from adaptive_odom.registration.thinning import ThinnedScan
+from adaptive_odom.registration.solver import Alignment, Guess, Solver
+from adaptive_odom.registration.support import NOISE_SHARE
 
-DISTINCT = 2.5  # how many times the usual hold along a weak axis makes a find
-NO_HOLD = 2e-3  # per query; noise in the normals gives about half of it
+WIDE_ROUNDS = (
+    Round(48, 128, 6.0),
+    Round(48, 128, 4.0),
+    Round(36, 128, 3.0),
+    Round(28, 128, 2.0),
+    Round(20, 128, 1.5),
+    Round(14, 256, 1.0),
+    Round(10, 256, 0.7),
+    Round(6, 512, 0.4),
+    Round(4, 512, 0.25),
+)
+ROW_ROUNDS = (Round(49, 384, 0.7), Round(24, 384, 0.5), Round(8, 1024, 0.3), Round(4, 1536, 0.25))
+SAME_AXIS = 0.95  # a cosine
+FINALISTS = 2  # aligned in full
+FINALIST_SHARE = 0.75  # of the best guess's score
+# A place in a row is real if it has so many times the support that the row gives its axis anywhere,
+# or so much per query. Less is noise.
+PEAK, REAL_SUPPORT = 3.5, 0.005
 
 
 class Search:
-    """One search, for one scan. `guesses` counts what it has tried."""
+    """One search, for the loaded scan. `guesses` counts what it has tried."""
 
-    def __init__(
-        self, solver: Solver, problem: ScanProblem, scan: ThinnedScan, last: Motion, prior: Motion
-    ) -> None:
-        self._solver, self._problem, self._scan = solver, problem, scan
-        self._last, self._prior = last, prior
-        self._offsets = Offsets(problem, last, prior)
-        # Gives the rates that most likely go with an offset.
-        self._gain = np.linalg.solve(prior.covariance[:6, :6], prior.covariance[:6]).T
-        slack = np.diag((scan.voxel_size * twist_per_metre(scan.reach)) ** 2)
-        self._information = np.linalg.inv(prior.covariance[:6, :6] + slack)
+    def __init__(self, solver: Solver, problem: ScanProblem, last: Motion, prior: Motion) -> None:
+        self._solver, self._problem, self._last = solver, problem, last
+        self._smooth, self._prior = prior, prior.jolted(last, in_sweep=False)
+        self._contest = Contest(self._prior, problem.reach, problem.cell_size)
         self.guesses = 0
 
-    def _slide(self, fit: Alignment, axis: Array, most: int) -> Alignment:
-        """The best fit along an axis through this one. If none stands out, the prediction's."""
-        self._problem.distrust(np.array([axis, np.zeros(3)]))
-        offsets = [fit.correction[:6], *self._offsets.in_line(fit.correction[:6], axis, most)]
-        first, *row = rivals = [self._try(offset, 4, stay_near=True) for offset in offsets]
-        best = self._better(first, self._best(row))
-        # Traffic can fit best of all, but the world reaches farther out.
-        fair = (rival for rival in rivals if rival.support.score >= 0.35 * best.support.score)
-        outermost = max(fair, key=self._outer_merit)
-        if self._outer_merit(outermost) > 2 * self._outer_merit(best):
-            best = outermost
-        if self._stands_out(best, rivals):
-            return self._refine(best, stay_near=True)
-        self._problem.distrust(fit.support.weak_axes())
-        level = self._refine(row[len(row) // 2], stay_near=True)
-        return coast_where_blind(level, self._scan.reach)
+    def around(self, first: Alignment, straight_on: Array, page: int = 0) -> Alignment:
+        """The best fit near the prediction. Each further `page` looks farther afield."""
+        batch, guesses = self._begin(self._starts(first, straight_on, page))
+        return self._final(first, batch, self._contest.narrow(batch, guesses, WIDE_ROUNDS))
 
-    def _stands_out(self, best: Alignment, rivals: list[Alignment]) -> bool:
-        apart = 2 * self._problem.cell_size
-        others = [rival for rival in rivals if rival.motion.distance_from(best.motion) > apart]
-        usual = median([other.last.outer_hold for other in others] or [0.0])
-        distinct = best.last.outer_hold * self._plausibility(best) > DISTINCT * usual
-        return distinct and bool(best.support.holds[0] > NO_HOLD)
+    def along_the_way(self, first: Alignment) -> Alignment:
+        """The best fit among shifts of this one, along its weakest axis and the scene's longest.
 
-    def _try(self, offset: Array, iterations: int, stay_near: bool = False) -> Alignment:
-        self.guesses += 1
-        guess = Guess(self._gain @ offset, 0.7 * self._problem.cell_size, stay_near)
-        return self._solver.align(self._problem, self._prior, guess, iterations)
+        If no place stands out, it is the one level with the prediction, and that axis is blind.
+        """
+        contest, rows = self._contest, self._rows(first)
+        batch, guesses = self._begin(np.vstack(rows))
+        anywhere = contest.narrow(batch, guesses, ROW_ROUNDS[:1])
+        settled = contest.narrow(batch, anywhere, ROW_ROUNDS[1:2])
+        best = self._final(first, batch, contest.narrow(batch, settled, ROW_ROUNDS[2:]))
+        has_peak = _weakest_support(settled).max() > PEAK * np.median(_weakest_support(anywhere))
+        if has_peak or best.support.certain[0] > REAL_SUPPORT or not best.support.has_weak_axis:
+            return best
+        middle = rows[0][len(rows[0]) // 2]
+        level = self._refined(batch, middle) if contest.are_apart(middle, first.offset) else first
+        is_passage = not level.support.weak_axes()[1].any()
+        if is_passage and self._problem.map.scans == 1:
+            return shifted_by_relief(level, self._problem, self._prior, contest)
+        return level
 
-    def _refine(self, rough: Alignment, stay_near: bool = False) -> Alignment:
-        guess = Guess(rough.correction, 0.25 * self._problem.cell_size, stay_near)
-        return self._solver.align(self._problem, rough.prior, guess)
+    def _starts(self, first: Alignment, straight_on: Array, page: int) -> Array:
+        up, weakest, cell = self._scene_axes()[0], first.support.axes[0], self._problem.cell_size
+        arcs, on_the_spot = offsets_around(self._last, self._prior, self._smooth, weakest, up, cell)
+        starts = se3_exp_many(arcs)
+        # A carried sensor often stops turning and goes its way, where a car keeps to its arc.
+        straight = invert(self._prior.pose) @ straight_on
+        if np.linalg.norm(se3_log(straight)[3:]) >= TURN_STRIDE / 2:
+            starts = np.stack([starts, straight @ se3_exp_many(on_the_spot)], 1).reshape(-1, 4, 4)
+        count = WIDE_ROUNDS[0].guesses - 1
+        if page % 2:  # the likeliest again, as this scan may show more, and then the rest in turn
+            starts = starts[count * (page // 2 + 1) :]
+        return np.array([first.offset, *map(se3_log, starts[:count])])
 
-    def _best(self, fits: Iterable[Alignment]) -> Alignment:
-        return max(fits, key=self._merit)
+    def _rows(self, first: Alignment) -> list[Array]:
+        weakest, longest = first.support.axes[0], self._scene_axes()[2]
+        axes = [weakest] if abs(weakest @ longest) > SAME_AXIS else [weakest, longest]
+        most, cell = ROW_ROUNDS[0].guesses // (2 * len(axes)), self._problem.cell_size
+        return [offsets_in_row(first.offset, axis, self._smooth, cell, most) for axis in axes]
 
-    def _better(self, first: Alignment, rival: Alignment) -> Alignment:
-        return rival if self._merit(rival) > 1.1 * self._merit(first) else first
+    def _scene_axes(self) -> Array:
+        """From the shortest, which is up since scenes are wider than high, to the longest."""
+        points = vectors_of(self._problem.fitted_queries()["patch"]["shape"]["mean"])
+        axes: Array = np.linalg.eigh(np.cov(points.T))[1].T
+        return axes
 
-    def _merit(self, fit: Alignment) -> float:
-        return fit.support.score * self._plausibility(fit)
+    def _begin(self, offsets: Array) -> tuple[Batch, Guesses]:
+        self._problem.use_kernels(self._solver.first_fits)
+        self.guesses += len(offsets)
+        patches = most_telling_first(self._problem.fitted_queries())
+        return Batch(self._problem, self._prior, patches), Guesses.at(offsets)
 
-    def _outer_merit(self, fit: Alignment) -> float:
-        return fit.last.outer_hold * self._plausibility(fit)
+    def _final(self, first: Alignment, batch: Batch, guesses: Guesses) -> Alignment:
+        """Aligns the best guesses in full, and holds them against the fit that there was."""
+        guesses = self._contest.best_distinct(guesses, FINALISTS + 1)
+        scores, fits = self._contest.scores(guesses), [first]
+        for offset in map(se3_log, guesses.poses[scores >= FINALIST_SHARE * scores[0]]):
+            is_new = all(self._contest.are_apart(offset, fit.offset) for fit in fits)
+            if is_new and len(fits) <= FINALISTS:
+                fits.append(self._refined(batch, offset))
+        return self._contest.winner(fits)
 
-    def _plausibility(self, fit: Alignment) -> float:
-        """The next rack of an aisle, or the far end of a room, can fit as well as the truth."""
-        offset = fit.correction[:6]
-        return 1 / (1 + 0.05 * float(offset @ self._information @ offset))
+    def _refined(self, batch: Batch, offset: Array) -> Alignment:
+        guess = Guess(batch.gain @ offset, ROW_ROUNDS[-1].radius * self._problem.cell_size)
+        return self._solver.align(self._problem, self._prior, guess)
+
+
+def _weakest_support(guesses: Guesses) -> Array:
+    least: Array = np.linalg.eigvalsh(guesses.supports)[:, 0] + NOISE_SHARE
+    return least

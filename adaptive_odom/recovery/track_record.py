@@ -6,45 +6,62 @@ import math
 
 from adaptive_odom.registration.solver import Alignment
 
+# Right fits of real scans have an agreement of 0.4 to 0.9, and wrong ones of 0.05 to 0.35.
+SURE_AGREEMENT, POOR_AGREEMENT, WRONG_AGREEMENT = 0.55, 0.42, 0.3
+RETRY_BELOW, SEARCH_BELOW, SUSPECT_BELOW = 0.9, 0.75, 0.7  # shares of the usual agreement
+# Shares of the usual inliers, since a wrong fit may agree with the little that it matches.
+THINNED_BELOW, COLLAPSED_BELOW = 0.5, 0.4
 FEWEST_INLIERS = 0.02  # as a share of the queries
+RATE = 0.2  # what a scan adds to the record
+# The solver cannot see errors that whole objects share, such as a lorry's weaving. They go with
+# young cells and with corrections that the prior did not expect. The factor is set so that the
+# simulated scenes, whose poses are exact, come out honest.
+INFLATION, LEAST_SURPRISE, MOST_SURPRISE = 0.31, 0.1, 25.0
 
 
 class TrackRecord:
     def __init__(self) -> None:
-        self._score = self._inlier_share = self._surprise = 0.0
-        self.caution = 1.0  # the factor from the solver's covariance to an honest one
-        self.just_lost = False
+        self._agreement = self._inlier_share = self._firm_agreement = self._surprise = 0.0
+        self.inflation = 1.0  # the factor from the solver's covariance to an honest one
 
     @property
     def is_empty(self) -> bool:
-        return self._score == 0.0
+        return self._agreement == 0.0
 
-    @property
-    def good_score(self) -> float:
-        return 0.8 * self._score
+    def is_below_par(self, fit: Alignment) -> bool:
+        return fit.support.agreement < RETRY_BELOW * self._agreement
 
-    def questions(self, fit: Alignment, overlap: float) -> bool:
-        """`overlap` is the share of the scan that the map can be expected to hold."""
-        return fit.support.score < 0.9 * overlap * self._score
+    def is_only_shifted(self, fit: Alignment) -> bool:
+        """Whether all that can be wrong with it is a shift along a weak axis."""
+        least = max(SURE_AGREEMENT, RETRY_BELOW * self._firm_agreement)
+        return fit.support.has_weak_axis and fit.support.firm_agreement > least
 
-    def doubts(self, fit: Alignment, overlap: float = 1.0) -> bool:
-        return fit.support.score < 0.6 * overlap * self._score
+    def suspects(self, fit: Alignment) -> bool:
+        """Whether a further search is likelier to be right than this fit."""
+        return fit.support.firm_agreement < SUSPECT_BELOW * self._firm_agreement
 
-    def rejects(self, fit: Alignment, overlap: float = 1.0) -> bool:
-        """A scene may lose an axis from one scan to the next, but not many points with it."""
-        kept = overlap * (0.7 if fit.support.score < 0.35 * overlap * self._score else 0.4)
-        too_few = fit.support.inlier_share < max(kept * self._inlier_share, FEWEST_INLIERS)
-        return too_few or not fit.motion.is_plausible
+    def doubts(self, fit: Alignment) -> bool:
+        support = fit.support
+        has_dropped = support.agreement < SEARCH_BELOW * self._agreement
+        has_thinned = support.inlier_share < THINNED_BELOW * self._inlier_share
+        return (has_dropped and support.agreement < SURE_AGREEMENT) or has_thinned
 
-    def add(self, fit: Alignment, overlap: float) -> None:
-        """The less that a scan shares with those before it, the less their record counts."""
-        share = 1.0 if self.is_empty else max(1 - overlap, 0.3)
-        self._score += share * (fit.support.score - self._score)
-        self._inlier_share += share * (fit.support.inlier_share - self._inlier_share)
-        self._surprise += share * (min(fit.surprise, 25.0) - self._surprise)
-        # The solver cannot see errors that whole objects share, such as a lorry's weaving. They go
-        # with young cells and with corrections that the prior did not expect. The factor is set so
-        # that the simulated scenes, whose poses are exact, come out honest.
+    def rejects(self, fit: Alignment) -> bool:
+        """Traffic can spoil one axis, but only a wrong pose spoils two, or loses most inliers."""
+        support = fit.support
+        has_collapsed = support.inlier_share < COLLAPSED_BELOW * self._inlier_share
+        return (
+            support.firm_agreement < WRONG_AGREEMENT
+            or (has_collapsed and support.agreement < POOR_AGREEMENT)
+            or support.inlier_share < FEWEST_INLIERS
+            or not fit.motion.is_plausible
+        )
+
+    def add(self, fit: Alignment) -> None:
+        rate = 1.0 if self.is_empty else RATE
+        self._agreement += rate * (fit.support.agreement - self._agreement)
+        self._firm_agreement += rate * (fit.support.firm_agreement - self._firm_agreement)
+        self._inlier_share += rate * (fit.support.inlier_share - self._inlier_share)
+        self._surprise += rate * (min(fit.surprise, MOST_SURPRISE) - self._surprise)
         _, trust = fit.last.typical_match()
-        self.caution = 0.31 * math.sqrt(max(self._surprise, 0.1)) / trust
-        self.just_lost = False
+        self.inflation = INFLATION * math.sqrt(max(self._surprise, LEAST_SURPRISE)) / trust

@@ -69,15 +69,13 @@ class Intake:
         return f"{message}; {fault}" if fault else message
 
     def learn(
-        self, motion: Motion, queries: Callable[[], Array], scan: ThinnedScan | None = None
+        self, motion: Motion, queries: Callable[[], Array], scan: ThinnedScan
     ) -> Motion | None:
         """Takes note of the last sweep's accepted fit, and fetches its queries if it needs them.
 
         If the clouds turn out to be deskewed already, the map is distorted. Then, once, this
         returns the motion at which to begin a new one from the rigid sweep.
         """
-        if scan is None:
-            return None
 
         def sight() -> Sighting:
             return Sighting.of(queries(), motion)

@@ -10,24 +10,40 @@ from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.geometry import Array
 
 TERMS, BINS = CONSTANTS["TERMS"], CONSTANTS["BINS"]
-TOTALS, TOTAL_UNIT = CONSTANTS["TOTALS"], CONSTANTS["TOTAL_UNIT"]
+_COUNTERS, _TOTALS = CONSTANTS["ROW_TERMS"], CONSTANTS["ROW_TERMS"] + CONSTANTS["VARIANCE_TOTAL"]
+LEAST_TRUST = 0.25  # of a typical match, so that a map which is young all over counts for less
 
 
 class Linearisation(NamedTuple):
     hessian: Array  # 18x18: pose, twist, and the twist's derivative
     gradient: Array
-    support: Array  # the 3x3 sum of n n^T over close fits, whatever the kernel
-    outer_hold: float  # their support along the distrusted axis, counted by `outwardness`
     histograms: Array  # one row per class of residual
-    totals: Array  # over the matches: the top 16 bits of their variance, and their trust
+    sums: Array  # as the routine returned them
+
+    @property
+    def support(self) -> Array:
+        """Three 3x3 sums of n n^T, whatever the kernel: over the close fits; the same without the
+        normals' noise along weak axes; and what that would be if every match fitted.
+        """
+        return self.sums[_SUPPORT]
+
+    @property
+    def extent(self) -> Array:
+        """The 3x3 sum of ray ray^T over the queries, in units of the squared reach."""
+        extent: Array = self.sums[_EXTENT] / max(self.sums[-1], 1.0)
+        return extent
+
+    @property
+    def close_fits(self) -> float:
+        """How many queries fit their match, each counted from 0 to 1."""
+        return float(self.sums[_COUNTERS + CONSTANTS["FIT_TOTAL"]]) / CONSTANTS["TRUST_UNIT"]
 
     def typical_match(self) -> tuple[float, float]:
-        """The geometric mean of the matches' variance, and the mean of their trust.
-
-        Trust has a floor, so that a map which is young all over counts for less beside the prior.
-        """
-        variance_bits, trust = (self.totals / float(self.histograms.sum())).tolist()
-        return 2.0 ** (variance_bits / 128 - 127), max(trust / TOTAL_UNIT, 0.25)
+        """The geometric mean of the matches' variance, and the mean of their trust."""
+        matches = float(self.sums[_COUNTERS:_TOTALS].sum())
+        variance_bits, trust = self.sums[_TOTALS : _TOTALS + 2].tolist()
+        variance = 2.0 ** (variance_bits / matches / 128 - 127)  # from the floats' top 16 bits
+        return variance, max(trust / matches / CONSTANTS["TRUST_UNIT"], LEAST_TRUST)
 
 
 def _symmetric_indices(size: int) -> Array:
@@ -45,15 +61,16 @@ _HESSIAN = (_POWER[:, None] + _POWER) * _STRIDE + _PRODUCT[np.ix_(_AXIS, _AXIS)]
 # The diagonal is raised by more than float32 rounds, or a blind axis could come out negative.
 _HESSIAN_FACTOR = np.outer(_FACTOR, _FACTOR) * (1 + 3e-7 * np.eye(18))
 _GRADIENT = _POWER * _STRIDE + _PRODUCT[_AXIS, 6]
-_SUPPORT = CONSTANTS["POWERS"] * _STRIDE + _symmetric_indices(3)
+_SUPPORT = CONSTANTS["POWERS"] * _STRIDE + np.add.outer([0, 6, 12], _symmetric_indices(3))
+_EXTENT = _COUNTERS + CONSTANTS["EXTENT_TOTALS"] + _symmetric_indices(3)
 
 
 def unpack(sums: Array) -> Linearisation:
-    return Linearisation(
-        sums[_HESSIAN] * _HESSIAN_FACTOR,
-        sums[_GRADIENT] * _FACTOR,
-        sums[_SUPPORT],
-        float(sums[-1]) / TOTAL_UNIT,
-        sums[CONSTANTS["ROW_TERMS"] : -TOTALS].astype(np.float32).reshape(-1, BINS),
-        sums[-TOTALS:-1].copy(),
-    )
+    histograms = sums[_COUNTERS:_TOTALS].astype(np.float32).reshape(-1, BINS)
+    hessian, gradient = sums[_HESSIAN] * _HESSIAN_FACTOR, sums[_GRADIENT] * _FACTOR
+    return Linearisation(hessian, gradient, histograms, sums.copy())
+
+
+def unpack_many(sums: Array) -> tuple[Array, Array, Array]:
+    """The Hessians, gradients and support matrices of (guesses, TERMS) sums."""
+    return sums[:, _HESSIAN] * _HESSIAN_FACTOR, sums[:, _GRADIENT] * _FACTOR, sums[:, _SUPPORT[1]]

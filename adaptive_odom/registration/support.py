@@ -1,42 +1,70 @@
-"""How firmly the close fits of a scan hold each direction of travel, whatever the kernel."""
+"""How many close fits constrain each direction of travel, whatever the kernel."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from adaptive_odom.geometry import Array
+from adaptive_odom.registration.sums import Linearisation
 
 WEAK_SHARE = 0.05  # of the whole, below which an axis is weak
-SLACK = 2e-3  # keeps a score above zero when nothing holds an axis
+NOISE_SHARE = 2e-3  # per query: what noise in the normals gives an axis that nothing constrains
 
 
 @dataclass(frozen=True)
 class Support:
-    holds: Array  # per query, along each axis, from the weakest
+    shares: tuple[float, ...]  # per query, along each axis, from the weakest
     axes: Array  # unit rows, in the sensor's frame
+    inlier_share: float
+    score: float  # the geometric mean over the axes, so that the ground alone earns little
+    certain: tuple[float, ...]  # `shares` without the noise that weak axes pick up
+    agreements: tuple[float, ...]  # of the matches that constrain each axis, the share that fits
 
     @classmethod
-    def of(cls, sums: Array, queries: int) -> Support:
-        holds, axes = np.linalg.eigh(sums / max(queries, 1))
-        return cls(np.maximum(holds, 0.0), axes.T)
+    def of(cls, linearisation: Linearisation, queries: int) -> Support:
+        matrices = linearisation.support / max(queries, 1)
+        axes = np.linalg.eigh(matrices[0])[1]
+        shares, certain, possible = np.maximum((matrices @ axes * axes).sum(axis=1), 0.0).tolist()
+        score = math.prod(share + NOISE_SHARE for share in certain) ** (1 / 3)
+        agreements = [
+            (share + NOISE_SHARE / 2) / (most + NOISE_SHARE / 2)
+            for share, most in zip(certain, possible, strict=True)
+        ]
+        inliers = linearisation.close_fits / max(queries, 1)
+        return cls(tuple(shares), axes.T, inliers, score, tuple(certain), tuple(agreements))
 
     @property
-    def inlier_share(self) -> float:
-        return min(sum(self.holds.tolist()), 1.0)
+    def agreement(self) -> float:
+        return min(self.agreements)
 
     @property
-    def score(self) -> float:
-        """The geometric mean over the axes, so that the ground alone earns little."""
-        x, y, z = self.holds.tolist()
-        return float(((x + SLACK) * (y + SLACK) * (z + SLACK)) ** (1 / 3))
+    def firm_agreement(self) -> float:
+        """Of the two firmer axes. If they agree, at most a shift along the third is wrong."""
+        return min(self.agreements[1:])
+
+    @property
+    def weakest_share(self) -> float:
+        """Of the support along all three axes."""
+        return self.shares[0] / max(sum(self.shares), 1e-12)
 
     @property
     def has_weak_axis(self) -> bool:
-        return bool(self.holds[0] < WEAK_SHARE * self.inlier_share)
+        return self.weakest_share < WEAK_SHARE
+
+    def along(self, direction: Array) -> float:
+        return float((self.axes @ direction) ** 2 @ self.certain) + NOISE_SHARE / 4
 
     def weak_axes(self) -> Array:
         """The two weakest axes, each replaced by zeros unless it is weak."""
-        weak: Array = self.axes[:2] * (self.holds[:2, None] < WEAK_SHARE * self.inlier_share)
-        return weak
+        weak = [[share < WEAK_SHARE * sum(self.shares)] for share in self.shares[:2]]
+        axes: Array = self.axes[:2] * weak
+        return axes
+
+
+def scores_of(shares: Array) -> Array:
+    """`Support.score` of each of many support matrices, given per query."""
+    scores: Array = np.cbrt(np.linalg.det(shares + NOISE_SHARE * np.eye(3)))
+    return scores

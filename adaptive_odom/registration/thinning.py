@@ -76,12 +76,6 @@ class Thinner:
         reach += REACH_UPDATE * (measured - reach) if count else 0.0
         return ThinnedScan(patches, count, chance, number, size, reach, normal)
 
-    def deskewed(self, sweep: Sweep, pose: Array, rates: Array) -> Array:
-        from adaptive_odom.motion.state import Motion
-        from adaptive_odom.registration.deskewing import deskewed
-
-        return deskewed(self._backend, self._config, sweep, Motion(0.0, pose, rates, pose))
-
     def _collect_patches(self, sweep: Sweep, size: float, collect: Any) -> tuple[int, float] | None:
         """The number of patches kept and the RMS range, or None if the voxels are too many."""
         backend, voxelise = self._backend, self._voxelise

@@ -7,6 +7,9 @@ import pytest
 from drives import CONFIG, drive, end_error, feed, poses_of, scan_and_pose
 
 from adaptive_odom import Config, Odometry, Status
+from adaptive_odom.compute.cpu import CpuBackend
+from adaptive_odom.registration.sweep import Sweep
+from adaptive_odom.registration.thinning import PATCHES, Thinner
 
 
 def under_way(scans=4):
@@ -173,3 +176,66 @@ def test_too_fine_a_voxel_size_is_coarsened():
     odometry = Odometry(Config(device="cpu", voxel_size=0.01))
     assert odometry.register(dense, 0.0).status == Status.STARTED
     assert 5000 < len(odometry.local_map()) <= 32768
+
+
+@pytest.mark.parametrize("stray", [3.6, -1.7e9])
+def test_stray_point_times_cost_only_their_points(stray):
+    def spoilt(points, stamp, times):
+        return points, stamp, np.where(np.arange(len(times)) % 6000 == 100, stray, times)
+
+    np.testing.assert_allclose(poses_with(spoilt), poses_with(unchanged), atol=0.01)
+    odometry, scan = Odometry(CONFIG), scan_and_pose("fast_start", 0)[0]
+    (warning,) = odometry.register(*spoilt(scan.points, 0.0, scan.point_times)).warnings
+    assert "point times lie far outside" in warning
+    assert odometry.register(scan.points, 0.1, scan.point_times).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda points: points * 1000, "in millimetres"),
+        (lambda points: points / 1000, "nearer than min_range"),
+        (lambda points: points + np.array([4.5e5, 5.4e6, 100]), "in the sensor's frame"),
+        (lambda points: 120 * points / np.linalg.norm(points, axis=1)[:, None], "raise max_range"),
+    ],
+)
+def test_the_cause_of_an_empty_range_is_named(change, cause):
+    estimate = Odometry(CONFIG).register(change(scan_and_pose("fast_start", 0)[0].points), 0.0)
+    assert estimate.status == Status.UNUSABLE and cause in estimate.message
+
+
+def test_structure_beyond_max_range_is_named_although_the_ground_is_within_it():
+    def last_estimate(max_range):
+        odometry, random = Odometry(replace(CONFIG, max_range=max_range)), np.random.default_rng(0)
+        for index in range(5):
+            ground = random.uniform(-30, 30, (20_000, 3)) * [1, 1, 0] - [0, 0, 1.8]
+            walls = random.uniform(-20, 20, (4000, 3)) * [1, 1, 0.2]
+            walls[np.arange(4000), np.arange(4000) % 2] = np.tile([120, 125, -130, -118], 1000)
+            points = np.vstack([ground, walls]) + random.normal(0, 0.01, (24_000, 3))
+            estimate = odometry.register(points, 0.1 * index)
+        return estimate
+
+    near, far = last_estimate(100.0), last_estimate(200.0)
+    assert near.status == Status.DEGENERATE
+    assert "17% of the points lie beyond max_range (100 m)" in near.message
+    assert (far.status, far.message) == (Status.OK, "")
+
+
+@pytest.mark.parametrize("effort", [0.25, 1.0, 2.0])
+def test_effort_scales_the_patches_that_are_kept(effort):
+    thinner, scan = Thinner(CpuBackend(1), replace(CONFIG, effort=effort, voxel_size=0.3)), None
+    sweep = Sweep.of(scan_and_pose("fast_start", 0)[0].points, 0.0, None, True)
+    for _ in range(8):
+        scan = thinner.thin(sweep, scan)
+    assert scan.count == pytest.approx(effort * PATCHES, rel=0.1)
+
+
+@pytest.mark.parametrize("side", [slice(None), slice(0, 12_000)], ids=["all round", "one side"])
+def test_threads_that_share_a_scan_give_the_same_patches(side):
+    scan = scan_and_pose("fast_start", 0)[0]
+    sweep = Sweep.of(scan.points[side], 0.0, scan.point_times[side], True)
+    one, two = (Thinner(CpuBackend(threads), CONFIG).thin(sweep, None) for threads in (1, 2))
+    assert one.count > 1000 and one.reach == two.reach
+    assert {p.tobytes() for p in one.patches[: one.count]} == {
+        p.tobytes() for p in two.patches[: two.count]
+    }

@@ -33,6 +33,10 @@ INLINE Vec3 cross(Vec3 a, Vec3 b) {
   return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
 }
 INLINE Vec3 normalised(Vec3 a) { return (1.0f / square_root(dot(a, a) + 1e-30f)) * a; }
+INLINE Vec3 perpendicular_to(Vec3 unit) {
+  return normalised(squared(unit.y) < 0.5f ? Vec3{unit.z, 0.0f, -unit.x}
+                                           : Vec3{unit.y, -unit.x, 0.0f});
+}
 
 INLINE Vec3 rotate(const Vec3* rows, Vec3 a) {
   return {dot(rows[0], a), dot(rows[1], a), dot(rows[2], a)};

@@ -30,11 +30,11 @@ INLINE void close_tile(const Tile& tile, double* sums) {
   }
 
 // Threads past the last item stay: the barriers and the sums need the whole block.
-#define TILE_ROUTINE(name, Args)              \
-  ENTRY(name, Args) {                         \
-    __shared__ Tile tile;                     \
-    const int item = item_of_thread();        \
-    open_tile(tile);                          \
-    if (item < items) name(args, item, tile); \
-    close_tile(tile, args.sums);              \
+#define TILE_ROUTINE(name, Args)                              \
+  ENTRY(name, Args) {                                         \
+    __shared__ Tile tile;                                     \
+    const int item = item_of_thread();                        \
+    open_tile(tile);                                          \
+    if (item < items) name(args, item, tile);                 \
+    close_tile(tile, sums_at(args, blockIdx.x * TILE_ITEMS)); \
   }

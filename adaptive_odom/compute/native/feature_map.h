@@ -7,7 +7,6 @@ constexpr int MAP_SLOTS = 262144;
 constexpr int MAP_LEVELS = 5;  // how many are in use at a time
 constexpr int LOWEST_LEVEL = -5;
 constexpr int VIEW_UNIT = 32000;
-constexpr int NOTICE_UNIT = 255;
 
 struct Cell {
   u64 key;
@@ -15,8 +14,7 @@ struct Cell {
   int arrivals;    // head of the list of this scan's arrivals, as index + 1
   int last_scan;
   short view[3];  // the mean direction of the rays that hit it, in VIEW_UNITs
-  u8 scans;       // how many scans have seen it
-  u8 notice;      // 0..NOTICE_UNIT: whether it came into view well ahead of the sensor
+  short scans;    // how many scans have seen it, up to 255
 };
 
 // Floats count from an origin near the sensor, so they stay exact however far it has travelled.
@@ -44,7 +42,6 @@ struct MergeArrivalsArgs {
   MapView map;
   Arrival* arrivals;
   Vec3 sensor;
-  float speed;
   int level, scan;
 };
 
@@ -134,12 +131,6 @@ INLINE void record_sighting(Cell& cell, const Gaussian& arrived, const MergeArri
   const float range = square_root(dot(ray, ray) + 1e-12f), share = arrived.mass / cell.shape.mass;
   const Vec3 view = VIEW_UNIT * ((1.0f - share) * before + share / range * ray);
   cell.view[0] = (short)view.x, cell.view[1] = (short)view.y, cell.view[2] = (short)view.z;
-  if (cell.scans == 0) {
-    // What stands still comes into view long before the sensor gets there. The flank of a lorry
-    // that keeps pace fits the map as well as a wall does, but turns up only beside the sensor.
-    const float seconds = range / greater(args.speed, range);  // one is ample
-    cell.notice = (u8)(1.0f + (NOTICE_UNIT - 1) * seconds * seconds * seconds);
-  }
   cell.scans += cell.scans < 255;
   cell.last_scan = args.scan;
 }

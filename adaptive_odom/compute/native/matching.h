@@ -1,19 +1,31 @@
 // Correspondences: the plane or edge that the map's cells around a patch describe.
 #pragma once
-#include "feature_map.h"
+#include "neighbourhood.h"
+#include "trust.h"
 
 constexpr int UNMATCHED = -1;
 constexpr int PLANE = 0;
 constexpr int EDGE = 1;
 constexpr float NEVER_MATCHED = 1e9f;
 
+constexpr float FEWEST_PLANE_POINTS = 5.0f;
+constexpr float LEAST_SPREAD = 0.21f;     // cells; what spreads less along an axis does not span it
+constexpr float RIBBON = 0.03f;           // m; range noise alone makes a scan line this wide
+constexpr float THICKEST_EDGE = 0.2f;     // m, as a standard deviation: a trunk
+constexpr float EDGE_UPRIGHT = 0.75f;     // the squared cosine to the spin axis: 30 degrees
+constexpr float POLE_CLEARANCE = 2.0f;    // m; an edge this far from all else is part of no vehicle
+constexpr float BEAM_SCATTER = 1e-3f;     // rad; how far a beam's points stray from its cone
+constexpr float BACK_FACE_TRUST = 0.05f;  // seen from behind, a surface is a thin wall's other face
+
 struct Match {
   int kind;
-  int pole;        // an edge with nothing else within metres, so no part of a vehicle
-  Vec3 anchor;     // a point of the plane or edge
-  Vec3 axis;       // the plane's normal, or the edge's direction
-  float variance;  // expected of the residual if the match is right, in m^2
-  float trust;     // 0..1: that it is a real surface, and stands still
+  int pole;         // an edge that stands free
+  Vec3 anchor;      // a point of the plane or edge
+  Vec3 axis;        // the plane's normal, or the edge's direction
+  float variance;   // expected of the residual if the match is right, in m^2
+  float cell;       // the size of the cells that it was fitted to
+  float stillness;  // 0..1: that it does not travel with the sensor
+  float trust;      // 0..1: that, and that it is a lasting surface
 };
 
 // A patch that takes part in the registration.
@@ -29,84 +41,17 @@ struct SelectQueriesArgs {
   Query* queries;
   int* query_count;
   float chance;
-  float least_mass, least_range;
   float time_scale;  // zero treats the sweep as rigid
 };
 
 // One item per patch.
 INLINE void select_queries(const SelectQueriesArgs& args, int index) {
   const Patch& patch = args.patches[index];
-  if (patch.ticket >= args.chance || patch.shape.mass < args.least_mass) return;
-  if (dot(patch.shape.mean, patch.shape.mean) < squared(args.least_range)) return;
+  if (patch.ticket >= args.chance) return;
   Query& query = args.queries[atomic_add(args.query_count, 1)];
   query.patch = patch;
   query.patch.time *= args.time_scale;
   query.matched_at = {NEVER_MATCHED, 0.0f, 0.0f};
-}
-
-struct Corner {
-  int level, x, y, z;
-};
-
-INLINE Corner nearest_corner(int level, Vec3 point) {
-  const Vec3 at = (1.0f / cell_size(level)) * point + Vec3{0.5f, 0.5f, 0.5f};
-  return {level, floor_to_int(at.x), floor_to_int(at.y), floor_to_int(at.z)};
-}
-
-// The bits of `octant` say on which axes the cell lies below the corner.
-INLINE u64 key_around(const MapView& map, Corner corner, int octant) {
-  return cell_key(map, corner.level, corner.x - (octant & 1), corner.y - (octant >> 1 & 1),
-                  corner.z - (octant >> 2));
-}
-
-// The eight cells that meet at one corner of the grid, taken together.
-struct Neighbourhood {
-  Gaussian shape;
-  Vec3 view;  // like the next two, the mean over its points of what their cells hold
-  float scans, notice;
-};
-
-INLINE Neighbourhood neighbourhood(const MapView& map, int level, Vec3 point) {
-  const float size = cell_size(level);
-  const Corner corner = nearest_corner(level, point);
-  u64 keys[8];
-  int homes[8];
-  for (int i = 0; i < 8; ++i) {
-    keys[i] = key_around(map, corner, i);
-    homes[i] = home_slot(keys[i], MAP_SLOTS);
-    prefetch(&map.cells[homes[i]]);
-  }
-  Moments<float> moments;
-  Vec3 view = {};
-  float scans = 0.0f, notice = 0.0f;
-  for (int i = 0; i < 8; ++i) {
-    const int slot = find_slot(map.cells, homes[i], keys[i]);
-    if (slot < 0) continue;
-    const Cell& cell = map.cells[slot];
-    const Vec3 below = size * Vec3{(float)(i & 1), (float)(i >> 1 & 1), (float)(i >> 2)};
-    accumulate(moments, cell.shape.mass, cell.shape.mean - below, cell.shape.spread);
-    view = view + cell.shape.mass * view_of(cell);
-    scans += cell.shape.mass * cell.scans;
-    notice += cell.shape.mass * cell.notice;
-  }
-  if (moments.sum[0] < 3.0f) return Neighbourhood{};
-  Gaussian shape = gaussian_of(moments);
-  shape.mean = shape.mean + size * Vec3{(float)corner.x, (float)corner.y, (float)corner.z};
-  const float share = 1.0f / shape.mass;
-  return {shape, share * view, share * scans, share * notice / NOTICE_UNIT};
-}
-
-// A Gaussian's principal axes, and its variances along them from least to greatest.
-struct Axes {
-  Vec3 normal, direction;
-  float thickness, width, length;
-};
-
-INLINE Axes axes_of(Sym3 spread) {
-  const Vec3 normal = dominant_axis(adjugate(spread)), direction = dominant_axis(spread);
-  const float thickness = variance_along(spread, normal),
-              length = variance_along(spread, direction);
-  return {normal, direction, thickness, greater(trace(spread) - length - thickness, 0.0f), length};
 }
 
 // Only the ratios between matches count, as the kernel learns the scale. The coefficients are
@@ -120,58 +65,71 @@ INLINE float plane_variance(const Gaussian& plane, const Axes& axes, const Gauss
   const float sampling = 0.5f / patch.mass + 4.0f * leverage / plane.mass;
   const float curvature = 0.03f + 0.4f * axes.thickness / axes.width;
   const float range_noise = squared(0.011f) * facing / patch.mass;
-  // One scan line that bends round a corner spans a false plane, which the ray lies in.
   const float grazing = 1e-6f / (facing + 1e-5f);
   return squared(0.002f) + axes.thickness * (sampling + curvature) + range_noise + grazing +
          0.05f * variance_along(patch.spread, axes.normal) + squared(5e-5f) * dot(ray, ray);
 }
 
-INLINE Match plane_match(const Neighbourhood& near, const Axes& axes, const Gaussian& patch,
-                         Vec3 ray, Vec3 up, float maturity) {
-  const float flatness = 1.0f / (1.0f + axes.thickness / squared(0.06f));
-  // The ground, too, is first seen in detail from close by, but it does not travel along.
-  const float notice = near.notice + (1.0f - near.notice) * squared(dot(axes.normal, up));
-  // Seen from behind, this is the other face of a thin wall.
-  const bool behind = dot(near.view, axes.normal) * dot(normalised(ray), axes.normal) < -0.002f;
-  const float trust = maturity * notice * flatness * (behind ? 0.05f : 1.0f);
-  const float variance = plane_variance(near.shape, axes, patch, ray);
-  return {PLANE, 0, near.shape.mean, axes.normal, variance, trust};
+// A beam's points lie on its cone, whatever they hit: grass, leaves, or a corner. A plane through
+// them shows where the beam was, and travels with it. A real surface, seen from the sensor, covers
+// more of the view than its own thickness does.
+INLINE bool is_seen_edge_on(const Neighbourhood& near, const Axes& axes, Vec3 ray) {
+  const float facing = squared(dot(axes.normal, near.view)) / dot(near.view, near.view);
+  return facing * axes.width < axes.thickness + squared(BEAM_SCATTER) * dot(ray, ray);
 }
 
-INLINE Match edge_match(const Neighbourhood& near, const Axes& axes, const Gaussian& patch,
-                        Vec3 ray, float maturity) {
+INLINE Match plane_match(const Surroundings& scene, const Neighbourhood& near, const Axes& axes,
+                         const Gaussian& patch, Vec3 ray, float cell) {
+  const bool behind = dot(near.view, axes.normal) * dot(normalised(ray), axes.normal) < -0.002f;
+  const float still = lesser(
+      remoteness(scene, ray, axes.normal) + confirmation(scene, axes.normal, near.scans, cell),
+      1.0f);
+  const float trust = still * maturity(scene, near.scans) * (behind ? BACK_FACE_TRUST : 1.0f);
+  const float variance = plane_variance(near.shape, axes, patch, ray);
+  return {PLANE, 0, near.shape.mean, axes.normal, variance, cell, still, trust};
+}
+
+INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, const Axes& axes,
+                        const Gaussian& patch, Vec3 ray, float cell) {
   // Rays hit the near side of a pole, so its points shift as the sensor passes it.
   const Vec3 shift = 1.2f * square_root(axes.width) * (near.view - normalised(ray));
   const float sampling = (axes.width + axes.thickness) * (0.2f + 0.5f / patch.mass);
   const float beam_spacing = 3e-6f * dot(ray, ray);
   const float variance = squared(0.01f) + sampling + beam_spacing + 2.0f * dot(shift, shift);
-  return {EDGE, 0, near.shape.mean + shift, axes.direction, variance, maturity * near.notice};
+  const float still = lesser(remoteness(scene, ray, scene.long_axis) * openness(scene, ray) +
+                                 confirmation(scene, scene.long_axis, near.scans - 1.0f, cell),
+                             1.0f);
+  const float trust = still * maturity(scene, near.scans);
+  return {EDGE, 0, near.shape.mean + shift, axes.direction, variance, cell, still, trust};
 }
 
 // Looks from the finest level up for enough of a surface to fit a plane to. `patch` is in the map's
-// frame. What moves leaves a trail of cells seen once, so trust grows until `mature_scans`.
-INLINE Match match(const MapView& map, const Motion& motion, const Gaussian& patch,
-                   float mature_scans) {
+// frame.
+INLINE Match match(const MapView& map, const Surroundings& scene, const Motion& motion,
+                   const Gaussian& patch) {
   const Vec3 ray = patch.mean - motion.translation;
-  const Vec3 up = {motion.rotation[0].z, motion.rotation[1].z, motion.rotation[2].z};
-  Match best = {UNMATCHED, 0, {}, {}, 1e9f, 0.0f};
+  const Vec3 spin_axis = rotate(motion.rotation, scene.spin_axis);
+  const Match none = {UNMATCHED, 0, {}, {}, 1e9f, 0.0f, 0.0f, 0.0f};
+  Match best = none;
   for (int level = map.finest_level; level < map.finest_level + MAP_LEVELS; ++level) {
     const Neighbourhood near = neighbourhood(map, level, patch.mean);
     if (near.shape.mass == 0.0f) continue;
     const Axes axes = axes_of(near.shape.spread);
-    const float maturity = lesser(near.scans / mature_scans, 1.0f);
-    // Range noise alone widens a scan line into a ribbon.
-    const float extent = squared(0.21f * cell_size(level)), ribbon = squared(0.03f);
-    if (near.shape.mass > 4.5f && axes.width > extent + ribbon) {
-      const Match plane = plane_match(near, axes, patch, ray, up, maturity);
+    const float cell = cell_size(level), spanned = squared(LEAST_SPREAD * cell);
+    if (near.shape.mass >= FEWEST_PLANE_POINTS && axes.width > spanned + squared(RIBBON)) {
+      // The points of one firing, far along a wall, look like an edge until the wall shows.
+      if (axes.thickness < best.variance) best = none;
+      if (is_seen_edge_on(near, axes, ray)) continue;
+      const Match plane = plane_match(scene, near, axes, patch, ray, cell);
       return plane.variance < best.variance ? plane : best;
     }
     // A scan line looks like an edge too, and moves with the sensor: real edges cross the lines.
-    const bool upright = axes.length > 4.0f * extent && squared(dot(axes.direction, up)) > 0.75f &&
-                         axes.width < lesser(extent + ribbon, squared(0.2f));
-    if (!upright) continue;
-    if (best.kind == UNMATCHED) best = edge_match(near, axes, patch, ray, maturity);
-    best.pole = cell_size(level) >= 2.0f;
+    const bool is_edge = near.scans >= scene.edge_scans && axes.length > 4.0f * spanned &&
+                         squared(dot(axes.direction, spin_axis)) > EDGE_UPRIGHT &&
+                         axes.width < lesser(spanned + squared(RIBBON), squared(THICKEST_EDGE));
+    if (!is_edge) continue;
+    if (best.kind == UNMATCHED) best = edge_match(scene, near, axes, patch, ray, cell);
+    best.pole = cell >= POLE_CLEARANCE;
     if (best.pole) break;
   }
   return best;

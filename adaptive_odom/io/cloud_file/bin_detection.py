@@ -141,7 +141,7 @@ def _are_points(values: Array) -> bool:
 def _are_one_coordinate(columns: Array) -> bool:
     """In a file that is stored column by column, neighbouring numbers share sign and size."""
     spreads = columns.std(axis=1)
-    same_signs = np.corrcoef(columns < 0)[0, 1:].min() > SAME_SIGNS
+    same_signs = np.atleast_2d(np.corrcoef(columns < 0))[0, 1:].min() > SAME_SIGNS
     return bool(same_signs and spreads.max() < 4 * spreads.min())
 
 

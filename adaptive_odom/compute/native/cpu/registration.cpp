@@ -1,5 +1,5 @@
 // The routines of the map and the solver on the CPU.
-#include "../normal_equations.h"
+#include "../linearise.h"
 #include "launch.h"
 
 INLINE void prefetch_cell(const MapView& map, u64 key) {
@@ -24,10 +24,11 @@ INLINE void look_ahead(const MergeArrivalsArgs& args, int index) {
 INLINE void look_ahead(const LineariseArgs& args, int index) {
   const Query& query = args.queries[index];
   if (query.matched_at.x != NEVER_MATCHED) return;
-  const Patch& patch = query.patch;
-  const Vec3 point = to_map(args.motion, deskew(args.motion, patch.shape.mean, patch.time));
-  const Corner corner = nearest_corner(args.map.finest_level, point);
-  for (int i = 0; i < 8; ++i) prefetch_cell(args.map, key_around(args.map, corner, i));
+  const Motion& motion = args.hypothesis.motion;
+  const MapView& map = args.objective.map;
+  const Vec3 point = to_map(motion, deskew(motion, query.patch.shape.mean, query.patch.time));
+  const Corner corner = nearest_corner(map.finest_level, point);
+  for (int i = 0; i < 8; ++i) prefetch_cell(map, key_around(map, corner, i));
 }
 
 static void add_sums(double* totals, const double* sums) {
@@ -44,12 +45,13 @@ static void add_sums(double* totals, const double* sums) {
     FOR_ITEMS(name(args, item, tile))                                           \
     double sums[TERMS];                                                         \
     for (int term = 0; term < TERMS; ++term) sums[term] = sum_term(tile, term); \
-    add_sums(args.sums, sums);                                                  \
+    add_sums(sums_at(args, begin), sums);                                       \
   }                                                                             \
   ENTRY(name, Args, TILE_ITEMS)
 
 ITEM_ROUTINE(select_queries, SelectQueriesArgs, VOXEL_SLOTS)
 TILE_ROUTINE(linearise, LineariseArgs)
+TILE_ROUTINE(linearise_guesses, LineariseGuessesArgs)
 TILE_ROUTINE(linearise_pairs, LinearisePairsArgs)
 ITEM_ROUTINE(place_patches, PlacePatchesArgs, 512)
 ITEM_ROUTINE(merge_arrivals, MergeArrivalsArgs, 1024)

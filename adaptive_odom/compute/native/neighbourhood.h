@@ -1,0 +1,67 @@
+// What the map holds around a point: the Gaussian of eight cells, and its principal axes.
+#pragma once
+#include "feature_map.h"
+
+struct Corner {
+  int level, x, y, z;
+};
+
+INLINE Corner nearest_corner(int level, Vec3 point) {
+  const Vec3 at = (1.0f / cell_size(level)) * point + Vec3{0.5f, 0.5f, 0.5f};
+  return {level, floor_to_int(at.x), floor_to_int(at.y), floor_to_int(at.z)};
+}
+
+// The bits of `octant` say on which axes the cell lies below the corner.
+INLINE u64 key_around(const MapView& map, Corner corner, int octant) {
+  return cell_key(map, corner.level, corner.x - (octant & 1), corner.y - (octant >> 1 & 1),
+                  corner.z - (octant >> 2));
+}
+
+// The eight cells that meet at one corner of the grid, taken together.
+struct Neighbourhood {
+  Gaussian shape;
+  Vec3 view;  // like the next, the mean over its points of what their cells hold
+  float scans;
+};
+
+INLINE Neighbourhood neighbourhood(const MapView& map, int level, Vec3 point) {
+  const float size = cell_size(level);
+  const Corner corner = nearest_corner(level, point);
+  u64 keys[8];
+  int homes[8];
+  for (int i = 0; i < 8; ++i) {
+    keys[i] = key_around(map, corner, i);
+    homes[i] = home_slot(keys[i], MAP_SLOTS);
+    prefetch(&map.cells[homes[i]]);
+  }
+  Moments<float> moments;
+  Vec3 view = {};
+  float scans = 0.0f;
+  for (int i = 0; i < 8; ++i) {
+    const int slot = find_slot(map.cells, homes[i], keys[i]);
+    if (slot < 0) continue;
+    const Cell& cell = map.cells[slot];
+    const Vec3 below = size * Vec3{(float)(i & 1), (float)(i >> 1 & 1), (float)(i >> 2)};
+    accumulate(moments, cell.shape.mass, cell.shape.mean - below, cell.shape.spread);
+    view = view + cell.shape.mass * view_of(cell);
+    scans += cell.shape.mass * cell.scans;
+  }
+  if (moments.sum[0] < 3.0f) return Neighbourhood{};
+  Gaussian shape = gaussian_of(moments);
+  shape.mean = shape.mean + size * Vec3{(float)corner.x, (float)corner.y, (float)corner.z};
+  const float share = 1.0f / shape.mass;
+  return {shape, share * view, share * scans};
+}
+
+// A Gaussian's principal axes, and its variances along them from least to greatest.
+struct Axes {
+  Vec3 normal, direction;
+  float thickness, width, length;
+};
+
+INLINE Axes axes_of(Sym3 spread) {
+  const Vec3 normal = dominant_axis(adjugate(spread)), direction = dominant_axis(spread);
+  const float thickness = variance_along(spread, normal),
+              length = variance_along(spread, direction);
+  return {normal, direction, thickness, greater(trace(spread) - length - thickness, 0.0f), length};
+}

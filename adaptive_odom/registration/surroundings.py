@@ -1,0 +1,58 @@
+"""The shape of the scene and the recent travel, by which trust.h judges what stands still."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from adaptive_odom.compute.backend import floats_of
+from adaptive_odom.compute.layout import CONSTANTS
+from adaptive_odom.geometry import Array
+
+MATURE_SCANS = CONSTANTS["MATURE_SCANS"]
+LEAST_EXTENT = 0.1**2 * np.eye(3)  # m^2; keeps a flat scene from having no thickness
+# The sensor's z stays the spin axis unless the rays spread this much less about another.
+SPIN_AXIS_MARGIN = 2.0
+WIDEST_WAY = 10.0  # m to one side: what is farther off than this does not travel along
+# A view whose rays' mean is longer than this is a cone. Its scan lines run every way, so an edge
+# has to be seen by several scans.
+CONE_LIKE, CONE_EDGE_SCANS = 0.85, 2.5
+_UPPER = [0, 1, 2, 4, 5, 8]
+
+
+class Surroundings:
+    def __init__(self, struct: Any) -> None:
+        self._struct, self._extent = struct, floats_of(struct.extent)
+        self._step, self._spin_axis = floats_of(struct.step), floats_of(struct.spin_axis)
+        self._long_axis = floats_of(struct.long_axis)
+        self._positions: deque[Array] = deque(maxlen=MATURE_SCANS)
+        self.reset()
+
+    def reset(self) -> None:
+        self._positions.clear()
+        self._extent[:] = LEAST_EXTENT.take(_UPPER)
+        self._step[:], self._spin_axis[:] = 0.0, (0.0, 0.0, 1.0)
+        self._struct.breadth, self._struct.mature_scans = LEAST_EXTENT[0, 0], 1.0
+        self._long_axis[:], self._struct.edge_scans = 0.0, CONE_EDGE_SCANS
+
+    def add_scan(self, extent: Array, position: Array) -> None:
+        """Take note of a scan that went into the map: its mean ray ray^T, and where it was."""
+        extent = extent + LEAST_EXTENT
+        self._extent[:] = extent.take(_UPPER)
+        sizes, axes = np.linalg.eigh(extent)
+        self._struct.breadth, self._long_axis[:] = min(sizes[1], WIDEST_WAY**2), axes[:, 2]
+        floats_of(self._struct.short_axis)[:] = axes[:, 0]
+        self._positions.append(position)
+        self._struct.mature_scans = len(self._positions)
+        self._step[:] = (position - self._positions[0]) / max(len(self._positions) - 1, 1)
+
+    def find_spin_axis(self, points: Array) -> None:
+        """A cloud need not be in its sensor's frame. Its fan of beams shows how it is mounted."""
+        rays = points / np.linalg.norm(points, axis=1, keepdims=True)
+        self._struct.edge_scans = CONE_EDGE_SCANS * (np.linalg.norm(rays.mean(axis=0)) > CONE_LIKE)
+        moments = rays.T @ rays
+        spreads, axes = np.linalg.eigh(moments)
+        is_tilted = moments[2, 2] > SPIN_AXIS_MARGIN * spreads[0]
+        self._spin_axis[:] = axes[:, 0] if is_tilted else (0.0, 0.0, 1.0)

@@ -11,7 +11,7 @@ from adaptive_odom.recovery.first_sweeps import best_pair
 from adaptive_odom.recovery.observability import coast_where_blind
 from adaptive_odom.recovery.search import Search
 from adaptive_odom.recovery.track_record import SURE_AGREEMENT, TrackRecord
-from adaptive_odom.registration.solver import NO_RIVALS, Alignment, Solver
+from adaptive_odom.registration.solver import Alignment, Solver
 from adaptive_odom.registration.thinning import ThinnedScan
 from adaptive_odom.workspace import Workspace
 
@@ -35,7 +35,7 @@ class Aligner:
         self.retries = 0  # of the last scan
         self._lost_scans = self._doubtful_scans = 0
         self._must_search = False
-        self._first_rivals = NO_RIVALS  # of the first velocity
+        self._first_step: Alignment | None = None  # whose doubts the first alignment inherits
 
     @property
     def gives_up(self) -> bool:
@@ -63,7 +63,7 @@ class Aligner:
         if self.record.rejects(step):
             return start
         start = start.heading_for(_with_rivals(coast_where_blind(step, scan.reach, True)).motion)
-        self._first_rivals = step.rivals
+        self._first_step = step
         self._work.map.clear()
         self._work.map.insert(first, start)
         return start
@@ -71,8 +71,8 @@ class Aligner:
     def align(self, scan: ThinnedScan, last: Motion, prior: Motion) -> Alignment | None:
         """None if the scan fits nowhere."""
         fit = self._with_imu(scan, last, prior)
-        if self.record.is_empty and len(self._first_rivals):
-            fit = replace(fit, rivals=self._first_rivals)
+        if self.record.is_empty and (step := self._first_step):
+            fit = replace(fit, rivals=step.rivals, blind_axes=step.blind_axes)
         cell_size = self._work.problem.cell_size
         cells_off = fit.motion.distance_from(prior) / cell_size
         is_suspect = cells_off > SUSPECT_CELLS and self.record.suspects(fit)
@@ -124,8 +124,7 @@ class Aligner:
             self.retries += 1
             held, fit = fit, _better(fit, solver.align(problem, prior.jolted(last)))
             has_leapt = fit.motion.distance_from(held.motion) > problem.cell_size
-        is_open = fit.support.has_weak_axis or fit.support.agreement < SURE_AGREEMENT
-        is_unguided = is_open and (after_gap or self._must_search)
+        is_unguided = (after_gap or self._must_search) and not record.vouches_for(fit)
         if record.doubts(fit) or is_unguided or (has_leapt and record.is_below_par(fit)):
             fit = self._search(fit, last, prior)
         return fit

@@ -55,13 +55,13 @@ class Contest:
 
         def better(one: Alignment, other: Alignment) -> Alignment:
             is_new = self.are_apart(one.offset, other.offset)
-            return other if self._odds(other, one) > (MARGIN if is_new else CLEAR_ODDS) else one
+            return other if self.odds(other, one) > (MARGIN if is_new else CLEAR_ODDS) else one
 
         best = reduce(better, fits)
         rivals = [
             fit.correction - best.correction
             for fit in fits
-            if self.are_apart(fit.offset, best.offset) and self._odds(best, fit) < CLEAR_ODDS
+            if self.are_apart(fit.offset, best.offset) and self.odds(best, fit) < CLEAR_ODDS
         ]
         return replace(best, rivals=np.array(rivals)) if rivals else best
 
@@ -69,7 +69,7 @@ class Contest:
         metres: Array = np.linalg.norm((offsets - others) / self._per_metre, axis=-1)
         return metres > SAME_CELLS * self._cell_size
 
-    def _odds(self, one: Alignment, other: Alignment) -> float:
+    def odds(self, one: Alignment, other: Alignment) -> float:
         """Above 1 if `one` is better. What constrains the way between the two counts again."""
         between = one.offset[:3] - other.offset[:3]
         way = between / max(float(np.linalg.norm(between)), 1e-9)

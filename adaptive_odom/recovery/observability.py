@@ -15,6 +15,7 @@ from adaptive_odom.registration.solver import (
     information_of,
     twist_per_metre,
 )
+from adaptive_odom.registration.support import NOISE_SHARE
 
 FALSE_SUPPORT = 4e-3  # per query: the most that a bare tunnel seems to give along its axis
 # An axis is blind if the scan alone fixes it no better than this, in metres. The wider bound holds
@@ -35,8 +36,11 @@ def coast_where_blind(fit: Alignment, reach: float, is_adrift: bool) -> Alignmen
     per_metre = twist_per_metre(reach)
     strengths, axes = np.linalg.eigh(hessian[:6, :6] * per_metre * per_metre[:, None])
     axes = _unit_rows(axes.T[strengths < least] * per_metre)
-    if len(axes) == 0 and is_adrift and not is_supported:
-        axes = np.r_[fit.support.axes[0], 0.0, 0.0, 0.0][None]
+    if len(axes) == 0:
+        axes = fit.blind_axes  # as a search found them
+    is_bare = fit.support.is_bare_passage and fit.support.certain[0] < NOISE_SHARE / 2
+    if len(axes) == 0 and is_adrift and (is_bare or not is_supported):
+        axes = fit.support.weakest_twist[None]
     if len(axes) == 0:
         return fit
     # Marginalise the pose, twist and acceleration along these axes out of the measurement.

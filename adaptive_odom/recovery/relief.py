@@ -33,7 +33,7 @@ def shifted_by_relief(
     if len(patches) < FEWEST_PATCHES:
         return fit
     batch = Batch(problem, prior, patches[np.argsort(patches["ticket"])], CLOSE_TOLERANCE)
-    shifts = np.outer(SHIFT_CELLS, np.r_[problem.cell_size * fit.support.axes[0], 0, 0, 0])
+    shifts = np.outer(SHIFT_CELLS, problem.cell_size * fit.support.weakest_twist)
     guesses = contest.narrow(batch, Guesses.at(fit.offset + shifts), ROUNDS)
     fitting = np.trace(guesses.supports, axis1=1, axis2=2)
     best = fitting.argmax() if fitting.max() > LEAST_GAIN * fitting[0] else 0

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from adaptive_odom.compute.layout import vectors_of
 from adaptive_odom.geometry import Array, invert, se3_exp_many, se3_log
 from adaptive_odom.motion.state import Motion
-from adaptive_odom.recovery.contest import Contest, Round
+from adaptive_odom.recovery.contest import CLEAR_ODDS, Contest, Round
 from adaptive_odom.recovery.lattice import TURN_STRIDE, offsets_around, offsets_in_row
 from adaptive_odom.recovery.relief import shifted_by_relief
+from adaptive_odom.recovery.track_record import SURE_AGREEMENT
 from adaptive_odom.registration.batch import Batch, Guesses, most_telling_first
 from adaptive_odom.registration.scan_problem import ScanProblem
 from adaptive_odom.registration.solver import Alignment, Guess, Solver
@@ -33,6 +36,7 @@ FINALIST_SHARE = 0.75  # of the best guess's score
 # A place in a row is real if it has so many times the support that the row gives its axis anywhere,
 # or so much per query. Less is noise.
 PEAK, REAL_SUPPORT = 3.5, 0.005
+WALKWAY = 2.5  # m, the RMS distance of its walls: nothing goes faster than a runner in there
 
 
 class Search:
@@ -52,7 +56,7 @@ class Search:
     def along_the_way(self, first: Alignment) -> Alignment:
         """The best fit among shifts of this one, along its weakest axis and the scene's longest.
 
-        If no place stands out, it is the one level with the prediction, and that axis is blind.
+        If no place stands out, it is the one level with the prediction, and a bare passage is blind.
         """
         contest, rows = self._contest, self._rows(first)
         batch, guesses = self._begin(np.vstack(rows))
@@ -65,9 +69,16 @@ class Search:
         middle = rows[0][len(rows[0]) // 2]
         level = self._refined(batch, middle) if contest.are_apart(middle, first.offset) else first
         is_passage = not level.support.weak_axes()[1].any()
-        if is_passage and self._problem.map.scans == 1:
+        if is_passage and self._problem.map.scans == 1 and self._is_walkway():
             return shifted_by_relief(level, self._problem, self._prior, contest)
+        if best.support.agreement >= SURE_AGREEMENT and contest.odds(best, level) > CLEAR_ODDS:
+            return best
+        if level.support.is_bare_passage:
+            return replace(level, blind_axes=level.support.weakest_twist[None])
         return level
+
+    def _is_walkway(self) -> bool:
+        return bool(np.linalg.eigvalsh(self._scene_spread())[1] < WALKWAY**2)
 
     def _starts(self, first: Alignment, straight_on: Array, page: int) -> Array:
         up, weakest, cell = self._scene_axes()[0], first.support.axes[0], self._problem.cell_size
@@ -90,9 +101,11 @@ class Search:
 
     def _scene_axes(self) -> Array:
         """From the shortest, which is up since scenes are wider than high, to the longest."""
-        points = vectors_of(self._problem.fitted_queries()["patch"]["shape"]["mean"])
-        axes: Array = np.linalg.eigh(np.cov(points.T))[1].T
+        axes: Array = np.linalg.eigh(self._scene_spread())[1].T
         return axes
+
+    def _scene_spread(self) -> Array:
+        return np.cov(vectors_of(self._problem.fitted_queries()["patch"]["shape"]["mean"]).T)
 
     def _begin(self, offsets: Array) -> tuple[Batch, Guesses]:
         self._problem.use_kernels(self._solver.first_fits)

@@ -11,6 +11,7 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.registration.sums import Linearisation
 
 WEAK_SHARE = 0.05  # of the whole, below which an axis is weak
+BARE_SHARE = 0.02  # of what holds the pose across a passage, below which noise holds it along
 NOISE_SHARE = 2e-3  # per query: what noise in the normals gives an axis that nothing constrains
 
 
@@ -53,6 +54,14 @@ class Support:
     @property
     def has_weak_axis(self) -> bool:
         return self.weakest_share < WEAK_SHARE
+
+    @property
+    def is_bare_passage(self) -> bool:
+        return self.certain[0] < BARE_SHARE * self.certain[1]
+
+    @property
+    def weakest_twist(self) -> Array:
+        return np.concatenate([self.axes[0], np.zeros(3)])
 
     def along(self, direction: Array) -> float:
         return float((self.axes @ direction) ** 2 @ self.certain) + NOISE_SHARE / 4

@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from adaptive_odom.geometry import se3_log
 from adaptive_odom.motion.state import Motion
 from adaptive_odom.recovery.contest import Contest, Round
 from adaptive_odom.registration.batch import Batch, Guesses
@@ -37,6 +36,6 @@ def shifted_by_relief(
     guesses = contest.narrow(batch, Guesses.at(fit.offset + shifts), ROUNDS)
     fitting = np.trace(guesses.supports, axis1=1, axis2=2)
     best = fitting.argmax() if fitting.max() > LEAST_GAIN * fitting[0] else 0
-    correction = batch.gain @ se3_log(guesses.poses[best])
+    correction = batch.corrections(guesses)[best]
     motion = prior.corrected(correction, fit.motion.covariance)
     return replace(fit, motion=motion, correction=correction)

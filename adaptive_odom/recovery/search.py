@@ -67,7 +67,9 @@ class Search:
         if has_peak or best.support.certain[0] > REAL_SUPPORT or not best.support.has_weak_axis:
             return best
         middle = rows[0][len(rows[0]) // 2]
-        level = self._refined(batch, middle) if contest.are_apart(middle, first.offset) else first
+        level = (
+            self._refined(batch.gain @ middle) if contest.are_apart(middle, first.offset) else first
+        )
         is_passage = not level.support.weak_axes()[1].any()
         if is_passage and self._problem.map.scans == 1 and self._is_walkway():
             return shifted_by_relief(level, self._problem, self._prior, contest)
@@ -117,14 +119,14 @@ class Search:
         """Aligns the best guesses in full, and holds them against the fit that there was."""
         guesses = self._contest.best_distinct(guesses, FINALISTS + 1)
         scores, fits = self._contest.scores(guesses), [first]
-        for offset in map(se3_log, guesses.poses[scores >= FINALIST_SHARE * scores[0]]):
-            is_new = all(self._contest.are_apart(offset, fit.offset) for fit in fits)
+        for correction in batch.corrections(guesses)[scores >= FINALIST_SHARE * scores[0]]:
+            is_new = all(self._contest.are_apart(correction[:6], fit.offset) for fit in fits)
             if is_new and len(fits) <= FINALISTS:
-                fits.append(self._refined(batch, offset))
+                fits.append(self._refined(correction))
         return self._contest.winner(fits)
 
-    def _refined(self, batch: Batch, offset: Array) -> Alignment:
-        guess = Guess(batch.gain @ offset, ROW_ROUNDS[-1].radius * self._problem.cell_size)
+    def _refined(self, correction: Array) -> Alignment:
+        guess = Guess(correction, ROW_ROUNDS[-1].radius * self._problem.cell_size)
         return self._solver.align(self._problem, self._prior, guess)
 
 

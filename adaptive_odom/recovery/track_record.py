@@ -8,8 +8,7 @@ from adaptive_odom.registration.solver import Alignment
 
 # Right fits of real scans have an agreement of 0.4 to 0.9, and wrong ones of 0.05 to 0.35.
 SURE_AGREEMENT, POOR_AGREEMENT, WRONG_AGREEMENT = 0.55, 0.42, 0.3
-# Shares of the usual agreement.
-RETRY_BELOW, UNGUIDED_BELOW, SEARCH_BELOW, SUSPECT_BELOW = 0.9, 0.8, 0.75, 0.7
+RETRY_BELOW, SUSPECT_BELOW, SEARCH_BELOW = 0.9, 0.8, 0.75  # shares of the usual agreement
 # Shares of the usual inliers, since a wrong fit may agree with the little that it matches.
 THINNED_BELOW, COLLAPSED_BELOW = 0.5, 0.4
 FEWEST_INLIERS = 0.02  # as a share of the queries
@@ -34,7 +33,7 @@ class TrackRecord:
 
     def vouches_for(self, fit: Alignment) -> bool:
         """Whether it is good enough to stand without a prediction that leads to it."""
-        least = max(SURE_AGREEMENT, UNGUIDED_BELOW * self._agreement)
+        least = max(SURE_AGREEMENT, SUSPECT_BELOW * self._agreement)
         return fit.support.agreement >= least and not fit.support.has_weak_axis
 
     def is_only_shifted(self, fit: Alignment) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adaptive_odom.compute.layout import CONSTANTS, vectors_of
-from adaptive_odom.geometry import Array, se3_exp_many
+from adaptive_odom.geometry import Array, se3_exp_many, se3_log
 from adaptive_odom.motion.state import Motion
 from adaptive_odom.registration.scan_problem import COVARIANCE_ENTRIES, ScanProblem
 from adaptive_odom.registration.solver import twist_per_metre
@@ -25,13 +25,15 @@ class Guesses:
     poses: Array  # (G, 4, 4), relative to the prediction
     offsets: Array  # (G, 6): the same as twists, to first order in the steps that were taken
     supports: Array  # (G, 3, 3): per query, before the last step
+    departures: Array  # (G, 12): of the rates, from those that most likely go with the offsets
 
     @classmethod
     def at(cls, offsets: Array) -> Guesses:
-        return cls(se3_exp_many(offsets), offsets, np.zeros((len(offsets), 3, 3)))
+        count = len(offsets)
+        return cls(se3_exp_many(offsets), offsets, np.zeros((count, 3, 3)), np.zeros((count, 12)))
 
     def __getitem__(self, chosen: Array) -> Guesses:
-        return Guesses(self.poses[chosen], self.offsets[chosen], self.supports[chosen])
+        return Guesses(*(part[chosen] for part in vars(self).values()))
 
     @property
     def scores(self) -> Array:
@@ -48,6 +50,9 @@ class Batch:
         self._problem, self._prior, self._tolerance = problem, prior, tolerance
         # Gives the rates that most likely go with an offset.
         self.gain = np.linalg.solve(prior.covariance[:6, :6], prior.covariance[:6]).T
+        # After a gap the rates are as unknown as the pose, and wrong ones smear the sweep.
+        self._to_state = np.column_stack([self.gain, np.eye(18)[:, 6:]])
+        self._rate_information = np.linalg.inv(prior.covariance)[6:, 6:]
         self._available = -(-len(patches) // TILE_ITEMS) * TILE_ITEMS
         self._patches = problem.backend.upload(np.resize(patches, self._available), "Patch")
 
@@ -56,10 +61,20 @@ class Batch:
         queries = min(queries, self._available)
         variances = (radius * twist_per_metre(self._problem.reach)) ** 2
         hessians, gradients, supports = self._linearize(guesses, queries, radius, variances)
-        hessians = self.gain.T @ hessians @ self.gain + np.diag(DAMPING / variances)
-        steps = -np.linalg.solve(hessians, (gradients @ self.gain)[..., None])[..., 0]
-        poses = guesses.poses @ se3_exp_many(steps)
-        return Guesses(poses, guesses.offsets + steps, supports / queries)
+        hessians = self._to_state.T @ hessians @ self._to_state
+        gradients = gradients @ self._to_state
+        hessians[:, :6, :6] += np.diag(DAMPING / variances)
+        hessians[:, 6:, 6:] += self._rate_information
+        gradients[:, 6:] += guesses.departures @ self._rate_information
+        steps, changes = np.hsplit(-np.linalg.solve(hessians, gradients[..., None])[..., 0], [6])
+        poses, departures = guesses.poses @ se3_exp_many(steps), guesses.departures + changes
+        return Guesses(poses, guesses.offsets + steps, supports / queries, departures)
+
+    def corrections(self, guesses: Guesses) -> Array:
+        """(G, 18), from the prediction."""
+        offsets = np.array([se3_log(pose) for pose in guesses.poses])
+        corrections: Array = np.column_stack([offsets, guesses.departures]) @ self._to_state.T
+        return corrections
 
     def _linearize(
         self, guesses: Guesses, queries: int, radius: float, variances: Array
@@ -70,7 +85,7 @@ class Batch:
             [
                 poses[:, :3, :3].reshape(count, 9),
                 poses[:, :3, 3] - self._problem.map.origin,
-                self._prior.rates + guesses.offsets @ self.gain[6:].T,
+                self._prior.rates + guesses.offsets @ self.gain[6:].T + guesses.departures,
                 np.tile(np.diag(variances).take(COVARIANCE_ENTRIES), (count, 1)),
             ]
         )

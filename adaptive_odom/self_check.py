@@ -71,8 +71,7 @@ def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]
     problem.load(second)
     prior = MotionModel().predict(start, 0.1)
     fit = Solver(make_kernel(config)).align(problem, prior, max_iterations=4)
-    # Sorted, as threads select the queries in no fixed order.
-    patches = np.sort(problem.fitted_queries()["patch"], order="ticket")
+    patches = problem.fitted_queries()["patch"]
     guesses = Guesses.at(np.outer([0.5, 1.0, 1.5], STEP))
     guesses = Batch(problem, prior, patches).step(guesses, GUESS_QUERIES, VOXEL_SIZE / 2)
     feature_map.insert(second, fit.motion)

@@ -42,9 +42,7 @@ class Sighting:
         usable = (queries["match"]["kind"] == CONSTANTS["PLANE"]) & (
             queries["weight"] > LEAST_WEIGHT
         )
-        rows = np.flatnonzero(usable)
-        # Threads leave the queries in any order, and that must not decide which of them pair up.
-        found = queries.take(rows[np.argsort(queries["patch"]["ticket"][rows])])
+        found = queries.take(np.flatnonzero(usable))
         patch, match = found["patch"], found["match"]
         points, times = _vectors(patch["shape"]["mean"]), patch["time"].astype(float)
         placed = _vectors(found["position"])

@@ -33,11 +33,13 @@ class ScanProblem:
         self.backend, self.map, self._effort = backend, feature_map, effort
         self._queries = backend.zeros(MAX_PATCHES, "Query")
         self._count = backend.zeros(1, "int")
-        self._sums = backend.zeros(TERMS, "double")
+        self._sums = [backend.zeros(TERMS, "double") for _ in range(2)]  # used in turn
         self._select = backend.arguments(
             "select_queries", queries=self._queries, query_count=self._count
         )
-        args = self._args = backend.arguments("linearise", queries=self._queries, sums=self._sums)
+        args = self._args = backend.arguments(
+            "linearise", queries=self._queries, query_count=self._count
+        )
         self.objective, hypothesis = args.objective, floats_of(args.hypothesis)
         self._motion, self._covariance = np.split(hypothesis, [-len(COVARIANCE_ENTRIES)])
         self._weak_axes = floats_of(self.objective.weak_axes)
@@ -66,7 +68,7 @@ class ScanProblem:
         select.chance, select.time_scale = self._chance, not rigid
         backend.clear(self._count)
         backend.launch("select_queries", scan.count, select)
-        self.queries = int(backend.download(self._count)[0])
+        self.queries = scan.count  # at most; the first linearisation counts them
         objective.map, self._origin = self.map.view, self.map.origin
         self._scan_normal[:] = 0.0 if scan.plane_normal is None else scan.plane_normal
         objective.reach = self.reach = scan.reach
@@ -86,9 +88,11 @@ class ScanProblem:
         self.map.write_motion(self._motion, pose, rates)
         self._covariance[:] = covariance.take(COVARIANCE_ENTRIES)
         self.use_kernels(fits)
-        self.backend.clear(self._sums)
-        self.backend.launch("linearise", self.queries, self._args)
-        sums = unpack(self.backend.download(self._sums))
+        self._sums.reverse()
+        self.backend.bind(self._args, sums=self._sums[0], next_sums=self._sums[1])
+        self.backend.launch("linearise", max(self.queries, 1), self._args)
+        sums = unpack(self.backend.download(self._sums[0]))
+        self.queries = sums.queries
         if self.map.scans == 1:  # no accepted fit has shown the noise yet
             self.learn_noise(sums)
         return sums
@@ -114,7 +118,10 @@ class ScanProblem:
 
     def fitted_queries(self) -> Array:
         """The `Query` records as the last iteration left them."""
-        return self.backend.download(self._queries)[: self.queries]
+        queries = self.backend.download(self._queries)[: self.queries]
+        # Threads leave them in any order, and that must not show in a result.
+        ordered: Array = queries.take(np.argsort(queries["patch"]["ticket"]))
+        return ordered
 
     def all_patches(self) -> Array:
         """The `Patch` records of the loaded scan, with their times as the queries have them."""

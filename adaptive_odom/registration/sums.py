@@ -38,6 +38,10 @@ class Linearisation(NamedTuple):
         """How many queries fit their match, each counted from 0 to 1."""
         return float(self.sums[_COUNTERS + CONSTANTS["FIT_TOTAL"]]) / CONSTANTS["TRUST_UNIT"]
 
+    @property
+    def queries(self) -> int:
+        return int(self.sums[_COUNTERS + CONSTANTS["QUERY_TOTAL"]])
+
     def typical_match(self) -> tuple[float, float]:
         """The geometric mean of the matches' variance, and the mean of their trust."""
         matches = float(self.sums[_COUNTERS:_TOTALS].sum())

@@ -44,9 +44,11 @@ def assert_carries_on(odometry, scans, undisturbed, cause):
 
 @pytest.mark.parametrize("stage", ["upload", "iteration", "map upkeep"])
 def test_a_fault_within_a_scan(stage, gpu, under_way, scans, undisturbed):
-    last_scan = gpu.calls[max(i for i, c in enumerate(gpu.calls) if c.kind == "upload") - 1 :]
-    iteration_calls = 4 * (undisturbed[BEFORE].iterations - undisturbed[BEFORE - 1].iterations)
-    calls = len(last_scan) + iteration_calls
+    twin = Odometry(Config(device="cuda"))
+    for scan in scans[: BEFORE + 1]:
+        earlier = len(gpu.calls)
+        twin.register(*scan)
+    calls = len(gpu.calls) - earlier
     gpu.fail_after({"upload": 1, "iteration": calls // 2, "map upkeep": calls - 1}[stage])
     assert_carries_on(under_way, scans, undisturbed, "unspecified launch failure")
 

@@ -12,7 +12,7 @@ from adaptive_odom.compute.layout import CONSTANTS
 
 SUMS_BYTES, LEVELS = 8 * CONSTANTS["TERMS"], CONSTANTS["MAP_LEVELS"]
 # Besides one of each per iteration.
-LAUNCHES, COPIES_BACK, WAITS = 5 + LEVELS, 2, 3
+LAUNCHES, COPIES_BACK, WAITS = 5 + LEVELS, 1, 1
 
 
 def sizes_by_kind(calls):
@@ -25,7 +25,7 @@ def sizes_by_kind(calls):
 def test_a_scan_makes_one_upload_and_one_small_copy_back_per_iteration(gpu, drive):
     odometry = Odometry(Config(device="cuda"))
     counted = 0
-    for index, (points, stamp, times) in enumerate(drive("beams_16", 7)):
+    for index, (points, stamp, times) in enumerate(drive("standstill", 7)):
         gpu.calls.clear()
         estimate = odometry.register(points, stamp, times)
         sizes, iterations = sizes_by_kind(gpu.calls), estimate.iterations
@@ -34,7 +34,8 @@ def test_a_scan_makes_one_upload_and_one_small_copy_back_per_iteration(gpu, driv
         if index >= 2 and not estimate.retries:
             counted += 1
             assert len(sizes["launch"]) == LAUNCHES + iterations
-            assert sizes["download"] == sizes["clear"] == [8, 4] + iterations * [SUMS_BYTES]
+            assert sizes["download"] == [24] + iterations * [SUMS_BYTES]
+            assert sizes["clear"] == [4]
             assert len(sizes["wait"]) == WAITS + iterations
             assert max(sizes["launch"]) < 1024
     assert counted >= 3
@@ -44,7 +45,7 @@ def test_the_docs_give_these_counts():
     page = (Path(__file__).parents[2] / "docs" / "gpu.md").read_text(encoding="utf-8")
     for row in (
         f"| Launches | {LAUNCHES} + *n* |",
-        f"| Copies back | {COPIES_BACK} + *n* | 4 or 8 for a count, {SUMS_BYTES:,} for an",
+        f"| Copies back | {COPIES_BACK} + *n* | 24 for the count of patches, {SUMS_BYTES:,} for an",
         f"| Waits for the GPU | {WAITS} + *n* |",
     ):
         assert row in page

@@ -30,7 +30,9 @@ struct LineariseArgs {
   Objective objective;
   Hypothesis hypothesis;
   Query* queries;
+  const int* query_count;
   double* sums;
+  double* next_sums;  // are cleared for the next launch
 };
 
 struct LineariseGuessesArgs {
@@ -169,8 +171,12 @@ INLINE void add_residual(const Objective& objective, const Hypothesis& hypothesi
     add_row(tile, local, time, residual.parts[i], weight, support);
 }
 
-// One item per query.
+// One item per query, or more while the host does not know their number: it would have to wait.
 INLINE void linearise(const LineariseArgs& args, int index, Tile& tile) {
+  if (index == 0)
+    for (int term = 0; term < TERMS; ++term) args.next_sums[term] = 0.0;
+  if (index >= *args.query_count) return;
+  tile_add(&tile.histogram[QUERY_TOTAL], 1);
   add_residual(args.objective, args.hypothesis, args.queries[index], tile);
 }
 

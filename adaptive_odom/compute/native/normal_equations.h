@@ -10,15 +10,16 @@ constexpr int TILE_ROWS = 384;  // up to three rows an item
 
 // The layout of the sums. With f = (Jacobian, residual), for each power of time there is the upper
 // triangle of f f^T, row by row. Then come a 3x3 matrix for each kind of `Support`; the
-// histograms; and the totals of the matches' log variance, of their trust, of their closeness and
-// of the scene's extent.
+// histograms; and the totals of the matches' log variance, of their trust, of their closeness, of
+// the queries and of the scene's extent.
 constexpr int POWERS = 5;
 constexpr int PRODUCTS = 28;
 constexpr int ROW_TERMS = POWERS * PRODUCTS + 18;
 constexpr int VARIANCE_TOTAL = CLASSES * BINS;
 constexpr int TRUST_TOTAL = VARIANCE_TOTAL + 1;
 constexpr int FIT_TOTAL = TRUST_TOTAL + 1;
-constexpr int EXTENT_TOTALS = FIT_TOTAL + 1;
+constexpr int QUERY_TOTAL = FIT_TOTAL + 1;
+constexpr int EXTENT_TOTALS = QUERY_TOTAL + 1;
 constexpr int COUNTERS = EXTENT_TOTALS + 7;
 constexpr int TERMS = ROW_TERMS + COUNTERS;
 constexpr int TRUST_UNIT = 65536;

@@ -22,6 +22,7 @@ INLINE void look_ahead(const MergeArrivalsArgs& args, int index) {
 }
 
 INLINE void look_ahead(const LineariseArgs& args, int index) {
+  if (index >= *args.query_count) return;
   const Query& query = args.queries[index];
   if (query.matched_at.x != NEVER_MATCHED) return;
   const Motion& motion = args.hypothesis.motion;

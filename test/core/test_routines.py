@@ -9,7 +9,6 @@ from adaptive_odom import Config
 from adaptive_odom.compute.cpu import CpuBackend
 from adaptive_odom.geometry import se3_exp, transform_points
 from adaptive_odom.motion.state import Motion
-from adaptive_odom.registration.scan_problem import Draw
 from adaptive_odom.registration.sweep import Sweep
 from adaptive_odom.robust import make_kernel
 from adaptive_odom.workspace import Workspace
@@ -38,6 +37,8 @@ def gaussian(shape):
 
 
 def thinned(work, points, times):
+    work.problem._chance = 1.0  # every patch is a query
+    work.problem.objective.scene.edge_scans = 0.0  # as for a spinning sensor
     scan = work.thinner.thin(Sweep.of(points, 0.0, times, True), work.last_scan)
     return scan, [(gaussian(p["shape"]), float(p["time"])) for p in scan.patches[: scan.count]]
 
@@ -64,7 +65,7 @@ def mapped(work):
     times = np.linspace(-0.02, 0, 9000)
     work.last_scan, patches = thinned(work, yard(0), times)
     work.map.insert(work.last_scan, Motion(0.0, POSE, RATES, np.eye(18)))
-    work.problem.load(thinned(work, yard(1), times)[0], Draw(effort=0.3))
+    work.problem.load(thinned(work, yard(1), times)[0])
     return placed(patches)
 
 
@@ -100,9 +101,9 @@ def test_the_map_holds_the_deskewed_patches(work, mapped):
 def test_matches_are_the_planes_and_edges_of_a_neighbourhood(work, mapped):
     _, queries, _ = linearized(work)
     pyramid = {size: plain.cells(mapped, size) for size in SIZE * 2.0 ** np.arange(5)}
-    matched = queries[queries["match"]["kind"] >= 0]
-    assert len(matched) > 0.99 * len(queries)
-    for query in matched:
+    found = queries[queries["match"]["kind"] >= 0]
+    assert len(found) > 0.99 * len(queries)
+    for query in found:
         match, position = query["match"], vector(query["position"])
         on_pole = query["patch"]["shape"]["mean"]["x"] < -10
         assert match["kind"] == on_pole >= match["pole"]
@@ -116,15 +117,19 @@ def test_matches_are_the_planes_and_edges_of_a_neighbourhood(work, mapped):
     assert 5 < np.count_nonzero(queries["match"]["pole"]) < len(queries) / 4
 
 
-def matches_on(work, surface, mapped_from, seen_from, speed=0.0):
-    """Maps points from one place, at a speed, and matches them from another."""
+def matches_on(work, surface, mapped_from, seen_from):
+    """Maps points from one place, and matches them from another."""
     work.clear()
     first, second = (se3_exp(np.r_[place, 0, 0, 0]) for place in (mapped_from, seen_from))
     work.last_scan, _ = thinned(work, surface(mapped_from) - mapped_from, None)
-    work.map.insert(work.last_scan, Motion.anchored(0.0, first, np.r_[speed, np.zeros(5)]))
-    work.problem.load(thinned(work, surface(seen_from) - seen_from, None)[0], Draw(effort=10.0))
+    work.map.insert(work.last_scan, Motion.anchored(0.0, first))
+    return matched(work, thinned(work, surface(seen_from) - seen_from, None)[0], second)
+
+
+def matched(work, scan, pose):
+    work.problem.load(scan)
     fit = make_kernel(Config()).fit(np.zeros(80), 1)
-    work.problem.linearize(second, np.zeros(12), [fit, fit], np.zeros((6, 6)))
+    work.problem.linearize(pose, np.zeros(12), [fit, fit], np.zeros((6, 6)))
     return work.problem._queries[: work.problem.queries]["match"].copy()
 
 
@@ -139,14 +144,33 @@ def test_the_back_of_a_wall_is_hardly_trusted(work):
     assert np.median(front) > 0.99 and np.median(back) == pytest.approx(0.05, rel=0.01)
 
 
+def test_a_beams_cone_is_no_plane(work):
+    def tufts(sensor):
+        """One beam, a little below level, that ends anywhere in tall grass."""
+        azimuths, ranges = np.random.default_rng(0).uniform((-1, 3), (1, 8), (3000, 2)).T
+        rays = np.column_stack([np.cos(azimuths), np.sin(azimuths), np.full(3000, -0.1)])
+        return ranges[:, None] * rays + sensor
+
+    assert (matches_on(work, tufts, (0, 0, 1), (0.1, 0, 1))["kind"] < 0).mean() > 0.95
+    assert (matches_on(work, slab(2), (5, 0, 1), (5.1, 0, 1))["kind"] == 0).mean() > 0.95
+
+
 @pytest.mark.parametrize(
-    ("normal", "place", "speed", "trust"),
-    [(1, (0, 10, 0), 9.0, 1.0), (1, (0, 10, 0), 20.0, 0.5**3), (2, (0, 0, 10), 20.0, 1.0)],
-    ids=["a wall seen early", "a wall seen half a second away", "the ground"],
+    ("aside", "travel", "stands_still"),
+    [(10.0, 0.0, True), (3.0, 0.0, False), (3.0, 0.2, True)],
+    ids=["the street's walls", "a lorry alongside", "a wall that was approached"],
 )
-def test_what_turns_up_close_by_is_trusted_less(normal, place, speed, trust, work):
-    found = matches_on(work, slab(normal), place, place, speed)["trust"]
-    assert np.median(found) == pytest.approx(trust, abs=0.01)
+def test_a_surface_counts_if_it_bounds_the_scene_or_was_confirmed(
+    aside, travel, stands_still, work
+):
+    place = np.array([0.0, aside, 0.0])
+    scan, _ = thinned(work, slab(1)(place) - place, None)
+    street = np.diag([30.0, 10.0, 2.0]) ** 2
+    for number in range(20):
+        work.map.insert(scan, Motion.anchored(0.0, se3_exp(np.r_[place, 0, 0, 0])))
+        work.problem._surroundings.add_scan(street, number * np.array([0.0, travel, 0.0]))
+    stillness = matched(work, scan, se3_exp(np.r_[place, 0, 0, 0]))["stillness"]
+    assert np.median(stillness) > 0.9 if stands_still else np.median(stillness) < 0.01
 
 
 def test_a_pole_is_matched_where_its_near_side_is(work):
@@ -160,7 +184,7 @@ def test_a_pole_is_matched_where_its_near_side_is(work):
 
 
 def test_the_sums_are_the_weighted_normal_equations(work, mapped):
-    work.problem._args.map.finest_level = 1  # a search radius that takes in every match
+    work.problem.objective.map.finest_level = 2  # a search radius that takes in every match
     sums, queries, tables = linearized(work)
     rows = []
     for query in queries[queries["match"]["kind"] >= 0]:

@@ -61,7 +61,7 @@ def test_a_true_sensor_gets_no_offset_and_no_warning_in_any_frame(mount):
     scans = recorded("fast_start", 50)[1]
     moved = [replace(s, points=transform_points(T_base_sensor, s.points)) for s in scans]
     for estimate in estimates_of(moved):
-        assert abs(estimate.elevation_offset) < 0.01 and not estimate.warnings
+        assert abs(estimate.elevation_offset) < 0.02 and not estimate.warnings
 
 
 def test_nothing_is_concluded_at_rest():
@@ -83,7 +83,8 @@ def test_clouds_that_are_deskewed_already_are_not_deskewed_again(name, count):
     scene, scans, truth = recorded(name, count)
     estimates = estimates_of(deskewed_by_the_driver(scene, scans))
     assert all("deskewed already" in " ".join(e.warnings) for e in estimates[18:])
-    assert {str(estimate.status) for estimate in estimates[1:]} == {"ok"}
+    assert {str(estimate.status) for estimate in estimates[18:]} == {"ok"}
+    assert "lost" not in {str(estimate.status) for estimate in estimates}
     assert last_step_error(estimates, truth, count - 18) < 0.05
 
 

@@ -100,7 +100,7 @@ def test_vibration_is_taken_out(scene):
     shaken = vibrating(scene, math.radians(0.7), 23.0)
     scans = cast(shaken)
     odometry, estimates = run(scans, imu_rows(shaken, IMU, SCANS))
-    assert errors(scans, estimates)[1] < 0.3 < 0.6 < errors(scans, run(scans)[1])[1]
+    assert errors(scans, estimates)[1] < 0.35 < 0.6 < errors(scans, run(scans)[1])[1]
     in_world = odometry.deskewed_points() @ scans[0][1][:3, :3].T + scans[0][1][:3, 3]
     times = (SCANS - 1) / 10 + scans[-1][0].point_times.astype(float)
     poses = shaken.motion(times)

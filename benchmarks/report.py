@@ -40,6 +40,9 @@ def without_targets(tables: str) -> str:
     """For users, who want the figures: the columns headed Target, or not at all, are ours."""
     kept = []
     for block in tables.strip().split("\n\n"):
+        if not block.startswith("|"):
+            kept.append(block + "\n")
+            continue
         header, _, *rows = (line[2:-2].split(" | ") for line in block.splitlines())
         columns = [k for k, title in enumerate(header) if title and not title.startswith("Target")]
         kept.append(

@@ -6,8 +6,9 @@ import argparse
 from collections.abc import Callable
 
 from benchmarks.inertial import tables
-from benchmarks.report import PAGE, rewrite
-from benchmarks.sequences import SIMULATED, has_real_data
+from benchmarks.recordings import has_real_data
+from benchmarks.report import PAGE, rewrite, without_targets
+from benchmarks.sequences import SIMULATED
 
 NEED_DATA = ("motions", "kitti")
 
@@ -37,7 +38,7 @@ def main(arguments: list[str] | None = None) -> None:
         text = parts[part](asked)
         print(f"## {part}\n\n{text}", flush=True)
         if asked.write:
-            rewrite(PAGE.with_name("aiding.md"), part, text)
+            rewrite(PAGE.with_name("aiding.md"), part, without_targets(text))
 
 
 if __name__ == "__main__":

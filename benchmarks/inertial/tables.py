@@ -116,7 +116,7 @@ def scenes(names: Iterable[str], seeds: Iterable[int]) -> str:
         honest = all(0.3 <= value <= 3 for value in honesty[1:])
         rows.append([name, *errors, verdict(harmless), *honesty, verdict(honest)])
     ways = ["Unaided", "IMU", "IMU, wheels"]
-    return table(["ATE, mm, and NEES", *ways, "≤ 1.1 times", *ways, "0.3-3"], rows)
+    return table(["ATE, mm, and NEES", *ways, "Target: ≤ 1.1 times", *ways, "Target: 0.3-3"], rows)
 
 
 def cost() -> str:

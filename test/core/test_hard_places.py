@@ -1,0 +1,100 @@
+"""Where evidence travels with the sensor, or a wrong first step would confirm itself."""
+
+import numpy as np
+import pytest
+from drives import CONFIG, drive, end_error, poses_of
+
+from adaptive_odom import Odometry, Status
+from adaptive_odom.evaluation.metrics import distances_along
+from adaptive_odom.geometry import invert
+from adaptive_odom.io.recording import open_recording
+
+
+def silent_steps(estimates, truth):
+    """How many scans say `ok`, and are off by more than 3 cm and a fifth of their step."""
+    ours, true = (
+        (np.linalg.inv(path[:-1]) @ path[1:])[:, :3, 3] for path in (poses_of(estimates), truth)
+    )
+    wrong = np.linalg.norm(ours - true, axis=1) > 0.03 + 0.2 * np.linalg.norm(true, axis=1)
+    return int((wrong & [estimate.status == Status.OK for estimate in estimates[1:]]).sum())
+
+
+def assert_on_track(estimates, truth):
+    farthest = np.linalg.norm((poses_of(estimates) - truth)[:, :3, 3], axis=1).max()
+    assert farthest < max(0.3, 0.04 * distances_along(truth)[-1])
+    assert silent_steps(estimates, truth) <= 1
+
+
+def replayed(folder, choose=lambda points: points):
+    recording, odometry = open_recording(folder), Odometry(CONFIG)
+    estimates = [odometry.register(choose(s.points), s.stamp, s.point_times) for s in recording]
+    truth = recording.reference.poses
+    assert len(truth) == len(estimates)
+    return estimates, invert(truth[0]) @ truth
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "short-grass",
+        "tall-grass",
+        "operator",
+        "robot-body",
+        "follower",
+        "drone-80m",
+        "on-a-motor",
+        "planar",
+    ],
+)
+def test_a_recorded_hard_place_is_tracked(sequence, name):
+    assert_on_track(*replayed(sequence(name)))
+
+
+def test_on_a_river_the_way_is_kept_and_the_status_shows_that_the_height_is_not(sequence):
+    estimates, truth = replayed(sequence("river"))
+    assert end_error(estimates, truth) < 1.5
+    assert silent_steps(estimates, truth) <= 1
+
+
+@pytest.mark.parametrize(
+    ("every", "above"), [(8, -np.inf), (4, -1.4)], ids=["8 lasers", "no ground"]
+)
+def test_a_few_of_a_real_sensors_lasers_are_enough(sequence, every, above):
+    def thinned(points):
+        """KITTI stores one laser's turn after another."""
+        turns = np.diff(np.arctan2(points[:, 1], points[:, 0]) % (2 * np.pi), prepend=0) / np.pi
+        lasers = np.cumsum(turns < -1.0) - np.cumsum(turns > 1.9)
+        return points[(lasers % every == 0) & (points[:, 2] > above)]
+
+    assert end_error(*replayed(sequence("kitti-01"), thinned)) < 1.5
+
+
+@pytest.mark.parametrize("scene", ["operator", "follower", "on_a_motor", "drone"])
+def test_a_simulated_hard_place_is_tracked(scene):
+    assert_on_track(*drive(scene, range(30)))
+
+
+@pytest.mark.parametrize("first", [5, 25, 35])
+def test_a_start_at_speed_in_a_tunnel_finds_the_few_features(first):
+    assert_on_track(*drive("tunnel", range(first, first + 6)))
+
+
+def test_a_start_where_a_tunnel_is_bare_claims_no_standstill():
+    estimates, truth = drive("tunnel", range(72, 77))
+    assert {estimate.status for estimate in estimates[1:]} == {Status.DEGENERATE}
+    step = np.linalg.norm(truth[1, :3, 3])
+    assert 3 * np.sqrt(estimates[1].covariance[:3, :3].trace()) > step
+
+
+def test_after_scans_from_elsewhere_the_old_map_is_found_again():
+    odometry = Odometry(CONFIG)
+    before, _ = drive("street", range(20, 30), odometry)
+    strangers = np.random.default_rng(0).uniform(-20, 20, (2, 20_000, 3))
+    lost = [
+        odometry.register(points, before[-1].stamp + k / 10)
+        for k, points in enumerate(strangers, 1)
+    ]
+    after, _ = drive("street", range(32, 36), odometry)
+    assert [estimate.status for estimate in lost] == 2 * [Status.LOST]
+    assert after[-1].status == Status.OK
+    assert end_error(after, drive("street", [20, 35])[1]) < 0.03

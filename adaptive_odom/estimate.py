@@ -14,8 +14,8 @@ class Status(str, enum.Enum):
 
     OK = "ok"
     STARTED = "started"  # the first scan: it defines the frame, and the twist is unknown
-    DEGENERATE = "degenerate"  # the pose follows the motion model along `blind_axes`
-    LOST = "lost"  # nothing fitted the map: the pose is predicted and the map begins anew
+    DEGENERATE = "degenerate"  # the step is uncertain, or only predicted, along `blind_axes`
+    LOST = "lost"  # nothing fitted the map: the pose is predicted
     UNUSABLE = "unusable"  # too few valid points, or time did not advance: the pose is predicted
     DEVICE_FAULT = "device_fault"  # the GPU failed on this scan, and the CPU has taken over
 

@@ -56,6 +56,7 @@ def add_distribution(site, name, lines):
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
+    pytest.importorskip("setuptools", minversion="70.1")  # older ones cannot build it offline
     root = tmp_path_factory.mktemp("plugins")
     source, site = shutil.copytree(EXAMPLE, root / "source"), root / "site"
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]

@@ -15,7 +15,8 @@ def load(module: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise MissingExtra(
-            f'{extra.title()} packets need an extra: pip install "adaptive_odom[{extra}]"'
+            f'{extra.title()} packets need an extra: pip install ".[{extra}]" '
+            "in adaptive_odom's source folder"
         ) from error
 
 

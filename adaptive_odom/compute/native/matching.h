@@ -16,6 +16,10 @@ constexpr float EDGE_UPRIGHT = 0.75f;     // the squared cosine to the spin axis
 constexpr float POLE_CLEARANCE = 2.0f;    // m; an edge this far from all else is part of no vehicle
 constexpr float BEAM_SCATTER = 1e-3f;     // rad; how far a beam's points stray from its cone
 constexpr float BACK_FACE_TRUST = 0.05f;  // seen from behind, a surface is a thin wall's other face
+constexpr float CORRIDOR = 2.0f;          // m to one side, at most
+constexpr float STRIP = 0.2f;             // m, as a standard deviation across it
+constexpr float STRIP_TILT = 0.6f;  // the squared cosine of its normal to the way: not an end wall
+constexpr float STRIP_FACING = 0.3f;  // the same to the spin axis: not a side wall
 
 struct Match {
   int kind;
@@ -78,6 +82,17 @@ INLINE bool is_seen_edge_on(const Neighbourhood& near, const Axes& axes, Vec3 ra
   return facing * axes.width < axes.thickness + squared(BEAM_SCATTER) * dot(ray, ray);
 }
 
+// A corridor's floor and ceiling are crossed by single scan lines. The pose's jitter smears each
+// into a strip of any slope, which would pin the sensor to its spot. So a strip is taken to run
+// level with the corridor.
+INLINE Axes levelled(const Surroundings& scene, Axes axes, Vec3 spin_axis) {
+  const float tilt = dot(axes.normal, scene.long_axis);
+  const bool is_strip = scene.breadth < squared(CORRIDOR) && axes.width < squared(STRIP);
+  if (is_strip && squared(tilt) < STRIP_TILT && squared(dot(axes.normal, spin_axis)) > STRIP_FACING)
+    axes.normal = normalised(axes.normal - tilt * scene.long_axis);
+  return axes;
+}
+
 INLINE Match plane_match(const Surroundings& scene, const Neighbourhood& near, const Axes& axes,
                          const Gaussian& patch, Vec3 ray, float cell) {
   const bool behind = dot(near.view, axes.normal) * dot(normalised(ray), axes.normal) < -0.002f;
@@ -120,7 +135,8 @@ INLINE Match match(const MapView& map, const Surroundings& scene, const Motion& 
       // The points of one firing, far along a wall, look like an edge until the wall shows.
       if (axes.thickness < best.variance) best = none;
       if (is_seen_edge_on(near, axes, ray)) continue;
-      const Match plane = plane_match(scene, near, axes, patch, ray, cell);
+      const Match plane =
+          plane_match(scene, near, levelled(scene, axes, spin_axis), patch, ray, cell);
       return plane.variance < best.variance ? plane : best;
     }
     // A scan line looks like an edge too, and moves with the sensor: real edges cross the lines.

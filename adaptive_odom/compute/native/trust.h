@@ -8,6 +8,7 @@ constexpr float BODY_RADIUS = 3.0f;       // m; a robot's deck and a car's bonne
 constexpr float OPEN_WAY = 8.0f;          // m to one side: more than tunnels have
 constexpr float GRAZING = 0.4f;           // rad, between a ray and the way
 constexpr int MATURE_SCANS = 20;          // a cell seen this often is not a moving thing's trail
+constexpr float FAR_AHEAD = 12.0f;  // half widths of the way; followers and traffic are nearer
 
 // What the recent scans showed of the scene as a whole, along the map's axes.
 struct Surroundings {
@@ -29,7 +30,8 @@ INLINE float remoteness(const Surroundings& scene, Vec3 ray, Vec3 normal) {
   const float on_normal = ahead2 / extent * squared(lesser(scene.breadth / extent, 1.0f));
   const float level = squared(squared(dot(normal, scene.short_axis)));
   const float underfoot = level * lesser(dot(ray, ray) / squared(BODY_RADIUS), 1.0f);
-  const float most = lesser(greater(greater(aside2 / scene.breadth, on_normal), underfoot), 1.0f);
+  const float outside = greater(aside2, ahead2 / squared(FAR_AHEAD)) / scene.breadth;
+  const float most = lesser(greater(greater(outside, on_normal), underfoot), 1.0f);
   return most * most * most;
 }
 

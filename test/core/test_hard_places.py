@@ -69,7 +69,7 @@ def test_a_few_of_a_real_sensors_lasers_are_enough(sequence, every, above):
     assert end_error(*replayed(sequence("kitti-01"), thinned)) < 1.5
 
 
-@pytest.mark.parametrize("scene", ["operator", "follower", "on_a_motor", "drone"])
+@pytest.mark.parametrize("scene", ["robot_body", "operator", "walkers", "on_a_motor", "drone"])
 def test_a_simulated_hard_place_is_tracked(scene):
     assert_on_track(*drive(scene, range(30)))
 

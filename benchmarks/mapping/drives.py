@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
@@ -21,7 +17,8 @@ from adaptive_odom.io.recording import Recording, open_recording
 from adaptive_odom.mapping import PosedScan
 from adaptive_odom.scan import Scan, Trajectory
 from adaptive_odom.simulation.scene import Scene
-from benchmarks.store import CACHE, stored
+from benchmarks.recordings import folder_of
+from benchmarks.store import stored
 
 # The odometry is run again when this changes. `--reuse` sets it to a constant.
 run_key = [str(time.time())]
@@ -75,15 +72,6 @@ def carried(drive: Drive, first: int, end: int) -> Drive:
     if reference is not None and reference.stamps_ns is None:
         reference = Trajectory(np.delete(reference.poses, slice(first, end), axis=0))
     return Drive(f"{drive.name}, carried", scans, reference, drive.seconds)
-
-
-def folder_of(name: str) -> Path:
-    data = Path(os.environ["ADAPTIVE_ODOM_DATA"])
-    folder = data / name if (data / name).is_dir() else CACHE / name
-    if not folder.is_dir():
-        unpack = [sys.executable, str(data / "unpack.py"), str(CACHE), name]
-        subprocess.run(unpack, check=True, stdout=subprocess.DEVNULL)
-    return folder
 
 
 def opened(name: str) -> Recording:

@@ -45,7 +45,7 @@ def picture() -> str:
     length = np.linalg.norm(np.diff(positions, axis=0), axis=1).sum() / 1000
     for x, y, text in (
         (0.01, 0.965, f"{length:.1f} km, with a red dot for each loop"),
-        (0.51, 0.965, "5 cm voxels, with the traffic taken out"),
+        (0.51, 0.965, "A street in 5 cm voxels"),
         (0.01, 0.015, CREDIT),
     ):
         figure.text(x, y, text, color="white", fontsize=13 if y > 0.5 else 10)

@@ -56,7 +56,7 @@ class Search:
     def along_the_way(self, first: Alignment) -> Alignment:
         """The best fit among shifts of this one, along its weakest axis and the scene's longest.
 
-        If no place stands out, it is the one level with the prediction, and a bare passage is blind.
+        If no place stands out, it is the one level with the prediction; a bare passage is blind.
         """
         contest, rows = self._contest, self._rows(first)
         batch, guesses = self._begin(np.vstack(rows))

@@ -28,6 +28,8 @@ class Report:
         self.retries = 0
         self.guessed: Array | None = None  # the pose's variances, unless it was measured
         self._guessed_before = before.guessed if before else None
+        self.is_degenerate = False
+        self._was_degenerate: bool = before.is_degenerate if before else False
 
     def lap(self, stage: str) -> None:
         """Books the time since the last lap to this stage, but for the time spent learning."""
@@ -52,24 +54,26 @@ class Report:
             ResidualClass(learned.alpha, learned.c, int(histogram.sum()), histogram.copy())
             for learned, histogram in zip(fit.fits, fit.last.histograms, strict=True)
         ]
-        is_measured = (
-            len(uncertain_axes(motion.covariance[:6, :6], motion.distance_from(last))) == 0
-        )
+        is_measured = len(self._uncertain_axes(motion, last)) == 0
         leap = self._leap(fit)
         motion.covariance[:6, :6] += leap * leap[:, None]
         status, message, blind = Status.OK, "", fit.blind_axes
         if len(blind):
             message = f"the scene does not show {_name_of(blind)}: following the motion model there"
-        elif len(blind := uncertain_axes(motion.covariance[:6, :6], motion.distance_from(last))):
+        elif len(blind := self._uncertain_axes(motion, last)):
             cause = "fits the map in several places" if len(fit.rivals) else "has few features"
             cause = "makes up for the last pose's error" if is_measured else cause
             message = f"the scan {cause}, which leaves {_name_of(blind)} uncertain"
         if message:
-            status = Status.DEGENERATE
+            status, self.is_degenerate = Status.DEGENERATE, True
         inliers = fit.support.inlier_share
         if len(fit.blind_axes) or not is_measured:
             self.guessed = motion.covariance.diagonal()[:6] - leap**2
         return self._estimate(motion, status, message, classes, inliers, fit.iterations, blind)
+
+    def _uncertain_axes(self, motion: Motion, last: Motion) -> Array:
+        distance = motion.distance_from(last)
+        return uncertain_axes(motion.covariance[:6, :6], distance, self._was_degenerate)
 
     def _leap(self, fit: Alignment) -> Array:
         """What of the correction is no motion, but undoes the error of a pose that was guessed."""

@@ -23,7 +23,9 @@ FALSE_SUPPORT = 4e-3  # per query: the most that a bare tunnel seems to give alo
 BLIND_DEVIATION, VAGUE_DEVIATION = 0.05, 0.5
 # What `ok` promises of a step: metres plus a share of its length, and radians.
 STEP_TOLERANCE, STEP_SHARE, TURN_TOLERANCE = 0.03, 0.2, math.radians(3.0)
-DEVIATIONS = 2.0  # that have to fit into the tolerance
+# Standard deviations that have to fit into the tolerance. Leaving `degenerate` takes more, or a
+# covariance that hovers at the bound would pass for `ok` whenever it is underestimated.
+DEVIATIONS, DEVIATIONS_TO_RECOVER = 2.0, 2.5
 
 
 def coast_where_blind(fit: Alignment, reach: float, is_adrift: bool) -> Alignment:
@@ -56,9 +58,10 @@ def coast_where_blind(fit: Alignment, reach: float, is_adrift: bool) -> Alignmen
     return replace(fit, motion=motion, correction=correction, blind_axes=axes)
 
 
-def uncertain_axes(covariance: Array, distance: float) -> Array:
+def uncertain_axes(covariance: Array, distance: float, was_degenerate: bool) -> Array:
     """The unit twists along which a step of this length and covariance may break `ok`'s promise."""
-    shift, turn = (STEP_TOLERANCE + STEP_SHARE * distance) / DEVIATIONS, TURN_TOLERANCE / DEVIATIONS
+    deviations = DEVIATIONS_TO_RECOVER if was_degenerate else DEVIATIONS
+    shift, turn = (STEP_TOLERANCE + STEP_SHARE * distance) / deviations, TURN_TOLERANCE / deviations
     x, y, z, roll, pitch, yaw = covariance.diagonal().tolist()
     if (x + y + z) / shift**2 + (roll + pitch + yaw) / turn**2 < 1:
         return NO_AXES

@@ -8,6 +8,7 @@ from adaptive_odom import Odometry, Status
 from adaptive_odom.evaluation.metrics import distances_along
 from adaptive_odom.geometry import invert
 from adaptive_odom.io.recording import open_recording
+from adaptive_odom.recovery.observability import uncertain_axes
 
 
 def silent_steps(estimates, truth):
@@ -54,6 +55,15 @@ def test_on_a_river_the_way_is_kept_and_the_status_shows_that_the_height_is_not(
     estimates, truth = replayed(sequence("river"))
     assert end_error(estimates, truth) < 1.5
     assert silent_steps(estimates, truth) <= 1
+
+
+@pytest.mark.parametrize(
+    ("deviation", "after_ok", "after_degenerate"), [(0.011, 0, 0), (0.014, 0, 1), (0.016, 1, 1)]
+)
+def test_a_covariance_near_the_bound_keeps_the_last_status(deviation, after_ok, after_degenerate):
+    covariance = np.diag([1e-8, 1e-8, deviation**2, 1e-8, 1e-8, 1e-8])
+    assert len(uncertain_axes(covariance, 0.0, was_degenerate=False)) == after_ok
+    assert len(uncertain_axes(covariance, 0.0, was_degenerate=True)) == after_degenerate
 
 
 @pytest.mark.parametrize(

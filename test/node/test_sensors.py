@@ -91,8 +91,9 @@ def test_damaged_messages_never_stop_the_node(rig, scans):
         data = np.frombuffer(message.data, np.uint8)
         data[random.integers(len(data), size=2000)] = random.integers(256, size=2000)
         node.send(message)
-    last = replace(scans[1], stamp_ns=scans[1].stamp_ns + 10**10)
-    node.send(last)
+    # The first sound scan may inherit the unit of the last layout's point times.
+    first, last = (replace(scan, stamp_ns=scan.stamp_ns + 10**10) for scan in scans[1:3])
+    node.send(first, last)
     rig.wait(lambda: node.odometry and abs(stamp_of(node.odometry[-1]) - end_of(last)) < 2000)
 
 

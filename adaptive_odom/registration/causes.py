@@ -14,7 +14,8 @@ FAR_OFF = 20.0  # a cloud this many times farther away than it is wide is not ar
 
 def range_fault(sample: Array, config: Config) -> str:
     """Why the range filter takes so much of this sample of a scan. Empty if it does not."""
-    points = sample[np.isfinite(sample).all(axis=1) & sample.any(axis=1)].astype(float)
+    finite = sample[np.isfinite(sample).all(axis=1)]
+    points = finite[finite.any(axis=1)].astype(float)
     if len(points) == 0:
         return ""
     ranges = np.linalg.norm(points, axis=1)

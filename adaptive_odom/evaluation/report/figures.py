@@ -44,6 +44,8 @@ def why_no_pictures() -> str | None:
             f"There will be no pictures, as Matplotlib does not load ({error}). "
             "`apt install python3-matplotlib` or `pip install matplotlib` adds it"
         )
+    except OSError as error:  # an old one insists on writing its font cache
+        return f"There will be no pictures, as Matplotlib cannot write its cache ({error})"
     return None
 
 

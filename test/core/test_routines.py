@@ -32,7 +32,7 @@ def vector(record):
 
 
 def gaussian(shape):
-    spread = vector(shape["spread"])[[[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
+    spread = vector(shape["spread"]).take([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
     return plain.Gaussian(float(shape["mass"]), vector(shape["mean"]), spread)
 
 

@@ -23,7 +23,7 @@ _CLOUD = np.dtype([("x", "f4"), ("y", "f4"), ("z", "f4"), ("t", "u4")])
 def rko_lio(run: Run, **settings: Any) -> Track:
     from rko_lio.config import LIOConfig
     from rko_lio.lio import LIO
-    from rko_lio.rko_lio_pybind import InputError
+    from rko_lio.rko_lio_pybind import InputError, RegistrationError
 
     odometry, track = LIO(LIOConfig(max_num_threads=THREADS, **settings)), []
     for scan, samples in _in_order(run, past_end=False):
@@ -31,7 +31,7 @@ def rko_lio(run: Run, **settings: Any) -> Track:
             odometry.add_imu_measurement(row[4:], row[1:4], round(row[0] * 1e9), run.T_lidar_imu)
         try:
             odometry.register_scan(scan.points[:, :3], scan.stamp_ns + _nanoseconds(scan))
-        except InputError:  # as its own node does with a scan that it refuses
+        except (InputError, RegistrationError):  # it may recover with the next scan
             continue
         track.append((end_of(scan), odometry.pose()))
     return _as_track(track)

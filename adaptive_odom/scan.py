@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from adaptive_odom.geometry import Array
 
 
@@ -45,3 +47,9 @@ class Trajectory:
 
 
 Message = Scan | ImuSample | WheelSample
+
+
+def is_return(points: Array) -> Array:
+    """For each row, whether it is a measured point. Drivers mark a miss with NaN, inf or zeros."""
+    # `any` on the floats themselves would warn of a signalling NaN.
+    return np.asarray(np.isfinite(points).all(axis=1) & (points != 0).any(axis=1))

@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptive_odom.config import Config, settings_of
 from adaptive_odom.geometry import Array
+from adaptive_odom.scan import is_return
 
 _, LONGEST_RANGE = settings_of(Config)["max_range"].bounds or (0.0, np.inf)
 NOTABLE_SHARE = 0.005  # of the points; fewer beyond max_range would not have fixed a pose
@@ -14,8 +15,7 @@ FAR_OFF = 20.0  # a cloud this many times farther away than it is wide is not ar
 
 def range_fault(sample: Array, config: Config) -> str:
     """Why the range filter takes so much of this sample of a scan. Empty if it does not."""
-    finite = sample[np.isfinite(sample).all(axis=1)]
-    points = finite[finite.any(axis=1)].astype(float)
+    points = sample[is_return(sample)].astype(float)
     if len(points) == 0:
         return ""
     ranges = np.linalg.norm(points, axis=1)

@@ -14,6 +14,7 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.io.cloud_file.bin_fields import described
 from adaptive_odom.io.cloud_file.bin_format import HOW, PRESETS, RowFormat, parse_bin_format
 from adaptive_odom.io.cloud_file.columns import FEWEST_ROWS, is_coordinate
+from adaptive_odom.scan import is_return
 
 STRIDES = range(6, 129)  # bytes in a row
 SIZED_FILES, READ_FILES = 25, 3
@@ -147,7 +148,7 @@ def _are_one_coordinate(columns: Array) -> bool:
 
 def _slots_agree(points: Array, slots: int) -> bool:
     """Whether every `slots`-th point makes the same kind of cloud, wherever the count begins."""
-    returned = np.asarray(np.isfinite(points).all(axis=1) & points.any(axis=1))
+    returned = is_return(points)
     clouds = [points[slot::slots][returned[slot::slots]] for slot in range(slots)]
     clouds = [cloud for cloud in clouds if len(cloud) > len(points) // slots // 20]
     if slots == 1 or len(clouds) <= slots // 2:

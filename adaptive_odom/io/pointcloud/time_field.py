@@ -11,6 +11,7 @@ import numpy as np
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.pointcloud.fields import find_field
+from adaptive_odom.scan import is_return
 
 TIME_FIELDS = (
     *("t", "time", "timestamp", "time_stamp", "offset_time", "time_offset"),
@@ -51,7 +52,7 @@ class TimeField:
         values = _column(records, name)
         low, high = values.min().item(), values.max().item()
         if not _trustworthy(low, high, stamp):
-            returned = np.isfinite(points).all(axis=1) & (points != 0).any(axis=1)
+            returned = is_return(points)
             if not returned.any():
                 return None
             values[~returned] = np.fmin.reduce(values[returned])

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>adaptive_odom</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>LiDAR odometry for ROS 2 that learns its robust kernel from every scan</description>
   <maintainer email="adaptive_odom@example.org">The adaptive_odom project</maintainer>
   <license>Apache-2.0</license>

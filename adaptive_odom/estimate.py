@@ -5,8 +5,8 @@ from __future__ import annotations
 import enum
 from dataclasses import dataclass
 
+from adaptive_odom.estimator.fusion.health import ImuState, WheelState
 from adaptive_odom.geometry import Array
-from adaptive_odom.motion.health import ImuState, WheelState
 
 
 class Status(str, enum.Enum):

@@ -11,21 +11,21 @@ import numpy as np
 from adaptive_odom.compute.backend import DeviceError
 from adaptive_odom.compute.cpu import CpuBackend
 from adaptive_odom.config import Config, settings_of
-from adaptive_odom.device_choice import choose_backend, cuda_refused
 from adaptive_odom.estimate import Estimate, Status
+from adaptive_odom.estimator.devices.choice import choose_backend, cuda_refused
+from adaptive_odom.estimator.fusion.filter import MotionFilter
+from adaptive_odom.estimator.fusion.propagator import Propagator
+from adaptive_odom.estimator.fusion.reporting import Report
+from adaptive_odom.estimator.recovery.aligner import Aligner
+from adaptive_odom.estimator.registration.deskewing import deskewed
+from adaptive_odom.estimator.registration.motion import Motion
+from adaptive_odom.estimator.registration.sensor.intake import Intake
+from adaptive_odom.estimator.registration.solver import Alignment, Solver
+from adaptive_odom.estimator.registration.sweep import Sweep
+from adaptive_odom.estimator.registration.thinning import ThinnedScan
+from adaptive_odom.estimator.registration.workspace import Workspace
 from adaptive_odom.geometry import Array, transform_points
-from adaptive_odom.motion.filter import MotionFilter
-from adaptive_odom.motion.propagator import Propagator
-from adaptive_odom.motion.state import Motion
-from adaptive_odom.recovery.aligner import Aligner
-from adaptive_odom.registration.deskewing import deskewed
-from adaptive_odom.registration.intake import Intake
-from adaptive_odom.registration.solver import Alignment, Solver
-from adaptive_odom.registration.sweep import Sweep
-from adaptive_odom.registration.thinning import ThinnedScan
-from adaptive_odom.reporting import Report
 from adaptive_odom.robust import make_kernel
-from adaptive_odom.workspace import Workspace
 
 Result = TypeVar("Result")
 

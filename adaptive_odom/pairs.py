@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from adaptive_odom.config import Config, nearest_name_hint, settings_of
-from adaptive_odom.device_choice import choose_backend
+from adaptive_odom.estimator.devices.choice import choose_backend
+from adaptive_odom.estimator.registration.pair_problem import PairProblem
 from adaptive_odom.geometry import Array, invert, se3_exp
-from adaptive_odom.registration.pair_problem import PairProblem
 from adaptive_odom.robust import RESIDUALS, Kernel, make_kernel
 from adaptive_odom.robust.wary_start import with_wary_start
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from adaptive_odom.estimate import Estimate
+from adaptive_odom.estimator.fusion.health import ImuState, WheelState
 from adaptive_odom.geometry import Array
-from adaptive_odom.motion.health import ImuState, WheelState
 
 STATES = ("absent", "learning", "used", "faulty")  # absent: no sample has come yet
 MOST_REMARKS = 10

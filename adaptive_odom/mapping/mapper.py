@@ -12,15 +12,15 @@ import numpy as np
 from adaptive_odom.config import Config
 from adaptive_odom.estimate import Status
 from adaptive_odom.geometry import Array, invert
-from adaptive_odom.mapping.dense_map import DenseMap
+from adaptive_odom.mapping.dense.dense_map import DenseMap
+from adaptive_odom.mapping.dense.sketch import Sketch
 from adaptive_odom.mapping.drift import Stretch
-from adaptive_odom.mapping.loop_closer import LoopCloser
-from adaptive_odom.mapping.place_graph import OUTVOTED, PlaceGraph
-from adaptive_odom.mapping.place_store import PlaceStore
+from adaptive_odom.mapping.loops.loop_closer import LoopCloser
+from adaptive_odom.mapping.loops.place_graph import OUTVOTED, PlaceGraph
+from adaptive_odom.mapping.loops.place_store import PlaceStore
 from adaptive_odom.mapping.places import PlaceBuilder
 from adaptive_odom.mapping.posed_scan import PosedScan
-from adaptive_odom.mapping.sketch import Sketch
-from adaptive_odom.mapping.surface import require_scipy
+from adaptive_odom.mapping.registration.surface import require_scipy
 from adaptive_odom.robust import make_kernel
 
 

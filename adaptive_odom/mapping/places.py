@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.mapping.posed_scan import PosedScan
-from adaptive_odom.mapping.surface import VOXEL, natural_cell
+from adaptive_odom.mapping.registration.surface import VOXEL, natural_cell
 from adaptive_odom.mapping.voxels import centroids, evenly
 
 PLACE_LENGTH = 16.0  # cells of travel

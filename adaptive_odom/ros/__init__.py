@@ -1,1 +1,1 @@
-"""The ROS 2 front end. `adaptive_odom.ros.node.OdometryNode` is its public part."""
+"""The ROS 2 front end. `adaptive_odom.ros.odometry.node.OdometryNode` is its public part."""

@@ -13,7 +13,7 @@ def main() -> int:
 
 
 def _make_node() -> Any:
-    from adaptive_odom.ros.node import OdometryNode
+    from adaptive_odom.ros.odometry.node import OdometryNode
 
     return OdometryNode()
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from adaptive_odom.estimator.fusion.rotations import rotation_vectors, rotations_by
 from adaptive_odom.geometry import Array, invert, se3_exp
-from adaptive_odom.motion.rotations import rotation_vectors, rotations_by
 from adaptive_odom.scan import ImuSample, Scan, WheelSample
 from adaptive_odom.simulation.scene import START_NS, Scene
 from adaptive_odom.simulation.sensors import SWEEP

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from adaptive_odom.estimator.fusion.propagator import Propagator
 from adaptive_odom.geometry import Array, adjoint, invert
-from adaptive_odom.motion.propagator import Propagator
 from adaptive_odom.scan import ImuSample
 
 LONGEST_PREDICTION_NS = 2_000_000_000  # after the last scan; beyond it the IMU alone is metres off

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive_odom import Config, Estimate, Odometry
+from adaptive_odom.estimator.fusion.rotations import rotation_vectors
 from adaptive_odom.evaluation.metrics import absolute_error, kitti_errors
 from adaptive_odom.geometry import Array, invert
-from adaptive_odom.motion.rotations import rotation_vectors
 from adaptive_odom.simulation.inertial import Imu
 from benchmarks.inertial import cases, peers
 from benchmarks.inertial.runs import Run, no_samples, tracked, unaided

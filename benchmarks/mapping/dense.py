@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.cloud_file import read_cloud
 from adaptive_odom.mapping import Mapper, PosedScan
-from adaptive_odom.mapping.dense_map import VOXEL
+from adaptive_odom.mapping.dense.dense_map import VOXEL
 from adaptive_odom.mapping.voxels import evenly, first_in_voxel
 from adaptive_odom.simulation.scenes import build_scene
 from benchmarks.mapping import drives

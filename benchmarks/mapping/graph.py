@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive_odom import Config
 from adaptive_odom.geometry import Array, invert, se3_exp
-from adaptive_odom.mapping.pose_graph import Edge, optimise
+from adaptive_odom.mapping.loops.pose_graph import Edge, optimise
 from adaptive_odom.robust import make_kernel
 from benchmarks.mapping.loops import Closed, closed
 from benchmarks.report import table, verdict

@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.mapping import Localiser, PosedScan
-from adaptive_odom.mapping.dense_map import DenseMap
+from adaptive_odom.mapping.dense.dense_map import DenseMap
 from benchmarks.mapping import drives
 from benchmarks.mapping.loops import closed, in_warehouse
 from benchmarks.report import table, verdict

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from adaptive_odom.geometry import Array, invert, transform_points
 from adaptive_odom.io.cloud_file import read_cloud
-from adaptive_odom.mapping.vertical import levelling
+from adaptive_odom.mapping.registration.vertical import levelling
 from benchmarks.mapping import drives
 from benchmarks.mapping.dense import saved
 from benchmarks.mapping.localisation import map_of

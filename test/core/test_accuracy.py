@@ -17,10 +17,10 @@ from drives import (
 
 from adaptive_odom import Odometry, Status
 from adaptive_odom.compute.cpu import CpuBackend
+from adaptive_odom.estimator.devices.self_check import results_on
 from adaptive_odom.evaluation.metrics import jitter, segment_error
 from adaptive_odom.geometry import invert, se3_exp, se3_log, transform_points
 from adaptive_odom.io.recording import open_recording
-from adaptive_odom.self_check import results_on
 from adaptive_odom.simulation.shapes import Cylinder, Foliage, Ground
 from adaptive_odom.simulation.world import World
 

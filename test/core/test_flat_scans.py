@@ -5,8 +5,8 @@ import pytest
 from drives import CONFIG, poses_of, scan_and_pose
 
 from adaptive_odom import Odometry
+from adaptive_odom.estimator.registration.flat import ScanPlane
 from adaptive_odom.geometry import invert, se3_exp, transform_points
-from adaptive_odom.registration.flat import ScanPlane
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from drives import CONFIG, drive, end_error, feed, poses_of, scan_and_pose
 
 from adaptive_odom import Config, Odometry, Status
 from adaptive_odom.compute.cpu import CpuBackend
-from adaptive_odom.registration.sweep import Sweep
-from adaptive_odom.registration.thinning import PATCHES, Thinner
+from adaptive_odom.estimator.registration.sweep import Sweep
+from adaptive_odom.estimator.registration.thinning import PATCHES, Thinner
 
 
 def under_way(scans=4):

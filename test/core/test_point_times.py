@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from adaptive_odom.registration.point_times import span_of
+from adaptive_odom.estimator.registration.point_times import span_of
 
 EVEN = np.linspace(0.0, 0.1, 30_000)
 

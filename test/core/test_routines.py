@@ -7,11 +7,11 @@ from scipy.spatial import KDTree
 
 from adaptive_odom import Config
 from adaptive_odom.compute.cpu import CpuBackend
+from adaptive_odom.estimator.registration.motion import Motion
+from adaptive_odom.estimator.registration.sweep import Sweep
+from adaptive_odom.estimator.registration.workspace import Workspace
 from adaptive_odom.geometry import se3_exp, transform_points
-from adaptive_odom.motion.state import Motion
-from adaptive_odom.registration.sweep import Sweep
 from adaptive_odom.robust import make_kernel
-from adaptive_odom.workspace import Workspace
 
 SIZE = 0.5
 POSE = se3_exp(np.array([3.0, -2.0, 0.3, 0.02, -0.03, 0.7]))

@@ -8,10 +8,11 @@ import sys
 import pytest
 from cuda_harness import forget_the_gpu
 
-from adaptive_odom import Config, Odometry, device_choice
+from adaptive_odom import Config, Odometry
 from adaptive_odom.cli.main import main
 from adaptive_odom.compute import DeviceError, cuda_library
 from adaptive_odom.compute.cuda_source import routines
+from adaptive_odom.estimator.devices import choice as device_choice
 
 WRONG_SUMS = (
     "atomicAdd(&sums[term], sum);",
@@ -38,7 +39,7 @@ def gpu_is_faster(monkeypatch):
 
 def test_auto_takes_the_cpu_if_it_times_it_faster_and_says_so(gpu, monkeypatch):
     """The harness is a GPU that is a hundred times too slow."""
-    monkeypatch.setattr("adaptive_odom.device_timing.SCANS", 3)
+    monkeypatch.setattr("adaptive_odom.estimator.devices.timing.SCANS", 3)
     backend, note = device_choice.choose_backend("auto", 1, effort=0.25)
     times = re.search(r"at effort 0.25 .* took (\S+) ms on the CPU and (\S+) ms on the GPU", note)
     assert backend.name == "cpu"

@@ -13,9 +13,9 @@ from adaptive_odom import Config, Odometry
 from adaptive_odom.compute import DeviceError
 from adaptive_odom.compute.cuda import CudaBackend
 from adaptive_odom.compute.cuda_source import routines
-from adaptive_odom.registration.sweep import Sweep
-from adaptive_odom.registration.thinning import Thinner
-from adaptive_odom.self_check import results_on
+from adaptive_odom.estimator.devices.self_check import results_on
+from adaptive_odom.estimator.registration.sweep import Sweep
+from adaptive_odom.estimator.registration.thinning import Thinner
 
 SHARED_RACE = "data race in shared memory|read of memory that nothing has written"
 MUTATIONS = {

@@ -9,10 +9,10 @@ import pytest
 from adaptive_odom import Config, Odometry, Status
 from adaptive_odom.cli.main import main
 from adaptive_odom.compute.cuda import FIRST_STAGING_FLOATS, CudaBackend
+from adaptive_odom.estimator.devices.self_check import STEP, results_on
 from adaptive_odom.geometry import se3_exp, transform_points
 from adaptive_odom.io.recording import open_recording
 from adaptive_odom.pairs import register_pairs
-from adaptive_odom.self_check import STEP, results_on
 
 pytestmark = pytest.mark.usefixtures("any_gpu")
 
@@ -111,7 +111,7 @@ def test_another_thread_may_register(drive):
 
 def test_doctor_checks_parity_and_times_both(monkeypatch, capsys):
     monkeypatch.setattr("adaptive_odom.cli.doctor.SCANS", 3)
-    monkeypatch.setattr("adaptive_odom.device_timing.SCANS", 3)
+    monkeypatch.setattr("adaptive_odom.estimator.devices.timing.SCANS", 3)
     assert main(["doctor"]) == 0
     report = capsys.readouterr().out
     for finding in ("supports CUDA", "GiB", "passed: at most", "cuda: ", "cpu: ", "at 10 Hz"):

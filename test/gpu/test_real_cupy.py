@@ -18,7 +18,7 @@ from adaptive_odom.compute.cuda_device import Gpu
 from adaptive_odom.compute.cuda_library import has_driver
 from adaptive_odom.compute.cuda_source import routines, source
 from adaptive_odom.compute.layout import TYPES
-from adaptive_odom.self_check import results_on
+from adaptive_odom.estimator.devices.self_check import results_on
 
 pytestmark = pytest.mark.usefixtures("cupy")
 

@@ -15,7 +15,7 @@ from adaptive_odom import Status
 from adaptive_odom.geometry import transform_points
 from adaptive_odom.io.cloud_file import read_cloud
 from adaptive_odom.mapping import Mapper, PosedScan
-from adaptive_odom.mapping.dense_map import DenseMap
+from adaptive_odom.mapping.dense.dense_map import DenseMap
 from adaptive_odom.simulation.sensors import Spinning
 
 ROOM = np.array([[-8.0, -5.0, -1.0], [8.0, 5.0, 2.0]])

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from adaptive_odom import Config
 from adaptive_odom.geometry import invert, se3_exp
-from adaptive_odom.mapping.pose_graph import Edge, optimise
+from adaptive_odom.mapping.loops.pose_graph import Edge, optimise
 from adaptive_odom.robust import make_kernel
 
 NOISE = np.repeat([0.05, 0.003], 3)

@@ -16,7 +16,6 @@ from adaptive_odom.config import Config
 from adaptive_odom.geometry import invert, se3_exp
 from adaptive_odom.io.samples import imu_sample
 from adaptive_odom.odometry import Odometry
-from adaptive_odom.ros.cdr import OdometryBytes, imu_sample_in
 from adaptive_odom.ros.messages import (
     LATCHED,
     TFMessage,
@@ -25,6 +24,7 @@ from adaptive_odom.ros.messages import (
     sample_message,
     transform_message,
 )
+from adaptive_odom.ros.odometry.cdr import OdometryBytes, imu_sample_in
 from adaptive_odom.scan import ImuSample, WheelSample
 from adaptive_odom.simulation.inertial import Imu
 from adaptive_odom.simulation.scenes import build_scene

@@ -1,6 +1,6 @@
 import pytest
 
-from adaptive_odom.ros.backlog import Backlog
+from adaptive_odom.ros.odometry.backlog import Backlog
 
 
 def serve(duration_of, size=1):

@@ -10,11 +10,11 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import PointCloud2
 
-from adaptive_odom.ros import pace as pace_module
-from adaptive_odom.ros.findings import Findings
-from adaptive_odom.ros.health import Health
-from adaptive_odom.ros.pace import Pace
-from adaptive_odom.ros.transport import receive_buffer_size
+from adaptive_odom.ros.odometry import pace as pace_module
+from adaptive_odom.ros.odometry.findings import Findings
+from adaptive_odom.ros.odometry.health import Health
+from adaptive_odom.ros.odometry.pace import Pace
+from adaptive_odom.ros.odometry.transport import receive_buffer_size
 
 
 def test_a_stalled_estimator_is_named_and_not_the_queue(rig, scans):

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 from rcl_interfaces.srv import DescribeParameters
 
-from adaptive_odom.ros import node as node_module
 from adaptive_odom.ros.messages import TFMessage
+from adaptive_odom.ros.odometry import node as node_module
 
 ROOT = Path(__file__).parents[2]
 SETTINGS = json.loads((ROOT / "test/release/0.1.0/surface.json").read_text())["settings"]

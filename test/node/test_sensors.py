@@ -10,9 +10,9 @@ from ros_rig import assert_same_poses, end_of, stamp_of
 from adaptive_odom.config import Config
 from adaptive_odom.io.pointcloud import CloudDecoder
 from adaptive_odom.node_config import NodeConfig
-from adaptive_odom.ros.health import Health
 from adaptive_odom.ros.messages import scan_message
-from adaptive_odom.ros.scan_source import ScanSource
+from adaptive_odom.ros.odometry.health import Health
+from adaptive_odom.ros.odometry.scan_source import ScanSource
 from adaptive_odom.scan import Scan
 
 ROUNDING = 0.02  # m: a point time that rounds differently can change which points are matched

@@ -1,7 +1,7 @@
 import pytest
 
-from adaptive_odom.ros.backlog import Backlog
-from adaptive_odom.ros.worker import Worker
+from adaptive_odom.ros.odometry.backlog import Backlog
+from adaptive_odom.ros.odometry.worker import Worker
 
 
 def test_a_failing_job_is_reported_and_the_next_one_runs():

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from adaptive_odom.estimator.fusion.filter import MotionFilter
+from adaptive_odom.estimator.fusion.likelihood import difference
+from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.geometry import invert, se3_exp, se3_log
-from adaptive_odom.motion.filter import MotionFilter
-from adaptive_odom.motion.likelihood import difference
-from adaptive_odom.motion.state import Motion
 from adaptive_odom.simulation.scene import START_NS
 from adaptive_odom.simulation.sensors import SWEEP
 

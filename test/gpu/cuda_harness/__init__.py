@@ -7,7 +7,7 @@ import pytest
 
 from adaptive_odom.compute import cuda_library
 from adaptive_odom.compute.cuda_device import open_gpu
-from adaptive_odom.device_choice import gpu_problem, scan_seconds_on_both
+from adaptive_odom.estimator.devices.choice import gpu_problem, scan_seconds_on_both
 from cuda_harness.cupy_stand_in import cupy_on
 from cuda_harness.device import HostGpu
 

@@ -1,0 +1,1 @@
+"""What lies behind `Odometry`. None of it is public."""

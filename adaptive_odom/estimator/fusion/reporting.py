@@ -1,0 +1,129 @@
+"""Turns the estimator's inner state into an Estimate."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from adaptive_odom.estimate import Estimate, ResidualClass, Status
+from adaptive_odom.estimator.fusion.observability import uncertain_axes
+from adaptive_odom.estimator.registration.motion import Motion
+from adaptive_odom.estimator.registration.sensor.intake import Intake
+from adaptive_odom.estimator.registration.solver import NO_AXES, NO_RESIDUALS, Alignment, Solver
+from adaptive_odom.geometry import Array
+
+
+class Report:
+    """Collects the timings and retries of one scan, and ends in its Estimate."""
+
+    def __init__(
+        self, solver: Solver, intake: Intake, device: str, T_odom_map: Array, before: Report | None
+    ) -> None:
+        self._solver, self._device, self.T_odom_map = solver, device, T_odom_map
+        self._intake = intake
+        self._timings = dict.fromkeys(("predict", "thin", "align", "learn", "map"), 0.0)
+        self._lap_began = time.perf_counter()
+        solver.learning_seconds = 0.0
+        self.retries = 0
+        self.guessed: Array | None = None  # the pose's variances, unless it was measured
+        self._guessed_before = before.guessed if before else None
+        self.is_degenerate = False
+        self._was_degenerate: bool = before.is_degenerate if before else False
+
+    def lap(self, stage: str) -> None:
+        """Books the time since the last lap to this stage, but for the time spent learning."""
+        now, learning = time.perf_counter(), self._solver.learning_seconds
+        self._timings[stage] += now - self._lap_began - learning
+        self._timings["learn"] += learning
+        self._lap_began, self._solver.learning_seconds = now, 0.0
+
+    def predicted(self, motion: Motion, status: Status, message: str = "") -> Estimate:
+        """For a scan that was not aligned. The kernel is that of the last one that was."""
+        classes = [
+            ResidualClass(fit.alpha, fit.c, 0, histogram.copy())
+            for fit, histogram in zip(self._solver.first_fits, NO_RESIDUALS, strict=True)
+        ]
+        self.guessed = motion.covariance.diagonal()[:6] if status != Status.STARTED else None
+        return self._estimate(motion, status, message, classes, 0.0, 0, NO_AXES.copy())
+
+    def aligned(self, fit: Alignment, last: Motion, inflation: float) -> Estimate:
+        scale = max(inflation, 1.0) if len(fit.rivals) else inflation
+        motion = fit.motion.as_reported(scale)
+        classes = [
+            ResidualClass(learned.alpha, learned.c, int(histogram.sum()), histogram.copy())
+            for learned, histogram in zip(fit.fits, fit.last.histograms, strict=True)
+        ]
+        is_measured = len(self._uncertain_axes(motion, last)) == 0
+        leap = self._leap(fit)
+        motion.covariance[:6, :6] += leap * leap[:, None]
+        status, message, blind = Status.OK, "", fit.blind_axes
+        if len(blind):
+            message = f"the scene does not show {_name_of(blind)}: following the motion model there"
+        elif len(blind := self._uncertain_axes(motion, last)):
+            cause = "fits the map in several places" if len(fit.rivals) else "has few features"
+            cause = "makes up for the last pose's error" if is_measured else cause
+            message = f"the scan {cause}, which leaves {_name_of(blind)} uncertain"
+        if message:
+            status, self.is_degenerate = Status.DEGENERATE, True
+        inliers = fit.support.inlier_share
+        if len(fit.blind_axes) or not is_measured:
+            self.guessed = motion.covariance.diagonal()[:6] - leap**2
+        return self._estimate(motion, status, message, classes, inliers, fit.iterations, blind)
+
+    def _uncertain_axes(self, motion: Motion, last: Motion) -> Array:
+        distance = motion.distance_from(last)
+        return uncertain_axes(motion.covariance[:6, :6], distance, self._was_degenerate)
+
+    def _leap(self, fit: Alignment) -> Array:
+        """What of the correction is no motion, but undoes the error of a pose that was guessed."""
+        if self._guessed_before is None:
+            return np.zeros(6)
+        shares = np.minimum(self._guessed_before / fit.prior.covariance.diagonal()[:6], 1.0)
+        leap: Array = np.sqrt(shares) * fit.correction[:6]
+        return leap
+
+    def _estimate(
+        self,
+        motion: Motion,
+        status: Status,
+        message: str,
+        classes: list[ResidualClass],
+        inlier_share: float,
+        iterations: int,
+        blind_axes: Array,
+    ) -> Estimate:
+        self.motion = motion
+        pose, to_odometry_axes = self.T_odom_map @ motion.pose, np.zeros((6, 6))
+        to_odometry_axes[:3, :3] = to_odometry_axes[3:, 3:] = pose[:3, :3]
+        covariance = to_odometry_axes @ motion.covariance[:6, :6] @ to_odometry_axes.T
+        return Estimate(
+            pose=pose,
+            stamp=motion.stamp,
+            twist=motion.twist.copy(),
+            covariance=_symmetric(covariance),
+            twist_covariance=_symmetric(motion.covariance[6:12, 6:12]),
+            status=status,
+            message=self._intake.explained(message),
+            planes=classes[0],
+            edges=classes[1],
+            inlier_share=inlier_share,
+            iterations=iterations,
+            retries=self.retries,
+            blind_axes=blind_axes,
+            device=self._device,
+            timings=self._timings,
+            elevation_offset=self._intake.elevation_offset,
+            warnings=self._intake.warnings,
+        )
+
+
+def _symmetric(matrix: Array) -> Array:
+    mean: Array = (matrix + matrix.T) / 2
+    return mean
+
+
+def _name_of(blind_axes: Array) -> str:
+    names = ("x", "y", "z", "roll", "pitch", "yaw")
+    strongest = np.argsort(-np.square(blind_axes).sum(axis=0))[: len(blind_axes)]
+    return "motion in " + ", ".join(names[index] for index in sorted(strongest))

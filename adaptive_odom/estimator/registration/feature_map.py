@@ -1,0 +1,84 @@
+"""The local map, which stays on the device."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from adaptive_odom.compute.backend import Backend, floats_of
+from adaptive_odom.compute.layout import CONSTANTS
+from adaptive_odom.estimator.registration.motion import Motion
+from adaptive_odom.estimator.registration.thinning import MAX_PATCHES, ThinnedScan
+from adaptive_odom.geometry import Array
+
+LEVELS, LOWEST_LEVEL = CONSTANTS["MAP_LEVELS"], CONSTANTS["LOWEST_LEVEL"]
+HIGHEST_LEVEL = 7
+ORIGIN_STEP = 2.0**HIGHEST_LEVEL  # moving the origin by this keeps every grid in place
+PAGES = CONSTANTS["MAP_SLOTS"] // CONSTANTS["PAGE_SLOTS"]
+PAGES_PRUNED_PER_SCAN = PAGES // 16  # a little each scan, so that no scan is slow
+
+
+class FeatureMap:
+    def __init__(self, backend: Backend, radius: float) -> None:
+        self._backend = backend
+        self._cells = backend.zeros(CONSTANTS["MAP_SLOTS"], "Cell")
+        self._arrivals = backend.zeros(MAX_PATCHES, "Arrival")
+        self._place = backend.arguments("place_patches", arrivals=self._arrivals)
+        self._merge = backend.arguments("merge_arrivals", arrivals=self._arrivals)
+        self._prune = backend.arguments("prune_map")
+        self._prune.radius = radius
+        self.view = self._place.map
+        backend.bind(self.view, cells=self._cells)
+        self.origin = np.zeros(3)
+        self.scans = 0
+
+    @property
+    def cell_size(self) -> float:
+        """Of the finest level in use."""
+        return float(2.0**self.view.finest_level)
+
+    def clear(self) -> None:
+        self._backend.clear(self._cells)
+        self.scans = 0
+
+    def write_motion(self, floats: Array, pose: Array, rates: Array) -> None:
+        """Fill the floats of a routine's `Motion`, relative to the map's origin."""
+        floats[:9] = pose[:3, :3].ravel()
+        floats[9:12] = pose[:3, 3] - self.origin
+        floats[12:] = rates
+
+    def insert(self, scan: ThinnedScan, motion: Motion) -> None:
+        self._follow(motion.pose[:3, 3], scan.voxel_size)
+        self.scans += 1
+        self._backend.bind(self._place, patches=scan.patches)
+        self.write_motion(floats_of(self._place.motion), motion.pose, motion.rates)
+        self._backend.launch("place_patches", scan.count, self._place)
+        self._merge.map = self._prune.map = self.view
+        self._merge.sensor = self._prune.sensor = self._place.motion.translation
+        self._merge.scan = self._prune.scan = self.scans
+        for level in range(self.view.finest_level, self.view.finest_level + LEVELS):
+            self._merge.level = level
+            self._backend.launch("merge_arrivals", scan.count, self._merge)
+        self._prune.first_page = self.scans * PAGES_PRUNED_PER_SCAN % PAGES
+        self._backend.launch("prune_map", PAGES_PRUNED_PER_SCAN, self._prune)
+
+    def points(self) -> Array:
+        """The means of the finest cells."""
+        cells = self._backend.download(self._cells)
+        shift = self.view.finest_level - LOWEST_LEVEL
+        cells = cells[cells["key"] >> np.uint64(60) == shift + 1]
+        indices = (cells["key"][:, None] >> np.array([0, 20, 40], np.uint64)).astype(np.int64)
+        from_origin = (indices - (np.array(self.view.origin) >> shift) + 2**19) % 2**20 - 2**19
+        means = np.column_stack([cells["shape"]["mean"][axis] for axis in "xyz"])
+        points: Array = self.origin + from_origin * self.cell_size + means
+        return points
+
+    def _follow(self, sensor: Array, voxel_size: float) -> None:
+        self.origin = np.rint(sensor / ORIGIN_STEP) * ORIGIN_STEP
+        self.view.origin[:] = [int(x * 2**-LOWEST_LEVEL) % 2**32 for x in self.origin.tolist()]
+        wanted = math.log2(voxel_size)
+        if self.scans == 0 or abs(wanted - self.view.finest_level) > 0.75:
+            self.view.finest_level = min(
+                max(round(wanted), LOWEST_LEVEL), HIGHEST_LEVEL + 1 - LEVELS
+            )

@@ -1,0 +1,113 @@
+"""The sensor's motion, as the state of a Kalman filter whose measurement is the registration."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptive_odom.estimator.registration.ripple import Ripple
+from adaptive_odom.geometry import Array, invert, se3_exp, se3_log
+
+LONGEST_COAST = 5.0  # seconds; past that, the last velocity says nothing
+MOST_SPEED, MOST_TURN_RATE = 120.0, 30.0  # m/s and rad/s
+
+
+def per_axis(linear: float, angular: float) -> Array:
+    return np.repeat([linear, angular], 3)
+
+
+# Standard deviations before the first scan: anything from rest to a motorway or a swinging arm.
+UNKNOWN_VELOCITY = per_axis(15.0, 1.0)
+UNSTEADY_VELOCITY = per_axis(0.2, 0.2)  # how far it may be from its mean over the next step
+FIRST_STEP_DOUBT = 2.0  # times its own deviation, as both of its scans are skewed
+# The standard deviation of the acceleration, in m/s^2 and rad/s^2, which is learned.
+FIRST_AGILITY = per_axis(3.0, 1.0)
+# The standard deviation of a jump in the velocity, as when a robot starts to turn or hits a kerb.
+JOLT, JOLT_SECONDS = per_axis(2.0, 2.0), 0.05
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The pose at one instant, with the body twist and its derivative."""
+
+    stamp: float
+    pose: Array
+    rates: Array  # (12,)
+    covariance: Array  # 18x18, of a correction as `corrected` takes it
+    ripple: Ripple | None = None  # the rest of the motion within the sweep, if an IMU shows it
+    turn_variance: float = 0.0  # what a gyro's noise adds to the last step, in rad^2 per axis
+
+    @classmethod
+    def anchored(
+        cls,
+        stamp: float,
+        pose: Array,
+        twist: Array | None = None,
+        twist_deviations: Array = UNKNOWN_VELOCITY,
+    ) -> Motion:
+        """The motion at the scan that begins a map, whose pose is exact by definition."""
+        rates = np.concatenate([np.zeros(6) if twist is None else twist, np.zeros(6)])
+        deviations = np.concatenate([np.full(6, 1e-5), twist_deviations, FIRST_AGILITY])
+        return cls(stamp, pose, rates, np.diag(deviations**2))
+
+    @property
+    def twist(self) -> Array:
+        return self.rates[:6]
+
+    @property
+    def speed(self) -> float:
+        return math.hypot(*self.rates[:3].tolist())
+
+    @property
+    def is_plausible(self) -> bool:
+        """Past this, a sweep is smeared so far that it can be made to fit anything."""
+        return self.speed < MOST_SPEED and math.hypot(*self.rates[3:6].tolist()) < MOST_TURN_RATE
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether a search from this velocity would still reach a standstill."""
+        return bool((np.abs(self.twist) < 3 * UNKNOWN_VELOCITY).all())
+
+    def step_deviation(self, earlier: Motion) -> float:
+        """How far off the way from there to here may be, by the doubt in the velocity."""
+        return math.sqrt(self.covariance[6:9, 6:9].trace()) * (self.stamp - earlier.stamp)
+
+    def distance_from(self, other: Motion) -> float:
+        return math.dist(self.pose[:3, 3].tolist(), other.pose[:3, 3].tolist())
+
+    def heading_for(self, later: Motion) -> Motion:
+        """This pose, with the steady twist that leads to the later one."""
+        elapsed = later.stamp - self.stamp
+        twist = se3_log(invert(self.pose) @ later.pose) / elapsed
+        deviations = FIRST_STEP_DOUBT * np.sqrt(later.covariance.diagonal()[:6]) / elapsed
+        return Motion.anchored(self.stamp, self.pose, twist, deviations + UNSTEADY_VELOCITY)
+
+    def jolted(self, earlier: Motion, in_sweep: bool = True) -> Motion:
+        """This prediction, allowing for a jump in the velocity at any time since then.
+
+        One `in_sweep` frees the acceleration, with which a wrong pose can be bent to fit.
+        """
+        elapsed = min(self.stamp - earlier.stamp, LONGEST_COAST)
+        blocks = np.diag([elapsed**2 / 3, 1.0, in_sweep / JOLT_SECONDS**2])
+        blocks[0, 1] = blocks[1, 0] = elapsed / 2
+        covariance = self.covariance + spread_over_axes(blocks, np.diag(JOLT**2))
+        return Motion(self.stamp, self.pose, self.rates, covariance, self.ripple)
+
+    def as_reported(self, inflation: float) -> Motion:
+        """`inflation` corrects the scans' share of the covariance, and says nothing of a gyro's."""
+        covariance = inflation * self.covariance
+        if self.turn_variance:
+            covariance[3:6, 3:6] += self.turn_variance * np.eye(3)
+        return Motion(self.stamp, self.pose, self.rates, covariance, self.ripple)
+
+    def corrected(self, correction: Array, covariance: Array) -> Motion:
+        pose = self.pose @ se3_exp(correction[:6])
+        return Motion(self.stamp, pose, self.rates + correction[6:], covariance, self.ripple)
+
+
+def spread_over_axes(blocks: Array, axes: Array) -> Array:
+    """The Kronecker product; `np.kron` takes ten times as long."""
+    product: Array = (blocks[:, None, :, None] * axes[:, None, :]).reshape(18, 18)
+    return product

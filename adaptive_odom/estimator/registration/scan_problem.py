@@ -1,0 +1,135 @@
+"""The least-squares problem of aligning one scan with the map."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from adaptive_odom.compute.backend import Backend, floats_of
+from adaptive_odom.compute.layout import vectors_of
+from adaptive_odom.estimator.registration.feature_map import FeatureMap
+from adaptive_odom.estimator.registration.sums import BINS, TERMS, Linearisation, unpack
+from adaptive_odom.estimator.registration.support import Support
+from adaptive_odom.estimator.registration.surroundings import Surroundings
+from adaptive_odom.estimator.registration.thinning import MAX_PATCHES, ThinnedScan
+from adaptive_odom.geometry import Array
+from adaptive_odom.robust import KernelFit
+from adaptive_odom.robust.bins import median_residual
+
+QUERIES = 2000  # at an effort of 1
+WEAK_AXIS_QUERIES = 1.6  # times as many where an axis is weak, since few of them constrain it
+FIRST_CHANCE = 0.1  # of a patch to be drawn; from then on it is steered
+FIRST_VARIANCE, FIRST_TRUST, FIRST_NOISE = 0.02**2, 0.6, 0.03  # m^2; 0..1; m
+FEWEST_FOR_NOISE, LEAST_NOISE = 30, 2e-3  # residuals; m
+SUPPORT_CELLS, SUPPORT_NOISE = 0.25, 0.03  # a fit is close within so many cells and metres
+SPIN_AXIS_INTERVAL = 64  # scans; a mount seldom changes
+# The upper triangles of a 6x6 matrix's two diagonal blocks, as flat indices.
+COVARIANCE_ENTRIES = np.add.outer([0, 21], [0, 1, 2, 7, 8, 14]).ravel()
+
+
+class ScanProblem:
+    def __init__(self, backend: Backend, feature_map: FeatureMap, effort: float = 1.0) -> None:
+        self.backend, self.map, self._effort = backend, feature_map, effort
+        self._queries = backend.zeros(MAX_PATCHES, "Query")
+        self._count = backend.zeros(1, "int")
+        self._sums = [backend.zeros(TERMS, "double") for _ in range(2)]  # used in turn
+        self._select = backend.arguments(
+            "select_queries", queries=self._queries, query_count=self._count
+        )
+        args = self._args = backend.arguments(
+            "linearise", queries=self._queries, query_count=self._count
+        )
+        self.objective, hypothesis = args.objective, floats_of(args.hypothesis)
+        self._motion, self._covariance = np.split(hypothesis, [-len(COVARIANCE_ENTRIES)])
+        self._weak_axes = floats_of(self.objective.weak_axes)
+        self._scan_normal = floats_of(self.objective.scan_normal)
+        self._weights = floats_of(self.objective.weights).reshape(-1, BINS)
+        self._surroundings = Surroundings(self.objective.scene)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget what earlier scans taught."""
+        self.objective.typical_variance = FIRST_VARIANCE
+        self._typical_trust, self._noise = FIRST_TRUST, FIRST_NOISE
+        self._weak_axes[:] = 0.0
+        self._surroundings.reset()
+        self._chance, self._origin = FIRST_CHANCE, self.map.origin
+        self.queries, self.reach, self.cell_size = 0, 1.0, 1.0
+
+    def load(self, scan: ThinnedScan, rigid: bool = False) -> None:
+        """Draw queries from the scan's patches, and forget earlier matches.
+
+        A `rigid` scan is taken as it is, whatever its point times.
+        """
+        backend, select, objective = self.backend, self._select, self.objective
+        self._scan = scan
+        backend.bind(select, patches=scan.patches)
+        select.chance, select.time_scale = self._chance, not rigid
+        backend.clear(self._count)
+        backend.launch("select_queries", scan.count, select)
+        self.queries = scan.count  # at most; the first linearisation counts them
+        objective.map, self._origin = self.map.view, self.map.origin
+        self._scan_normal[:] = 0.0 if scan.plane_normal is None else scan.plane_normal
+        objective.reach = self.reach = scan.reach
+        self.cell_size = self.map.cell_size
+        objective.support_radius = SUPPORT_CELLS * self.cell_size + SUPPORT_NOISE
+
+    def use_kernels(self, fits: Sequence[KernelFit]) -> None:
+        for row, fit in enumerate(fits):
+            self._weights[row], self.objective.scales[row] = fit.weights, fit.c
+        # A kernel much wider than the noise says which residuals count, not that all are vague.
+        self.objective.weight_scale = max((fits[0].c / self._noise) ** 2, 1.0) / self._typical_trust
+
+    def linearize(
+        self, pose: Array, rates: Array, fits: Sequence[KernelFit], covariance: Array
+    ) -> Linearisation:
+        """`covariance` is that of the pose, by which the kernels are widened."""
+        self.map.write_motion(self._motion, pose, rates)
+        self._covariance[:] = covariance.take(COVARIANCE_ENTRIES)
+        self.use_kernels(fits)
+        self._sums.reverse()
+        self.backend.bind(self._args, sums=self._sums[0], next_sums=self._sums[1])
+        self.backend.launch("linearise", max(self.queries, 1), self._args)
+        sums = unpack(self.backend.download(self._sums[0]))
+        self.queries = sums.queries
+        if self.map.scans == 1:  # no accepted fit has shown the noise yet
+            self.learn_noise(sums)
+        return sums
+
+    def learn_noise(self, accepted: Linearisation) -> None:
+        """Carry over to the next scan what a fit showed of the residuals."""
+        planes = accepted.histograms[0]
+        if planes.sum() > FEWEST_FOR_NOISE:
+            self._noise = max(2 * median_residual(planes), LEAST_NOISE)
+
+    def learn_scene(self, mapped: Linearisation, support: Support, pose: Array) -> None:
+        """Take note of a scan that went into the map, and size the next draw by it."""
+        queries = max(self.queries, 1)
+        if mapped.histograms.any():
+            self.objective.typical_variance, self._typical_trust = mapped.typical_match()
+        self._surroundings.add_scan(mapped.extent * self.reach**2, pose[:3, 3])
+        self._weak_axes[:] = (support.weak_axes() @ pose[:3, :3].T).ravel()
+        if self.map.scans % SPIN_AXIS_INTERVAL == 1:
+            patches = self.fitted_queries()["patch"]
+            self._surroundings.find_spin_axis(vectors_of(patches["shape"]["mean"]))
+        wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if self._weak_axes.any() else 1.0)
+        self._chance = min(self._chance * min(wanted / queries, 2.0), 1.0)
+
+    def fitted_queries(self) -> Array:
+        """The `Query` records as the last iteration left them."""
+        queries = self.backend.download(self._queries)[: self.queries]
+        # Threads leave them in any order, and that must not show in a result.
+        ordered: Array = queries.take(np.argsort(queries["patch"]["ticket"]))
+        return ordered
+
+    def all_patches(self) -> Array:
+        """The `Patch` records of the loaded scan, with their times as the queries have them."""
+        patches = self.backend.download(self._scan.patches)[: self._scan.count].copy()
+        patches["time"] *= self._select.time_scale
+        return patches
+
+    def weighted_points(self) -> Array:
+        """The queries in the map's frame, each with its weight."""
+        queries = self.fitted_queries()
+        return np.column_stack([vectors_of(queries["position"]) + self._origin, queries["weight"]])

@@ -1,0 +1,104 @@
+"""Takes a caller's scans in, and keeps what they have shown of the sensor and its driver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from adaptive_odom.config import Config
+from adaptive_odom.estimator.registration.flat import FEWEST_POINTS, ScanPlane, has_depth
+from adaptive_odom.estimator.registration.motion import Motion
+from adaptive_odom.estimator.registration.sensor.causes import range_fault
+from adaptive_odom.estimator.registration.sensor.elevation import ElevationLearner
+from adaptive_odom.estimator.registration.sensor.overlap import Sighting
+from adaptive_odom.estimator.registration.sensor.skew import SkewCheck
+from adaptive_odom.estimator.registration.sweep import Sweep
+from adaptive_odom.estimator.registration.thinning import ThinnedScan
+from adaptive_odom.geometry import Array
+
+FEWEST_PATCHES = 30
+STRAY_TIMES = "some point times lie far outside their sweep: those points are ignored"
+ALREADY_DESKEWED = (
+    "the clouds fit better without their point times, so they seem to be deskewed already: "
+    "deskewing is off; set deskew to false to leave it off from the start"
+)
+
+
+class Intake:
+    def __init__(self, config: Config) -> None:
+        self._config, self._fixed_offset = config, config.fixed_elevation_offset
+        self._elevation, self._skew = ElevationLearner(), SkewCheck()
+        self._plane: ScanPlane | None = None
+        self._has_depth = False  # a scan was not flat, so the sensor is no 2D laser
+        self._sweep = Sweep.of(np.empty((0, 3)), 0.0, None, False)  # the last one
+
+    @property
+    def elevation_offset(self) -> float:
+        """In degrees."""
+        fixed = self._fixed_offset
+        return math.degrees(self._elevation.offset) if fixed is None else fixed
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found = (STRAY_TIMES,) if self._sweep.has_strays else ()
+        return (*found, ALREADY_DESKEWED) if self._skew.already_deskewed else found
+
+    def sweep(self, points: Array, stamp: float, point_times: Array | None) -> Sweep:
+        """Raises ValueError for what no sensor can produce."""
+        deskew = self._config.deskew and not self._skew.already_deskewed
+        sweep = Sweep.of(points, stamp, point_times, deskew, self._sweep.duration)
+        elevation, plane = math.radians(self.elevation_offset), self._plane_of(sweep)
+        self._sweep = sweep._replace(elevation=elevation, plane=plane)
+        return self._sweep
+
+    def why_unusable(self, sweep: Sweep, scan: ThinnedScan) -> str:
+        """Empty if the scan can be registered."""
+        if scan.count >= FEWEST_PATCHES:
+            return ""
+        return (
+            f"of {len(sweep.points)} points, those that are finite and between min_range "
+            f"({self._config.min_range:g} m) and max_range ({self._config.max_range:g} m) "
+            f"fill {scan.count} voxels; at least {FEWEST_PATCHES} are needed"
+        )
+
+    def explained(self, message: str) -> str:
+        """A status's message, with any fault of the last scan's ranges that may be its cause."""
+        fault = message and range_fault(self._sweep.sample(), self._config)
+        return f"{message}; {fault}" if fault else message
+
+    def learn(
+        self, motion: Motion, queries: Callable[[], Array], scan: ThinnedScan
+    ) -> Motion | None:
+        """Takes note of the last sweep's accepted fit, and fetches its queries if it needs them.
+
+        If the clouds turn out to be deskewed already, the map is distorted. Then, once, this
+        returns the motion at which to begin a new one from the rigid sweep.
+        """
+
+        def sight() -> Sighting:
+            return Sighting.of(queries(), motion)
+
+        if self._sweep.times is not None:
+            self._skew.learn(scan, self._sweep.duration, motion, sight)
+            if self._skew.already_deskewed:
+                self._elevation = ElevationLearner()
+                return self._skew.unbiased(motion, self._sweep.duration)
+        if self._fixed_offset is None and self._has_depth:
+            self._elevation.learn(scan, motion.pose, sight)
+        return None
+
+    def forget_map(self) -> None:
+        """The poses that follow cannot be compared with those before."""
+        self._elevation.forget_map()
+        self._skew.forget_map()
+
+    def _plane_of(self, sweep: Sweep) -> ScanPlane | None:
+        if self._has_depth:
+            return None
+        points = sweep.sample_within(self._config)
+        if len(points) >= FEWEST_POINTS and not (self._plane and self._plane.holds(points)):
+            self._plane = ScanPlane.of(points)
+            self._has_depth = self._plane is None and has_depth(points)
+        return self._plane

@@ -1,0 +1,113 @@
+"""A caller's scan, checked and put in the form that the routines read."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive_odom.config import Config
+from adaptive_odom.estimator.registration.flat import ScanPlane
+from adaptive_odom.estimator.registration.point_times import sample_rows, span_of
+from adaptive_odom.geometry import Array
+
+MAX_POINTS = 10_000_000
+MAX_POINT_TIME = 10.0  # seconds from the stamp; more is another unit or another origin
+FINGERPRINT_ROWS = 31
+
+
+class Sweep(NamedTuple):
+    points: Array  # float32 rows with x, y, z adjacent
+    fingerprint: bytes  # a few of them
+    end: float  # the instant that the pose will describe
+    times: Array | None = None  # float32; None when the points count as simultaneous
+    first_time: float = 0.0  # relative to the caller's stamp, as `times` is
+    duration: float = 0.0
+    has_strays: bool = False  # times far outside the sweep, whose points are filtered out
+    elevation: float = 0.0  # radians to add to every beam's
+    plane: ScanPlane | None = None  # of a 2D laser
+
+    @classmethod
+    def of(
+        cls,
+        points: Array,
+        stamp: float,
+        point_times: Array | None,
+        deskew: bool,
+        usual_duration: float = 0.0,
+    ) -> Sweep:
+        """Raises ValueError for what no sensor can produce. Copies only where it must."""
+        rows = _rows_of(np.asarray(points))
+        if not math.isfinite(stamp):
+            raise ValueError(f"stamp must be a finite number of seconds, not {stamp}")
+        fingerprint = _fingerprint_of(rows)
+        times = None if point_times is None else _times_of(np.asarray(point_times), len(rows))
+        if times is None or len(times) == 0:
+            return cls(rows, fingerprint, float(stamp))
+        first, last, has_strays = span_of(times, usual_duration)
+        if max(-first, last) > MAX_POINT_TIME:
+            raise ValueError(
+                f"point_times run from {first:g} to {last:g}, and must be seconds relative to stamp"
+            )
+        end = float(stamp) + last
+        if not deskew or first == last:
+            return cls(rows, fingerprint, end)
+        return cls(rows, fingerprint, end, _as_float32(times), first, last - first, has_strays)
+
+    @property
+    def is_intact(self) -> bool:
+        """Whether the caller has left its points as they were, as far as a few of them show."""
+        return _fingerprint_of(self.points) == self.fingerprint
+
+    def sample(self) -> Array:
+        """A few hundred of the points."""
+        return self.points[sample_rows(len(self.points))]
+
+    def sample_within(self, config: Config) -> Array:
+        """Those of the sample that pass the range filter."""
+        points = self.sample()
+        squares = np.einsum("ij,ij->i", points, points)  # overflows without a warning
+        within: Array = points[(squares > config.min_range**2) & (squares <= config.max_range**2)]
+        return within
+
+    def rigid(self) -> Sweep:
+        return self._replace(times=None, first_time=0.0, duration=0.0)
+
+
+def _fingerprint_of(rows: Array) -> bytes:
+    return rows[:: len(rows) // FINGERPRINT_ROWS | 1].tobytes()
+
+
+def _times_of(times: Array, count: int) -> Array:
+    if times.shape != (count,):
+        raise ValueError(
+            f"point_times must have one entry per point, shape ({count},), not {times.shape}"
+        )
+    if times.dtype.kind not in "fiu":
+        raise ValueError(f"point_times must be real numbers, not {times.dtype}")
+    return times
+
+
+def _as_float32(array: Array) -> Array:
+    with np.errstate(over="ignore"):  # what overflows becomes infinite, and is filtered out
+        return np.ascontiguousarray(array, np.float32)
+
+
+def _rows_of(points: Array) -> Array:
+    if points.ndim != 2 or points.shape[1] < 3:
+        if points.size == 0:
+            return np.empty((0, 3), np.float32)
+        raise ValueError(f"points must have shape (N, 3) or wider, not {points.shape}")
+    if points.dtype.kind not in "fiu":
+        raise ValueError(f"points must be real numbers, not {points.dtype}")
+    if len(points) > MAX_POINTS:
+        raise ValueError(
+            f"the scan has {len(points):,} points, and the limit is {MAX_POINTS:,}: "
+            "thin it first, or pass single sweeps"
+        )
+    if points.dtype == np.float32 and points.strides[1] == 4 and 0 < points.strides[0] < 2**31:
+        return points[:, :3]
+    if points.flags.c_contiguous and points.shape[1] <= 4:  # a whole array converts faster
+        return _as_float32(points)[:, :3]
+    return _as_float32(points[:, :3])

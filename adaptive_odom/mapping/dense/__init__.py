@@ -1,0 +1,1 @@
+"""The dense map: whole scans, less what moved."""

@@ -1,0 +1,1 @@
+"""Finding and following the sensor in a prior map."""

@@ -1,0 +1,1 @@
+"""Loop closure: places, their recognition, and the pose graph."""

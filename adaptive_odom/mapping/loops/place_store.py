@@ -1,0 +1,56 @@
+"""The clouds of past places, on disk, and an index of what they look like."""
+
+from __future__ import annotations
+
+import functools
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from adaptive_odom.geometry import Array
+from adaptive_odom.mapping.places import Place
+from adaptive_odom.mapping.registration.matching import Cloud
+from adaptive_odom.mapping.registration.plan_view import PlanView, likeness
+from adaptive_odom.mapping.registration.surface import VOXEL, Surface, rounded_cell
+from adaptive_odom.mapping.registration.vertical import vertical_axes
+from adaptive_odom.mapping.spool import Spool, Ticket
+from adaptive_odom.mapping.voxels import centroids
+
+CLOUDS_IN_MEMORY = 12
+
+
+class PlaceStore:
+    def __init__(self, scratch: Path | None) -> None:
+        self._spool = Spool(scratch)
+        self._tickets: list[Ticket] = []
+        self._ups: list[Array] = []
+        self.cells: list[float] = []  # rounded
+        self._signatures: dict[float, dict[int, Array]] = defaultdict(dict)  # by cell and place
+        self.cloud = functools.lru_cache(CLOUDS_IN_MEMORY)(self._cloud)
+
+    def add(self, place: Place) -> None:
+        index, cell = len(self.cells), rounded_cell(place.cell)
+        coarse = Surface(centroids(place.points, 2 * VOXEL * cell), 2 * cell)
+        up = vertical_axes(coarse, self._ups[-1] if self._ups else place.sensor_up)[0]
+        self._tickets.append(self._spool.put(place.points))
+        self._ups.append(up)
+        self.cells.append(cell)
+        cloud = self.cloud(index, cell)
+        # A later visit may round the other way.
+        for size in (cell, 2 * cell if cell < place.cell else cell / 2):
+            self._signatures[size][index] = PlanView(cloud.level[cloud.upright], size).signature()
+
+    def alike(self, index: int) -> list[int]:
+        """The places that were seen at this one's scale, those that look most like it first."""
+        signatures = self._signatures[self.cells[index]]
+        scores = likeness(signatures[index], np.array(list(signatures.values())))
+        order: list[int] = np.array(list(signatures))[np.argsort(-scores)].tolist()
+        return order
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def _cloud(self, index: int, cell: float) -> Cloud:
+        points = centroids(self._spool.get(self._tickets[index]), VOXEL * cell)
+        return Cloud(Surface(points, cell), self._ups[index])

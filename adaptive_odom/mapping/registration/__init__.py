@@ -1,0 +1,1 @@
+"""The registration of clouds that loops and localisation share."""

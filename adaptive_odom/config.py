@@ -171,6 +171,9 @@ class Config:
         "Fields of a .bin row, as in x,y,z,intensity,time:float64, or kitti, nuscenes, boreas or "
         "nclt; auto detects them",
     )
+    sensor_origin: str = keyword_setting(
+        "auto", "Where the rays begin in the cloud's frame, as x,y,z in metres; auto finds it"
+    )
 
     def __post_init__(self) -> None:
         for name, described in settings_of(type(self)).items():
@@ -180,11 +183,32 @@ class Config:
                 f"min_range ({self.min_range:g} m) must be below max_range ({self.max_range:g} m)"
             )
         self._check_aiding_topics()
+        self._check_sensor_origin()
+
+    @property
+    def fixed_sensor_origin(self) -> tuple[float, ...] | None:
+        """In the cloud's frame, or None if it is to be found."""
+        if self.sensor_origin == "auto":
+            return None
+        return tuple(map(float, self.sensor_origin.split(",")))
 
     @property
     def fixed_elevation_offset(self) -> float | None:
         """In degrees, or None if it is to be learned."""
         return None if isinstance(self.elevation_offset, str) else self.elevation_offset
+
+    def _check_sensor_origin(self) -> None:
+        """Leaves "auto" or "x,y,z"."""
+        words = self.sensor_origin.lower().strip("[]() ").replace(",", " ").split()
+        is_place = len(words) == 3 and all(
+            DECIMAL.fullmatch(word) and abs(float(word)) <= 1000 for word in words
+        )
+        if not is_place and words != ["auto"]:
+            raise ValueError(
+                "sensor_origin must be auto, or x,y,z within 1000 m such as 1.2,0,1.8, "
+                f"not {self.sensor_origin!r}"
+            )
+        object.__setattr__(self, "sensor_origin", ",".join(words))
 
     def _check_aiding_topics(self) -> None:
         """Leaves "auto", "none" or a name in `imu_topic`, and "" or a name in `wheel_topic`."""

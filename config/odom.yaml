@@ -49,6 +49,8 @@
     level_frame: false
     # Fields of a .bin row, as in x,y,z,intensity,time:float64, or kitti, nuscenes, boreas or nclt; auto detects them
     bin_format: "auto"
+    # Where the rays begin in the cloud's frame, as x,y,z in metres; auto finds it
+    sensor_origin: "auto"
     # Scan topic; empty reads points, or else the only topic with scans
     topic: ""
     # QoS of the scan subscription; auto follows the publisher (auto, reliable, best_effort)

@@ -7,15 +7,17 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
+import adaptive_odom
 from adaptive_odom.geometry import Array
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "adaptive_odom"
 STORE = CACHE / "benchmarks"
+ABOVE_THE_ODOMETRY = ("cli", "ros", "tracking", "mapping", "guard", "papers")  # folders
 
 
 def stored(name: str, key: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
@@ -41,6 +43,12 @@ def is_stored(name: str, key: str) -> bool:
     return record.exists() and record.read_text() == key
 
 
-def source_digest(package: ModuleType) -> str:
-    files = sorted(Path(str(package.__file__)).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+@cache
+def code_digest(package: Path = Path(adaptive_odom.__file__).parent) -> str:
+    """Changes with anything on which the odometry's results in the benchmark may depend."""
+    digest = hashlib.sha256(f"{np.__version__} {os.environ.get('ADAPTIVE_ODOM_DATA')}".encode())
+    for root in (package, Path(__file__).parent):
+        for file in sorted([*root.rglob("*.py"), *root.rglob("*.so")]):
+            if file.relative_to(root).parts[0] not in ABOVE_THE_ODOMETRY:
+                digest.update(file.read_bytes())
+    return digest.hexdigest()

@@ -5,11 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from adaptive_odom.config import Config, setting
+from adaptive_odom.scan import topic_names
 
 
 @dataclass(frozen=True)
 class NodeConfig(Config):
-    topic: str = setting("", "Scan topic; empty reads points, or else the only topic with scans")
+    topic: str = setting(
+        "",
+        "Scan topic, or several with commas between; empty reads points, or else the only topic "
+        "with scans",
+    )
     reliability: str = setting(
         "auto",
         "QoS of the scan subscription; auto follows the publisher",
@@ -36,6 +41,7 @@ class NodeConfig(Config):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "topic", ",".join(topic_names(self.topic)))
         # tf2 refuses the leading slash that ROS 1 allowed.
         for name in ("odom_frame", "base_frame"):
             object.__setattr__(self, name, getattr(self, name).lstrip("/"))

@@ -16,6 +16,7 @@ class Scan:
     point_times: Array | None = None  # (N,) seconds relative to the stamp
     frame_id: str = "lidar"
     intensities: Array | None = None  # (N,), in the sensor's own unit
+    lidar: int = 0  # whose it is: an index into the names in `topic`
 
     @property
     def stamp(self) -> float:
@@ -47,6 +48,14 @@ class Trajectory:
 
 
 Message = Scan | ImuSample | WheelSample
+
+
+def topic_names(topic: str | None) -> tuple[str, ...]:
+    """The names in the setting `topic`, one for each LiDAR. ValueError if one comes twice."""
+    names = tuple(filter(None, map(str.strip, (topic or "").split(","))))
+    if len(set(names)) < len(names):
+        raise ValueError(f"topic names a LiDAR twice: {topic!r}")
+    return names
 
 
 def is_return(points: Array) -> Array:

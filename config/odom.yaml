@@ -51,7 +51,7 @@
     bin_format: "auto"
     # Where the rays begin in the cloud's frame, as x,y,z in metres; auto finds it
     sensor_origin: "auto"
-    # Scan topic; empty reads points, or else the only topic with scans
+    # Scan topic, or several with commas between; empty reads points, or else the only topic with scans
     topic: ""
     # QoS of the scan subscription; auto follows the publisher (auto, reliable, best_effort)
     reliability: "auto"

@@ -22,9 +22,9 @@ ROOM = np.array([[-8.0, -5.0, -1.0], [8.0, 5.0, 2.0]])
 BEAMS = Spinning(32, 360, (-25.0, 25.0))
 
 
-def room_scan(number, walker=False, speed=0.1):
+def room_scan(number, walker=False, speed=0.1, y=0.0):
     """A room with a thin post in it. Intensities say what was hit: 1 room, 2 post, 3 walker."""
-    rng, eye = np.random.default_rng(number), np.array([speed * number - 2, 0.0, 0.0])
+    rng, eye = np.random.default_rng(number), np.array([speed * number - 2, y, 0.0])
     rays = BEAMS.directions(np.arange(360) / 3600, rng).reshape(-1, 3).astype(float)
     ranges = [((ROOM[:, None] - eye) / rays).max(axis=0).min(axis=1)]
     for centre, size in [
@@ -53,6 +53,12 @@ def voxels(points):
     return len(np.unique(np.floor(points / 0.05).astype(int) @ [1, 10**4, 10**8]))
 
 
+def shares_kept(scans, cloud):
+    points = np.vstack([scan.points for scan in scans])
+    labels = np.concatenate([scan.intensities for scan in scans])
+    return [(cloud.intensities == k).sum() / voxels(points[labels == k]) for k in (1, 2, 3)]
+
+
 @contextmanager
 def disk_full_at(size):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -67,12 +73,33 @@ def test_the_map_holds_what_stood_still_and_not_what_moved(tmp_path):
     scans = [room_scan(number, walker=True) for number in range(45)]
     cloud = saved(scans, tmp_path / "map.ply")
     points = np.vstack([scan.points for scan in scans])
-    labels = np.concatenate([scan.intensities for scan in scans])
-    room, post, walker = (
-        (cloud.intensities == k).sum() / voxels(points[labels == k]) for k in (1, 2, 3)
-    )
+    room, post, walker = shares_kept(scans, cloud)
     assert 0.99 < room < 1.001 and post > 0.9 and walker < 0.03
     assert cKDTree(points).query(cloud.points[::50])[0].max() < 1e-4
+
+
+@pytest.mark.parametrize("sensors", [1, 2])
+def test_rays_are_followed_from_their_own_origins(tmp_path, sensors):
+    scans = []
+    for number in range(45):
+        parts = [room_scan(number, walker=True, y=y) for y in (0.0, 1.0)[:sensors]]
+        origins = np.vstack([np.tile(part.position, (len(part.points), 1)) for part in parts])
+        scan = replace(
+            parts[0],
+            pose=pose(0, 0, -1) @ parts[0].pose @ pose(0, -4),  # on the floor, behind the walker
+            points=np.vstack([part.points for part in parts]),
+            intensities=np.concatenate([part.intensities for part in parts]),
+            origins=origins if sensors > 1 else origins[0],
+        )
+        scans.append(scan.moved(pose(30, 20, yaw=1)))
+    room, post, walker = shares_kept(scans, saved(scans, tmp_path / "map.ply"))
+    assert room > 0.99 and post > 0.9 and walker < 0.03
+
+
+@pytest.mark.parametrize("origins", [np.zeros((4, 3)), np.zeros(2), np.full(3, np.nan)])
+def test_origins_that_do_not_fit_the_points_are_refused(origins):
+    with pytest.raises(ValueError, match="origins must"):
+        PosedScan(0, np.eye(4), Status.OK, np.zeros((5, 3)), origins=origins)
 
 
 def test_rows_that_are_not_finite_and_poses_that_are_guesses_are_left_out(tmp_path):

@@ -12,7 +12,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array, transform_points
 from adaptive_odom.io.cloud_file import check_cloud_path, write_cloud_blocks
-from adaptive_odom.mapping.dense.visibility import RangeImage, has_moved
+from adaptive_odom.mapping.dense.visibility import View, has_moved
 from adaptive_odom.mapping.posed_scan import PosedScan
 from adaptive_odom.mapping.spool import Spool, Ticket
 from adaptive_odom.mapping.voxels import first_in_voxel, grouped, voxel_keys
@@ -34,7 +34,7 @@ class _Burst:
     origin: Array  # whole metres, so that voxels counted from it are those of the map
     numbers: list[int] = field(default_factory=list)
     tables: list[Array] = field(default_factory=list)
-    views: list[RangeImage] = field(default_factory=list)
+    views: list[View] = field(default_factory=list)
 
     def table(self) -> Array:
         if len(self.tables) > 1:
@@ -55,7 +55,7 @@ class DenseMap:
         self._scratch, self._spool = scratch, Spool(scratch)
         self._chunks: list[_Chunk] = []
         self._waiting: deque[_Burst] = deque()  # for the later views that will judge them
-        self._past_views: deque[RangeImage] = deque(maxlen=WITNESS_CHUNKS * VIEWS_PER_CHUNK)
+        self._past_views: deque[View] = deque(maxlen=WITNESS_CHUNKS * VIEWS_PER_CHUNK)
         self._last_view_ns = 0
         self._stored_keys, self._stored_from = np.empty(0, np.int64), np.full(3, np.inf)
         self._has_intensity = False
@@ -68,7 +68,7 @@ class DenseMap:
         view_is_due = abs(scan.stamp_ns - self._last_view_ns) >= VIEW_INTERVAL_NS
         burst = self._burst_for(scan, view_is_due)
         if view_is_due or not burst.views:
-            burst.views.append(RangeImage(scan))
+            burst.views.append(View(scan))
             self._last_view_ns = scan.stamp_ns
         table = np.zeros((len(scan.rays), 4), np.float32)
         table[:, :3] = scan.rays + (scan.position - burst.origin).astype(np.float32)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.mapping.posed_scan import PosedScan
-from adaptive_odom.mapping.voxels import lengths
+from adaptive_odom.mapping.voxels import grouped, lengths, thinned_to
 
 PIXEL = math.radians(0.5)
 ROWS, COLUMNS = round(math.pi / PIXEL) + 1, round(math.tau / PIXEL)
@@ -17,6 +17,7 @@ WIDEST_BEAM_GAP = 6  # pixels; a 16-beam scanner's is 4
 NEAR_MISS = 0.2  # m: a ray that passes farther from a point says nothing about it
 RANGE_MARGIN, RANGE_MARGIN_SHARE = 0.2, 0.01  # m, and of the range: noise and the poses' error
 FEWEST_VOTES = 2
+VIEWPOINT_SIZE, MOST_VIEWPOINTS = 0.2, 16  # m: rays that begin this close share an image
 
 
 class RangeImage:
@@ -26,10 +27,9 @@ class RangeImage:
     these some ray goes on, but another one stops.
     """
 
-    def __init__(self, scan: PosedScan) -> None:
-        self._position = scan.position
-        self._R_odom_sensor = scan.pose[:3, :3].astype(np.float32)
-        rows, columns, ranges = self._pixels(scan.rays)
+    def __init__(self, position: Array, R_odom_sensor: Array, rays: Array) -> None:
+        self._position, self._R_odom_sensor = position, R_odom_sensor.astype(np.float32)
+        rows, columns, ranges = self._pixels(rays)
         # One blank row at each end takes the directions outside the field of view.
         self._first_row = int(rows.min()) - 1
         image = np.full((int(rows.max()) + 2 - self._first_row, COLUMNS), np.inf, np.float32)
@@ -62,7 +62,28 @@ class RangeImage:
         return rows.astype(np.int32), columns.astype(np.int32) % COLUMNS, lengths(rays)
 
 
-def has_moved(points: Array, origin: Array, views: Iterable[RangeImage]) -> Array:
+class View:
+    """One scan, as a range image from each place where its rays began."""
+
+    def __init__(self, scan: PosedScan) -> None:
+        starts = scan.ray_starts
+        parts: Sequence[Array | slice] = [slice(None)]
+        if len(starts) > 1:
+            size = thinned_to(starts, MOST_VIEWPOINTS, VIEWPOINT_SIZE)[1]
+            parts = np.split(*grouped(starts, size))[1:]
+        self._images = []
+        for rows in parts:
+            start = starts[rows].mean(axis=0, dtype=float)
+            rays = scan.rays[rows] - start.astype(np.float32)
+            self._images.append(RangeImage(scan.position + start, scan.pose[:3, :3], rays))
+
+    def votes(self, points: Array, origin: Array) -> Array:
+        """As those of a range image. A scan has one vote, however many sensors took it."""
+        votes: Array = np.sign(sum(image.votes(points, origin) for image in self._images))
+        return votes
+
+
+def has_moved(points: Array, origin: Array, views: Iterable[View]) -> Array:
     """For points relative to `origin`: whether more views saw through them than saw them."""
     through, balance = np.zeros((2, len(points)), np.int16)
     for view in views:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import difflib
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 NO_TOPIC = ("", "none", "false", "off", "no")  # ROS reads the last three as False
+AnyConfig = TypeVar("AnyConfig", bound="Config")
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,29 @@ def keyword_setting(default: Any, help: str, **details: Any) -> Any:
 
 
 def settings_of(config_class: type[Config]) -> dict[str, Setting]:
-    return {f.name: Setting(f.name, f.default, **f.metadata) for f in fields(config_class)}
+    declared = (f for f in fields(config_class) if f.metadata)
+    return {f.name: Setting(f.name, f.default, **f.metadata) for f in declared}
+
+
+def values_of(config: Config) -> dict[str, Any]:
+    """By name, as in a settings file. A plugin's are there only if they were set."""
+    own = {name: getattr(config, name) for name in settings_of(type(config))}
+    return own | dict(config.plugin_settings)
+
+
+def with_values(config: AnyConfig, values: Mapping[str, Any]) -> AnyConfig:
+    """Like `dataclasses.replace`, but a name may also be a plugin's, such as `dcs.width`."""
+    own = {name: value for name, value in values.items() if "." not in name}
+    others = {name: value for name, value in values.items() if name not in own}
+    return replace(config, **own, plugin_settings={**config.plugin_settings, **others})
+
+
+def kernel_values(kernel: str) -> dict[str, Any]:
+    """A kernel is a name, or `name:scale` with its own `kernel_scale`."""
+    name, colon, scale = (part.strip() for part in kernel.partition(":"))
+    if colon and not DECIMAL.fullmatch(scale):
+        raise ValueError(f"'{kernel}' is neither a kernel's name nor name:scale")
+    return {"kernel": name, "kernel_scale": float(scale)} if colon else {"kernel": name}
 
 
 def nearest_name_hint(name: str, known: Iterable[str]) -> str:
@@ -174,8 +197,14 @@ class Config:
     sensor_origin: str = keyword_setting(
         "auto", "Where the rays begin in the cloud's frame, as x,y,z in metres; auto finds it"
     )
+    # By full name, as in {"dcs.width": 2.0}. Each plugin declares its own; `make_kernel` checks.
+    plugin_settings: Mapping[str, Any] = field(default_factory=dict, kw_only=True, hash=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.kernel, str):
+            for name, value in kernel_values(self.kernel).items():
+                object.__setattr__(self, name, value)
+        object.__setattr__(self, "plugin_settings", dict(self.plugin_settings))
         for name, described in settings_of(type(self)).items():
             object.__setattr__(self, name, described.checked(getattr(self, name)))
         if self.min_range >= self.max_range:

@@ -8,10 +8,11 @@ import re
 import textwrap
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from adaptive_odom.cli.progress import warn
-from adaptive_odom.config import settings_of
-from adaptive_odom.evaluation.job import REPLAY_SETTINGS, Job, kernel_settings
+from adaptive_odom.config import kernel_values, settings_of, with_values
+from adaptive_odom.evaluation.job import REPLAY_SETTINGS, Job
 from adaptive_odom.io.reference.choice import reference_files
 from adaptive_odom.io.settings_file import parse_setting, read_settings
 from adaptive_odom.node_config import NodeConfig
@@ -84,19 +85,23 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
 
 def config_from(args: argparse.Namespace) -> NodeConfig:
     """An option of its own beats --set, which beats the file."""
-    values = read_settings(args.config, NodeConfig, warn) if args.config else {}
+    layers = [read_settings(args.config, NodeConfig, warn) if args.config else {}]
     for assignment in args.set:
-        name, equals, text = assignment.partition("=")
-        if not equals:
-            raise ValueError(f"--set takes KEY=VALUE, not '{assignment}'")
-        name = name.strip().removesuffix(":")  # ROS's name:=value
-        values[name] = parse_setting(name, text, settings_of(NodeConfig))
-    for name in ("topic", "device"):
-        if getattr(args, name, None) is not None:
-            values[name] = getattr(args, name)
-    if getattr(args, "kernel", None) is not None:
-        values |= kernel_settings(args.kernel)
-    return NodeConfig(**values)
+        name, text = split_assignment(assignment, "--set takes KEY=VALUE")
+        layers.append({name: parse_setting(name, text, settings_of(NodeConfig))})
+    own = {name: getattr(args, name, None) for name in ("topic", "device", "kernel")}
+    layers.append({name: value for name, value in own.items() if value is not None})
+    values: dict[str, Any] = {}
+    for layer in layers:
+        values |= layer | (kernel_values(layer["kernel"]) if "kernel" in layer else {})
+    return with_values(NodeConfig(), values)
+
+
+def split_assignment(assignment: str, usage: str) -> tuple[str, str]:
+    name, equals, text = assignment.partition("=")
+    if not equals:
+        raise ValueError(f"{usage}, not '{assignment}'")
+    return name.strip().removesuffix(":"), text  # ROS's name:=value
 
 
 def job_from(args: argparse.Namespace, data: Path) -> Job:
@@ -133,4 +138,5 @@ def _settings_help() -> str:
             lines.append(
                 textwrap.fill(setting.help, 100, initial_indent=head, subsequent_indent=" " * 28)
             )
+    lines.append("  KERNEL.NAME=VALUE".ljust(28) + "A setting that the plugin KERNEL declares")
     return "\n".join(lines)

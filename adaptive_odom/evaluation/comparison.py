@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from adaptive_odom.evaluation import results
-from adaptive_odom.evaluation.job import Job, kernel_settings
+from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.workers import Runner
 from adaptive_odom.io.atomic import write_atomically
 from adaptive_odom.io.paths import absolute
@@ -35,7 +35,7 @@ def plan(template: Job, data: Sequence[Path], kernels: Sequence[str], out: Path)
     entries = []
     for name, path in _names(data).items():
         for kernel in dict.fromkeys(kernels):
-            config = replace(template.config, **kernel_settings(kernel))
+            config = replace(template.config, kernel=kernel)
             folder = out / _folder_name(name) / _folder_name(kernel)
             entries.append(Entry(name, kernel, replace(template, data=path, config=config), folder))
     if len({entry.folder for entry in entries}) < len(entries):

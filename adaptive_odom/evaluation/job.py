@@ -7,14 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from adaptive_odom.config import Config, settings_of
+from adaptive_odom.config import Config, settings_of, with_values
 from adaptive_odom.evaluation.fingerprint import fingerprint
 from adaptive_odom.io.paths import absolute
 from adaptive_odom.io.recording import recording_files
 from adaptive_odom.io.reference.choice import reference_files
 from adaptive_odom.io.search import is_bag
 from adaptive_odom.io.settings_file import read_settings
-from adaptive_odom.io.text import NUMBER
 from adaptive_odom.node_config import NodeConfig
 
 REPLAY_SETTINGS = (*settings_of(Config), "topic", "base_frame")  # the rest are the node's alone
@@ -53,9 +52,12 @@ class Job:
         """Whether `config_file` alone would give the same poses."""
         if self.config_file is None:
             return False
-        values = vars(NodeConfig()) | read_settings(self.config_file, NodeConfig, lambda _: None)
-        names = set(REPLAY_SETTINGS) - {"threads"}
-        return all(values[name] == getattr(self.config, name) for name in names)
+        values = read_settings(self.config_file, NodeConfig, lambda _: None)
+        try:
+            alone = with_values(NodeConfig(), values | {"threads": self.config.threads})
+        except ValueError:  # its values fit together only with the options
+            return False
+        return _replay_settings(alone) == _replay_settings(self.config)
 
     def described(self) -> dict[str, Any]:
         return self._choices() | self._fingerprints()
@@ -66,9 +68,9 @@ class Job:
         before = {**defaults, **defaults["settings"], **stored, **stored["settings"]}
         now = {**(choices := self._choices()), **choices["settings"]}
         changes = [
-            f"{name} was {before[name]!r} and is now {now[name]!r}"
-            for name in now
-            if name not in ("settings", "threads") and before[name] != now[name]
+            f"{name} was {before.get(name)!r} and is now {now.get(name)!r}"
+            for name in {**now, **{name: None for name in before if "." in name}}
+            if name not in ("settings", "threads") and before.get(name) != now.get(name)
         ]
         checksums = self._fingerprints().items()
         if not changes and any(new not in (None, stored.get(key, new)) for key, new in checksums):
@@ -85,7 +87,7 @@ class Job:
             "imu": self.imu,
             "loops": self.loops,
             "prior_map": self.prior_map and str(absolute(self.prior_map)),
-            "settings": {name: getattr(self.config, name) for name in REPLAY_SETTINGS},
+            "settings": _replay_settings(self.config),
         }
 
     def _fingerprints(self) -> dict[str, str | None]:
@@ -105,12 +107,8 @@ class Job:
         return {"fingerprint": checksums[0], "other_fingerprint": checksums[1]}
 
 
-def kernel_settings(kernel: str) -> dict[str, Any]:
-    """A kernel is a name, or `name:scale` with its own `kernel_scale`."""
-    name, colon, scale = kernel.partition(":")
-    if colon and not NUMBER.fullmatch(scale):
-        raise ValueError(f"'{kernel}' is neither a kernel's name nor name:scale")
-    return {"kernel": name, "kernel_scale": float(scale)} if colon else {"kernel": name}
+def _replay_settings(config: NodeConfig) -> dict[str, Any]:
+    return {name: getattr(config, name) for name in REPLAY_SETTINGS} | dict(config.plugin_settings)
 
 
 def _is_first_sidecar(file: Path) -> bool:

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from adaptive_odom.config import Config, Setting, nearest_name_hint, settings_of
+from adaptive_odom.config import Config, Setting, nearest_name_hint, settings_of, values_of
 from adaptive_odom.io.text import NUMBER, read_lines
 from adaptive_odom.io.text.lines import MEGABYTE
+from adaptive_odom.robust.registry import kernel_names, plugin_setting
 
 NODE_NAME = "adaptive_odom"
 PARAMETERS = "ros__parameters"
 TAKEN_BY_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+LISTS = ("topic", "sensor_origin")  # whose values, with commas between, may be a YAML list too
 DEEPEST = 32  # levels of nesting
 MOST_VALUES = 10_000  # names and values, with each alias counted as what it stands for
 TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -25,22 +26,24 @@ TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 def read_settings(
     path: str | Path, config_class: type[Config], warn: Callable[[str], None]
 ) -> dict[str, Any]:
-    """The checked values of a ROS 2 parameter file, or of plain `name: value` lines."""
+    """The checked values of a ROS 2 parameter file, or of plain `name: value` lines.
+
+    A plugin's are among them under their full names, which `with_values` takes.
+    """
     known = settings_of(config_class)
     values = {}
-    for key, value in _entries(Path(path)):
-        name, place = str(key.value), f"{path}, line {key.start_mark.line + 1}"
+    for name, line, value in _named(Path(path), _entries(Path(path))):
+        place = f"{path}, line {line}"
         if name in TAKEN_BY_ROS:
             continue
-        if name not in known and not difflib.get_close_matches(name.lower(), known, cutoff=0.8):
+        is_ours = name in known or _is_of_plugin(name)
+        if not is_ours and not difflib.get_close_matches(name.lower(), known, cutoff=0.8):
             # No slip of the finger, so perhaps another node's in a file that they share.
             hint = nearest_name_hint(name, known)
             warn(f"{place}: '{name}' is ignored, as it is not a setting{hint}")
             continue
         try:
-            if name in known and not isinstance(value, yaml.ScalarNode):
-                raise ValueError(f"{name} takes a single value")
-            values[name] = parse_setting(name, value.value, known)
+            values[name] = parse_setting(name, _text_of(name, value) if is_ours else "", known)
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from None
     if not values:
@@ -50,9 +53,10 @@ def read_settings(
 
 def parse_setting(name: str, text: str, known: dict[str, Setting]) -> Any:
     """Read `text` as the setting's own type. YAML's guess would make text of 1e-3."""
-    if name not in known:
+    if name not in known and "." not in name:
         raise ValueError(f"'{name}' is not a setting{nearest_name_hint(name.lower(), known)}")
-    kind, text = type(known[name].default), text.strip()
+    described = known.get(name) or plugin_setting(name)
+    kind, text = type(described.default), text.strip()
     value: Any = text
     if "\ufffd" in text:
         raise ValueError(f"the value of {name} is in an unknown encoding; save the file as UTF-8")
@@ -62,12 +66,38 @@ def parse_setting(name: str, text: str, known: dict[str, Setting]) -> Any:
         value = int(float(text)) if kind is int and float(text).is_integer() else float(text)
     elif kind is not str and NUMBER.fullmatch(text.replace(",", ".")):
         raise ValueError(f"{name} is {text!r}; write it with a decimal point and no comma")
-    return known[name].checked(value)
+    return described.checked(value)
 
 
 def format_settings(config: Config) -> str:
     """Every setting, as a parameter file that the node and `read_settings` take."""
-    return yaml.safe_dump({"/**": {PARAMETERS: asdict(config)}}, sort_keys=False)
+    return yaml.safe_dump({"/**": {PARAMETERS: values_of(config)}}, sort_keys=False)
+
+
+def _text_of(name: str, value: Any) -> str:
+    is_list = name in LISTS and isinstance(value, yaml.SequenceNode)
+    parts = value.value if is_list else [value]
+    if not all(isinstance(part, yaml.ScalarNode) for part in parts):
+        raise ValueError(f"{name} takes a single value")
+    return ",".join(part.value for part in parts)
+
+
+def _is_of_plugin(name: str) -> bool:
+    return "." in name and name.rpartition(".")[0] in kernel_names()
+
+
+def _named(path: Path, entries: list[tuple[Any, Any]]) -> Iterator[tuple[str, int, Any]]:
+    """Each name, line and value. As in ROS, `width` nested under `dcs` is `dcs.width`."""
+    for key, value in entries:
+        if _is_plugin_block(key, value):
+            for name, line, inner in _named(path, _mapping(path, value)):
+                yield f"{key.value}.{name}", line, inner
+        else:
+            yield str(key.value), key.start_mark.line + 1, value
+
+
+def _is_plugin_block(key: Any, value: Any) -> bool:
+    return isinstance(value, yaml.MappingNode) and key.value in kernel_names()
 
 
 def _entries(path: Path) -> list[tuple[Any, Any]]:
@@ -84,7 +114,8 @@ def _entries(path: Path) -> list[tuple[Any, Any]]:
     if not sections:
         entries = _mapping(path, root)
         for key, value in entries:
-            if isinstance(value, yaml.MappingNode) and key.value not in TAKEN_BY_ROS:
+            is_known = key.value in TAKEN_BY_ROS or _is_plugin_block(key, value)
+            if isinstance(value, yaml.MappingNode) and not is_known:
                 raise ValueError(f"{path}: settings under '{key.value}' need '{PARAMETERS}:'")
         return entries
     shared = [name for name in sections if name.endswith("*")]

@@ -1,5 +1,6 @@
 """Robust losses, and kernels that learn their shape and scale. Knows nothing of LiDAR."""
 
+from adaptive_odom.config import Setting
 from adaptive_odom.robust.barron import BarronLoss
 from adaptive_odom.robust.bins import RESIDUALS
 from adaptive_odom.robust.fixed import FixedKernel
@@ -30,6 +31,7 @@ __all__ = [
     "KernelFit",
     "Loss",
     "ScaledLoss",
+    "Setting",
     "SoftLOneLoss",
     "Solution",
     "TolerantLoss",

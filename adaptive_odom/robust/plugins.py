@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from adaptive_odom.config import Config
+from adaptive_odom.config import Config, Setting
 from adaptive_odom.geometry import Array
 from adaptive_odom.robust.bins import RESIDUALS, histogram_of
 from adaptive_odom.robust.kernel import Kernel, KernelFit
@@ -33,15 +34,34 @@ def find_plugins() -> dict[str, dict[str, EntryPoint]]:
     return found
 
 
+def declared_settings(entry: EntryPoint) -> dict[str, Setting]:
+    """Those in the factory's attribute `settings`, each under its full name: `kernel.setting`."""
+    with _blame(entry, "could not be loaded"):
+        factory = entry.load()
+    found = {}
+    with _blame(entry, "declares its settings wrongly"):
+        for declared in getattr(factory, "settings", ()):
+            if not (isinstance(declared, Setting) and declared.name.isidentifier()):
+                raise TypeError(f"{declared!r} is no Setting with an identifier for its name")
+            if type(declared.default) not in (bool, int, float, str):
+                raise TypeError(f"the default of {declared.name} is no bool, int, float or str")
+            declared.checked(declared.default)
+            name = f"{entry.name}.{declared.name}"
+            found[name] = replace(declared, name=name, live=True)
+    return found
+
+
 class PluginKernel(Kernel):
     """Turns whatever a plugin gets wrong into a ValueError that names the plugin."""
 
     def __init__(self, entry: EntryPoint, config: Config) -> None:
-        self._label = f"kernel plugin '{entry.name}' ({entry.value})"
-        with self._blame("could not be loaded"):
-            factory = entry.load()
-        with self._blame("could not be built"):
-            self._kernel = factory(config)
+        self._entry = entry
+        values = {
+            name.rpartition(".")[2]: own.checked(config.plugin_settings.get(name, own.default))
+            for name, own in declared_settings(entry).items()
+        }
+        with _blame(entry, "could not be built"):
+            self._kernel = entry.load()(config, **values)
             if not isinstance(self._kernel, Kernel):
                 kind = type(self._kernel).__name__
                 raise TypeError(f"it gave a {kind}, not an adaptive_odom.robust.Kernel")
@@ -56,15 +76,17 @@ class PluginKernel(Kernel):
         min_scale: float = 0.0,
         previous: KernelFit | None = None,
     ) -> KernelFit:
-        with self._blame("failed in fit()"):
+        with _blame(self._entry, "failed in fit()"):
             return _checked(self._kernel.fit(histogram.copy(), dimension, min_scale, previous))
 
-    @contextlib.contextmanager
-    def _blame(self, what: str) -> Iterator[None]:
-        try:
-            yield
-        except (Exception, SystemExit) as error:
-            raise ValueError(f"{self._label} {what}: {type(error).__name__}: {error}") from error
+
+@contextlib.contextmanager
+def _blame(entry: EntryPoint, what: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        label = f"kernel plugin '{entry.name}' ({entry.value})"
+        raise ValueError(f"{label} {what}: {type(error).__name__}: {error}") from error
 
 
 def _checked(fit: KernelFit) -> KernelFit:

@@ -123,6 +123,30 @@ def test_the_imu_that_belongs_to_the_lidar(cloud, topics, chosen):
     assert choose_imu_topic("/late", topics.split(), cloud)[0] == "/late"
 
 
+@pytest.mark.parametrize(
+    ("counts", "chosen"),
+    [
+        ({"/imu/data_raw": 1, "/imu/data": 100}, "/imu/data"),
+        ({"/imu/data_raw": 20, "/imu/data": 100}, "/imu/data"),
+        ({"/imu/data_raw": 98, "/imu/data": 100}, "/imu/data_raw"),
+        ({"/imu/data_raw": 0, "/imu/data": 0}, "/imu/data_raw"),
+        ({"/ouster/imu": 100, "/imu/data": 1000}, "/ouster/imu"),
+        ({"/ouster/imu": 0, "/imu/data": 100}, "/imu/data"),
+        ({"/camera/imu": 0, "/imu/data": 100}, "/imu/data"),
+    ],
+)
+def test_what_arrives_counts_before_the_name(counts, chosen):
+    assert choose_imu_topic("auto", counts, "/ouster/points", counts)[0] == chosen
+
+
+def test_a_bags_imu_is_not_the_topic_that_trickles(tmp_path):
+    samples = [imu_message(ROS2.types, sample) for sample in SAMPLES]
+    messages = [("/imu/data_raw", samples[0]), *(("/imu/data", sample) for sample in samples)]
+    recording = open_recording(write_ros1(tmp_path / "a.bag", clouds(SCANS) + messages))
+    assert recording.imu_name == "/imu/data"
+    assert "too few samples arrive on /imu/data_raw" in recording.notes[0]
+
+
 def test_a_folder_gives_each_scan_after_the_samples_up_to_it(folder):
     write_imu(folder, SAMPLES, T_LIDAR_IMU)
     recording = open_recording(folder)

@@ -1,12 +1,12 @@
 """References and settings, as people and their programs save them."""
 
 import tracemalloc
-from dataclasses import asdict
 
 import numpy as np
 import pytest
 from recorded import PERIOD_NS, START_NS, winding_poses
 
+from adaptive_odom.config import values_of
 from adaptive_odom.io.settings_file import format_settings, read_settings
 from adaptive_odom.io.trajectory_file import kitti_line, read_trajectory, tum_line
 from adaptive_odom.node_config import NodeConfig
@@ -171,4 +171,4 @@ def test_a_file_that_sets_nothing_of_ours_gets_warnings(tmp_path):
 def test_written_settings_read_back(tmp_path):
     config = NodeConfig(kernel_scale=1e-4, base_frame="no", odom_frame="1e3", deskew=False)
     file = saved(tmp_path, format_settings(config))
-    assert read_settings(file, NodeConfig, pytest.fail) == asdict(config)
+    assert read_settings(file, NodeConfig, pytest.fail) == values_of(config)

@@ -1,8 +1,10 @@
 """The example plugin, built and installed by pip, and plugins that are broken in every way."""
 
+import json
 import shutil
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,9 @@ import pytest
 
 from adaptive_odom import Config, Odometry, register_pairs
 from adaptive_odom.cli.main import main
+from adaptive_odom.config import settings_of, with_values
 from adaptive_odom.geometry import invert
+from adaptive_odom.io.settings_file import parse_setting, read_settings
 from adaptive_odom.robust import kernel_names, make_kernel, solve_irls
 from adaptive_odom.robust.bins import histogram_of
 from adaptive_odom.simulation import simulate
@@ -32,6 +36,8 @@ short = giving(lambda h: KernelFit(1, 1, np.ones(3)))
 not_finite = giving(lambda h: KernelFit(1, 1, np.full(80, np.nan)))
 negative = giving(lambda h: KernelFit(1, 1, -np.ones(80)))
 no_scale = giving(lambda h: KernelFit(1, 0, np.ones(80)))
+misdeclared = lambda config: sound(config)
+misdeclared.settings = {'width': 3}
 late = giving(lambda h: KernelFit(1, 1, np.full(80, np.inf if h.sum() > 500 else 1)))
 """
 FAULTS = {
@@ -43,6 +49,7 @@ FAULTS = {
     "short": ("faulty_kernels:short", r"shape \(80,\), not \(3,\)"),
     "not_finite": ("faulty_kernels:not_finite", "must be finite"),
     "negative": ("faulty_kernels:negative", "not negative"),
+    "misdeclared": ("faulty_kernels:misdeclared", "declares its settings wrongly"),
     "no_scale": ("faulty_kernels:no_scale", "c must be positive"),
 }
 
@@ -134,3 +141,56 @@ def test_a_plugin_cannot_replace_a_built_in_kernel():
 def test_two_plugins_with_one_name_are_both_named():
     with pytest.raises(ValueError, match="faulty_kernels:late and faulty_kernels:sound"):
         make_kernel(Config(kernel="contested"))
+
+
+def width_of(config):
+    return make_kernel(config).fit(histogram_of(np.full(50, 0.01)), 1).c
+
+
+def test_a_plugins_own_setting_reaches_it_and_is_checked():
+    narrow = Config(kernel="dcs", plugin_settings={"dcs.width": 1})
+    assert width_of(Config(kernel="dcs")) == pytest.approx(3 * width_of(narrow))
+    assert narrow == with_values(Config(), {"kernel": "dcs", "dcs.width": 1}) and hash(narrow)
+    for name, value, cause in [
+        ("dcs.width", 0, r"dcs\.width must lie between 0\.1 and 100"),
+        ("dcs.width", "wide", "must be a number"),
+        ("dcs.with", 1, r"not a setting \(dcs has dcs\.width\)"),
+        ("huber.width", 1, "huber declares none"),
+        ("dsc.width", 1, "did you mean 'dcs'"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            make_kernel(Config(kernel="dcs", plugin_settings={name: value}))
+        with pytest.raises(ValueError, match=cause):
+            parse_setting(name, str(value), settings_of(Config))
+
+
+@pytest.mark.parametrize("text", ["dcs.width: 1e0", "dcs:\n  width: 1", "dcs: {width: 1.0}"])
+@pytest.mark.parametrize("start", ["", "/**:\n ros__parameters:\n"])
+def test_the_settings_file_takes_it_flat_or_nested(tmp_path, start, text):
+    file = tmp_path / "odom.yaml"
+    file.write_text(start + textwrap.indent(text, "    " * bool(start)))
+    assert read_settings(file, Config, pytest.fail) == {"dcs.width": 1.0}
+    file.write_text(file.read_text().replace("1", "-1"))
+    with pytest.raises(ValueError, match=r"line \d: dcs\.width must lie between"):
+        read_settings(file, Config, pytest.fail)
+
+
+def test_set_gives_it_to_the_run_and_the_results_keep_it(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # drawing takes longest
+    drive = str(Path(__file__).parents[1] / "release/0.1.0/drive")
+
+    def learned_c(name, *options):
+        assert main(["run", drive, "--out", str(tmp_path / name), *options]) == 0
+        metrics = json.loads((tmp_path / name / "metrics.json").read_text())
+        return metrics["learned"]["planes"]["median_c"]
+
+    wide = learned_c("wide", "--kernel", "dcs", "--set", "dcs.width=30")
+    assert wide > 3 * learned_c("plain", "--kernel", "dcs")
+    assert wide == learned_c("again", "--config", str(tmp_path / "wide/config.yaml"))
+
+
+def test_a_kernels_name_may_carry_its_scale():
+    assert Config(kernel="huber:0.2") == Config(kernel="huber", kernel_scale=0.2)
+    for wrong, cause in (("huber:wide", "name:scale"), ("huber:0", "kernel_scale must lie")):
+        with pytest.raises(ValueError, match=cause):
+            Config(kernel=wrong)

@@ -68,7 +68,7 @@ class BagRecording(Recording):
         topics = self._sensor.imu_topics or self._bag.topics_of(IMU)
         if asked != "auto":
             asked = self._topic_among(asked, [*topics, *self._bag.topics_of(IMU)], "IMU")
-        topic, reason = choose_imu_topic(asked, topics, self.topic)
+        topic, reason = choose_imu_topic(asked, topics, self.topic, self._bag.counts)
         if reason:
             (self.notes.append if topic else self.warn)(reason)
         if topic:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_odom.geometry import Array
+from adaptive_odom.estimate import Status
+from adaptive_odom.geometry import Array, hat
+from adaptive_odom.mapping.posed_scan import PosedScan
 from adaptive_odom.mapping.voxels import lengths
 
 # The usual errors, as a random walk: per square root of a metre. That of turns is generous,
@@ -24,13 +26,40 @@ class Stretch(NamedTuple):
     travel: float = 0.0
     blind: float = 0.0  # of `travel`
 
-    def whitening(self) -> Array:
-        root = math.sqrt(max(self.travel, 1.0))
+    def extended(self, before: Array | None, scan: PosedScan) -> Stretch:
+        """With the step to this scan from the pose before it."""
+        if before is None or scan.status == Status.STARTED:
+            return self
+        step = math.dist(scan.position, before[:3, 3])
+        return Stretch(self.travel + step, self.blind + step * (scan.status != Status.OK))
+
+    def since(self, earlier: Stretch) -> Stretch:
+        return Stretch(*(now - then for now, then in zip(self, earlier, strict=True)))
+
+    def deviations(self, least_travel: float = 0.0) -> Array:
+        """Of the position and of the rotation."""
+        root = math.sqrt(max(self.travel, least_travel))
         shift = math.hypot(SHIFT_NOISE * root, BLIND_SHIFT * self.blind / 3)
-        return np.diag(np.repeat([1 / shift, 1 / (TURN_NOISE * root)], 3))
+        return np.repeat([shift, TURN_NOISE * root], 3)
+
+    def whitening(self) -> Array:
+        return np.diag(1 / self.deviations(least_travel=1.0))
 
     def worst_shift(self) -> float:
         return WORST_SHIFT * self.travel + BLIND_SHIFT * self.blind
+
+
+def carried(covariance: Array, lever: Array, stretch: Stretch) -> Array:
+    """A pose's covariance at the end of a stretch that leads along `lever`, in the same axes."""
+
+    def swung(covariance: Array, lever: Array) -> Array:
+        jacobian = np.eye(6)
+        jacobian[:3, 3:] = -hat(lever)
+        moved: Array = jacobian @ covariance @ jacobian.T
+        return moved
+
+    total: Array = swung(covariance, lever) + swung(np.diag(stretch.deviations() ** 2), lever / 2)
+    return total
 
 
 def worst_drift(stretches: list[Stretch], levers: Array, reach: float) -> float:

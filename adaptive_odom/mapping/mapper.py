@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from adaptive_odom.config import Config
-from adaptive_odom.estimate import Status
 from adaptive_odom.geometry import Array, invert
+from adaptive_odom.io.cloud_file import check_cloud_path
 from adaptive_odom.mapping.dense.dense_map import DenseMap
 from adaptive_odom.mapping.dense.sketch import Sketch
 from adaptive_odom.mapping.drift import Stretch
+from adaptive_odom.mapping.fix import Fix
+from adaptive_odom.mapping.loops.extension import Extension
 from adaptive_odom.mapping.loops.loop_closer import LoopCloser
-from adaptive_odom.mapping.loops.place_graph import OUTVOTED, PlaceGraph
+from adaptive_odom.mapping.loops.place_graph import NO_PIECE, OUTVOTED, PlaceGraph
 from adaptive_odom.mapping.loops.place_store import PlaceStore
+from adaptive_odom.mapping.pieces import THE_MAP, Pieces
 from adaptive_odom.mapping.places import PlaceBuilder
 from adaptive_odom.mapping.posed_scan import PosedScan
 from adaptive_odom.mapping.registration.surface import require_scipy
@@ -37,11 +40,20 @@ class Mapper:
 
     `dense` keeps whole scans for `save`. They wait in a nameless file in the folder `scratch`,
     or in the system's temporary folder, and `add` raises OSError if that disk is full.
+    `prior_map` names a map to extend: the results are then in its frame.
     """
 
-    def __init__(self, loops: bool = True, dense: bool = True, scratch: Path | None = None) -> None:
+    def __init__(
+        self,
+        loops: bool = True,
+        dense: bool = True,
+        scratch: Path | None = None,
+        prior_map: str | Path | None = None,
+    ) -> None:
         if loops:
             require_scipy()
+        elif prior_map:
+            raise ValueError("a map can only be extended with loops")
         self.graph = PlaceGraph(make_kernel(Config()))
         self._store = PlaceStore(scratch) if loops else None
         self._closer = LoopCloser(self.graph, self._store) if self._store else None
@@ -49,8 +61,16 @@ class Mapper:
         self._builder, self._sketch = PlaceBuilder(), Sketch()
         self._positions: list[tuple[float, ...]] = []
         self._paths: list[Stretch] = []  # from the start to each scan
-        self._pieces: list[int] = []
-        self._piece, self._piece_has_points = 0, False
+        self._last_pose: Array | None = None
+        self._pieces = Pieces(has_prior_map=bool(prior_map))
+        self._apart_files: dict[tuple[Path, int], Path] = {}  # by map and first piece
+        self._extension: Extension | None = None
+        if prior_map and self._store:
+            try:
+                self._extension = Extension(Path(prior_map), self.graph, self._store)
+            except BaseException:
+                self.close()
+                raise
 
     def __enter__(self) -> Mapper:
         return self
@@ -59,17 +79,38 @@ class Mapper:
         self.close()
 
     def add(self, scan: PosedScan) -> None:
-        number, ends_piece = len(self._positions), scan.begins_piece and self._piece_has_points
-        self._record(scan, ends_piece)
+        number, ends_piece = len(self._positions), self._pieces.add(scan)
+        path = self._paths[-1] if self._paths else Stretch()
+        self._paths.append(path.extended(self._last_pose, scan))
+        self._positions.append(tuple(scan.position.tolist()))
+        self._last_pose = scan.pose
         self._sketch.add(number, scan)
         try:
-            if ends_piece or self._builder.is_full:
-                self._finish_place()
-            if self._closer and len(scan.rays):
-                self._builder.add(number, scan)
+            self._add_to_places(number, scan, ends_piece)
         finally:
             if self._dense:
                 self._dense.add(number, scan)
+
+    def hint(self, T_map_odom: Array, has_height: bool | None = None) -> None:
+        """Where to look in the prior map, as for `Localiser.hint`."""
+        if self._extension is None:
+            raise ValueError("a hint needs a prior map")
+        self._extension.localiser.hint(T_map_odom, has_height)
+
+    def fix(self) -> Fix:
+        """Where the latest scan is in the map."""
+        if not self._paths:
+            return Fix(None, "searching", "no scan has come yet")
+        if self._groups()[-1] != THE_MAP:
+            if self._extension:
+                return replace(
+                    self._extension.fix, T_map_odom=None, state="searching", covariance=None
+                )
+            return Fix(None, "searching", "the odometry restarted: go back to a mapped place")
+        position, piece = np.array(self._positions[-1]), self._pieces.newest
+        covariance = self.graph.covariance_at(position, piece, self._paths[-1])
+        counts = "{loops} loops; {pieces_joined} of {pieces} pieces joined"
+        return Fix(self.T_map_odom, "mapping", counts.format(**self.summary()), covariance)
 
     def finish(self) -> None:
         """Look for a loop at the very end too, and solve the graph. More scans may follow."""
@@ -82,9 +123,9 @@ class Mapper:
 
     def corrections(self, numbers: Array | None = None) -> Array:
         """(N, 4, 4): T_map_odom at these scans, or at all."""
-        numbers = np.arange(len(self._pieces)) if numbers is None else numbers
+        numbers = np.arange(len(self._paths)) if numbers is None else numbers
         travels = np.array([path.travel for path in self._paths])
-        pieces, positions = np.array(self._pieces, int), np.array(self._positions)
+        pieces, positions = np.array(self._pieces.of_scans, int), np.array(self._positions)
         return self.graph.corrections(numbers, pieces, positions, travels)
 
     @property
@@ -94,65 +135,118 @@ class Mapper:
         return graph.poses[-1] @ invert(graph.odometry[-1]) if len(graph) else np.eye(4)
 
     def joined(self) -> Array:
-        """For each scan, whether steps and loops tie it to the first. Else its pose is a guess."""
-        return np.isin(self._pieces, list(self._joined_pieces()))
+        """For each scan, whether steps and loops tie it to the map. Else its pose is a guess."""
+        return np.isin(self._pieces.of_scans, list(self._pieces.joined(self.graph)))
+
+    def placed(self) -> Array:
+        """For each scan, whether it is in the map: joined, or predicted from a scan that is."""
+        placed: Array = self._groups_of_scans() == THE_MAP
+        return placed
 
     @property
     def loops(self) -> list[Loop]:
-        numbers = self.graph.numbers
+        """Those within the drive. Its ties to a prior map are only counted, in `summary`."""
+        graph, numbers = self.graph, self.graph.numbers
         return [
             Loop(numbers[edge.first], numbers[edge.second], weight, weight >= OUTVOTED)
-            for edge, weight in zip(self.graph.loops, self.graph.weights, strict=True)
+            for edge, weight in zip(graph.loops, graph.weights, strict=True)
+            if graph.pieces[edge.first] != NO_PIECE
         ]
 
     def summary(self) -> dict[str, Any]:
-        kept, fit = sum(weight >= OUTVOTED for weight in self.graph.weights), self.graph.fit
+        graph, fit = self.graph, self.graph.fit
+        is_kept = np.array(graph.weights) >= OUTVOTED
+        is_tie = np.array([graph.pieces[edge.first] == NO_PIECE for edge in graph.loops], bool)
         return {
-            "loops": kept,
-            "loops_outvoted": len(self.graph.loops) - kept,
-            "pieces": self._piece + (self._piece_has_points or not self._piece),
-            "pieces_joined": len(self._joined_pieces()),
+            "loops": int((is_kept & ~is_tie).sum()),
+            "loops_outvoted": int((~is_kept).sum()),
+            "pieces": len(self._pieces),
+            "pieces_joined": len(self._pieces.joined(graph)),
             "alpha": fit.alpha if fit else None,
             "c": fit.c if fit else None,
+            "ties": int((is_kept & is_tie).sum()),
+            "pieces_apart": sum(group != THE_MAP for group in self._groups()[: len(self._pieces)]),
         }
 
     def overview(self, limit: int) -> Array:
         """At most `limit` points of the corrected map, for drawing."""
-        return self._sketch.points(self.corrections(), limit)
+        old = (
+            self._extension.localiser.overview(limit // 2) if self._extension else np.empty((0, 3))
+        )
+        new = self._sketch.points(self._corrections_in(THE_MAP), limit - len(old))
+        return np.vstack([old, new[np.isfinite(new[:, 0])]])
+
+    def check_target(self, path: str | Path) -> None:
+        """Raises ValueError if the map cannot be saved under this name."""
+        check_cloud_path(path)
+        old = self._extension.path if self._extension else None
+        if old and old.exists() and Path(path).exists() and old.samefile(path):
+            raise ValueError(f"{path} is the map that is being extended; choose another name")
 
     def save(self, path: str | Path) -> int:
         """Write the dense map, whole or not at all. Returns the number of points."""
-        if self._dense is None:
-            raise ValueError("a Mapper made with dense=False has no map to save")
-        return self._dense.save(Path(path), self.corrections())
+        self.check_target(path)
+        return self._dense_map().save(Path(path), self._corrections_in(THE_MAP))
+
+    def save_apart(self, path: str | Path) -> list[Path]:
+        """Write what `save` leaves out, as NAME.apart1.pcd and so on. Only its own files
+        of an earlier call are replaced."""
+        self.check_target(path)
+        path, written = Path(path), []
+        names = (path.with_name(f"{path.stem}.apart{n}{path.suffix}") for n in itertools.count(1))
+        for group in sorted(set(self._groups()[: len(self._pieces)]) - {THE_MAP}):
+            first = self._groups().index(group)
+            if (path, first) not in self._apart_files:
+                self._apart_files[path, first] = next(name for name in names if not name.exists())
+            written.append(self._apart_files[path, first])
+            self._dense_map().save(written[-1], self._corrections_in(group))
+        return written
 
     def close(self) -> None:
         for spooled in (self._store, self._dense):
             if spooled:
                 spooled.close()
 
-    def _record(self, scan: PosedScan, ends_piece: bool) -> None:
-        position = tuple(scan.position.tolist())
-        travel, blind = self._paths[-1] if self._paths else Stretch()
-        step = math.dist(position, self._positions[-1]) if self._positions else 0.0
-        is_blind = scan.status != Status.OK
-        self._paths.append(Stretch(travel + step, blind + step * is_blind))
-        self._positions.append(position)
-        self._piece += ends_piece
-        self._piece_has_points = len(scan.rays) > 0 or (self._piece_has_points and not ends_piece)
-        self._pieces.append(self._piece)
+    def _add_to_places(self, number: int, scan: PosedScan, ends_piece: bool) -> None:
+        if ends_piece or self._builder.is_full:
+            self._finish_place()
+        if self._closer and len(scan.rays):
+            self._builder.add(number, scan)
+        if self._extension:
+            was_searching = self._extension.fix.T_map_odom is None
+            self._extension.add(scan)
+            if was_searching and self._extension.fix.T_map_odom is not None:
+                self._finish_place()  # so that the pose is known at once, at a standstill too
 
     def _finish_place(self) -> None:
         builder, self._builder = self._builder, PlaceBuilder()
         if builder.is_empty or self._store is None or self._closer is None:
             return
-        place, graph = builder.place(), self.graph
-        self._store.add(place)
-        here, before = self._paths[place.number], self._paths[graph.numbers[-1] if graph else 0]
-        stretch = Stretch(here.travel - before.travel, here.blind - before.blind)
-        graph.add_place(place.number, place.position, self._pieces[place.number], stretch)
-        self._closer.close_loops(here.travel)
+        place = builder.place()
+        self._store.add(len(self.graph), place)
+        piece, path = self._pieces.of_scans[place.number], self._paths[place.number]
+        self.graph.add_place(place.number, place.position, piece, path)
+        if self._extension:
+            self._extension.tie()
+        self._closer.close_loops()
 
-    def _joined_pieces(self) -> set[int]:
-        places = zip(self.graph.pieces, self.graph.roots.tolist(), strict=True)
-        return {0, *(piece for piece, root in places if root == 0)}
+    def _groups(self) -> list[int]:
+        """Without loops nothing could join a piece, so the caller answers for the frames."""
+        if self._closer is None:
+            return [THE_MAP] * (self._pieces.newest + 1)
+        return self._pieces.groups(self.graph)
+
+    def _groups_of_scans(self) -> Array:
+        groups: Array = np.array(self._groups())[np.array(self._pieces.of_scans, int)]
+        return groups
+
+    def _corrections_in(self, group: int) -> Array:
+        """NaN for the scans of other groups."""
+        corrections = self.corrections()
+        corrections[self._groups_of_scans() != group] = np.nan
+        return corrections
+
+    def _dense_map(self) -> DenseMap:
+        if self._dense is None:
+            raise ValueError("a Mapper made with dense=False has no map to save")
+        return self._dense

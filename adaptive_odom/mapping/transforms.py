@@ -45,6 +45,13 @@ def separation(first: Array, second: Array) -> tuple[float, float]:
     return math.dist(first[:3, 3], second[:3, 3]), math.acos(min(max(cosine, -1.0), 1.0))
 
 
+def covariance_of(whitening: Array, pose: Array) -> Array:
+    """Of an error in the pose's own frame, along the axes that the pose is given in."""
+    root = np.kron(np.eye(2), pose[:3, :3]) @ np.linalg.inv(whitening)
+    covariance: Array = root @ root.T
+    return covariance
+
+
 def shifted(translation: Array) -> Array:
     transform = np.eye(4)
     transform[:3, 3] = translation

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
@@ -12,8 +11,8 @@ import numpy as np
 
 from adaptive_odom.estimate import Status
 from adaptive_odom.geometry import Array, transform_points
-from adaptive_odom.io.cloud_file import read_cloud
 from adaptive_odom.mapping.drift import Stretch
+from adaptive_odom.mapping.fix import Fix
 from adaptive_odom.mapping.localisation.map_search import MapSearch
 from adaptive_odom.mapping.localisation.prior_map import PriorMap
 from adaptive_odom.mapping.localisation.recent import RecentScans
@@ -39,37 +38,27 @@ SUDDEN_FALL, FEWEST_WATCHED = 0.35, 40
 WALL_COSINE = 0.7
 
 
-@dataclass(frozen=True)
-class Fix:
-    T_map_odom: Array | None  # None while the localiser is not sure
-    state: str  # "searching", "tracking", or "coasting" on the odometry alone
-    message: str
-
-
 class Localiser:
     """Give it every scan, in order. Use it from one thread at a time."""
 
-    def __init__(self, points: Array) -> None:
+    def __init__(self, points: Array | PriorMap) -> None:
         """`points` is the map, (N, 3) or wider. ValueError if it is too small to be one."""
         require_scipy()
-        self._map = PriorMap(points)
+        self._map = points if isinstance(points, PriorMap) else PriorMap(points)
         self._belief: Array | None  # T_map_odom, from the map's origin; kept while not sure
         self._forget()
 
     @classmethod
     def from_file(cls, path: str | Path) -> Localiser:
         """From a PCD, PLY, LAS or LAZ file. Raises ValueError or OSError with the cause."""
-        points = read_cloud(path).points
-        try:
-            return cls(points)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+        require_scipy()
+        return cls(PriorMap.from_file(path))
 
     def overview(self, limit: int) -> Array:
         """At most `limit` points of the map, for drawing."""
         return self._map.overview(limit)
 
-    def hint(self, T_map_odom: Array) -> None:
+    def hint(self, T_map_odom: Array, has_height: bool | None = None) -> None:
         """Give up the present pose, and look near this one. Its height does not matter."""
         if np.shape(T_map_odom) != (4, 4) or not np.isfinite(T_map_odom).all():
             raise ValueError("a hint must be a finite 4x4 matrix")

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 
 import numpy as np
 
 from adaptive_odom.geometry import Array
+from adaptive_odom.io.cloud_file import read_cloud
 from adaptive_odom.mapping.registration.matching import Cloud, Match, matches_at
 from adaptive_odom.mapping.registration.plan_view import Peak
 from adaptive_odom.mapping.registration.surface import LARGEST_CELL, SMALLEST_CELL, VOXEL, Surface
@@ -43,6 +45,14 @@ class PriorMap:
         self._clouds: dict[float, Cloud] = {}
         self._tiles: dict[float, list[tuple[Array, Array]]] = {}
         self._up: Array | None = None
+
+    @classmethod
+    def from_file(cls, path: str | Path) -> PriorMap:
+        points = read_cloud(path).points
+        try:
+            return cls(points)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
 
     def cloud(self, cell: float) -> Cloud:
         """At this cell, or at a larger one if the map is too sparse for it."""

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from adaptive_odom.geometry import Array, invert
-from adaptive_odom.mapping.loops.place_graph import PlaceGraph
+from adaptive_odom.mapping.loops.place_graph import NO_PIECE, PlaceGraph
 from adaptive_odom.mapping.loops.place_store import PlaceStore
 from adaptive_odom.mapping.loops.pose_graph import Edge
 from adaptive_odom.mapping.registration.icp import WIDE
@@ -32,7 +32,6 @@ FEWEST_PLACES_BETWEEN = 3
 DETOUR = 2.0  # a return is a path this many times as long as the straight line
 TWIN_CLEARANCE = 4.0  # the odometry must be this many times nearer to a match than to its twin
 CLEAR_CONTRAST = 0.6  # three times what unrelated real places reach
-LOOP_NOISE = 0.03  # cells: the deviation of a loop, along a direction that all its planes face
 
 
 @dataclass(frozen=True)
@@ -54,13 +53,11 @@ class LoopCloser:
 
     def __init__(self, graph: PlaceGraph, store: PlaceStore) -> None:
         self._graph, self._store = graph, store
-        self._travels: list[float] = []
         self._twin_distances: dict[int, float] = {}  # m from a place to another that fits it
         self._unconfirmed: _Candidate | None = None
 
-    def close_loops(self, travel: float) -> None:
-        """For the place that was added last, `travel` metres into the drive."""
-        self._travels.append(travel)
+    def close_loops(self) -> None:
+        """For the place that was added last."""
         later = len(self._graph) - 1
         cell = self._store.cells[later]
         bound = self._graph.drift_bounds(later, cell * CELLS_IN_REACH / 2)
@@ -161,11 +158,12 @@ class LoopCloser:
 
     def _returns(self, later: int) -> Array:
         """For each place, whether a match with it would tell more than the odometry does."""
-        graph, travels = self._graph, np.array(self._travels)
+        graph, travels = self._graph, np.array([path.travel for path in self._graph.paths])
         distances = lengths(graph.poses[:, :3, 3] - graph.poses[later, :3, 3])
         long_ago = np.arange(len(graph)) <= later - FEWEST_PLACES_BETWEEN
         returned = long_ago & (travels[later] - travels > DETOUR * distances)
-        returns: Array = returned | (np.array(graph.pieces) != graph.pieces[later])
+        pieces = np.array(graph.pieces)
+        returns: Array = (returned | (pieces != pieces[later])) & (pieces != NO_PIECE)
         return returns
 
     def _nearest(self, later: int, allowed: Array) -> list[int]:
@@ -188,7 +186,7 @@ class LoopCloser:
         clouds = self._store.cloud(found.later, cell), self._store.cloud(found.earlier, cell)
         fine = refined(*clouds, found.match)
         registration = (fine if fine.is_firm else found.match).registration
-        whitening = np.linalg.cholesky(registration.information).T / (LOOP_NOISE * cell)
+        whitening = registration.whitening(cell)
         return Edge(found.earlier, found.later, registration.T_target_source, whitening)
 
     def _apart(self, one: _Candidate, other: _Candidate) -> float:

@@ -9,9 +9,15 @@ from itertools import pairwise
 import numpy as np
 
 from adaptive_odom.geometry import Array, invert
-from adaptive_odom.mapping.drift import Stretch, worst_drift
+from adaptive_odom.mapping.drift import Stretch, carried, worst_drift
 from adaptive_odom.mapping.loops.pose_graph import Edge, optimise, parts_of
-from adaptive_odom.mapping.transforms import from_vectors, inverses, shifted, to_vectors
+from adaptive_odom.mapping.transforms import (
+    covariance_of,
+    from_vectors,
+    inverses,
+    shifted,
+    to_vectors,
+)
 from adaptive_odom.robust import Kernel, KernelFit
 
 # The graph is solved again once it has grown by this share, so all solves together take linear
@@ -19,6 +25,10 @@ from adaptive_odom.robust import Kernel, KernelFit
 GROWTH_BETWEEN_SOLVES = 0.1
 LOOP_LENGTH = 5.0  # m of driving that are as uncertain as a loop
 OUTVOTED = 0.01  # a loop's weight; it only labels the outcome
+NO_PIECE = -1  # that of an old map, which stands in the graph as its first place
+# The deviations that are put on the odometry's prediction across a lost track.
+LOST_COVARIANCE = np.diag(np.repeat([1.0, math.radians(10)], 3) ** 2)
+START_COVARIANCE = np.eye(6) * 1e-6  # the start defines the map, but a filter cannot take zero
 
 
 class PlaceGraph:
@@ -28,6 +38,8 @@ class PlaceGraph:
         self.kernel = kernel
         self.numbers: list[int] = []  # each place's middle scan
         self.pieces: list[int] = []
+        self.paths: list[Stretch] = []  # from the start of the drive
+        self.covariances: list[Array] = []  # along the map's axes, as they were when each was new
         self.poses = np.empty((0, 4, 4))  # T_map_place
         self.odometry = np.empty((0, 4, 4))  # T_odom_place
         self.roots = np.empty(0, int)  # the first place that each is tied to
@@ -41,12 +53,17 @@ class PlaceGraph:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def add_place(self, number: int, position: Array, piece: int, stretch: Stretch) -> int:
-        """`stretch` leads here from the place before. Returns the place's index."""
+    def add_old_map(self, origin: Array) -> None:
+        self.add_place(-1, origin, NO_PIECE, Stretch())
+
+    def add_place(self, number: int, position: Array, piece: int, path: Stretch) -> int:
+        """Returns the place's index."""
+        self.covariances.append(self.covariance_at(position, piece, path))
         index, T_odom_place = len(self), shifted(position)
         step = invert(self.odometry[-1]) @ T_odom_place if index else T_odom_place
         follows_on = index > 0 and piece == self.pieces[-1]
         if follows_on:
+            stretch = path.since(self.paths[-1])
             self.steps.append(Edge(index - 1, index, step, stretch.whitening()))
             self._stretches[index - 1, index] = stretch
         self.poses = np.concatenate([self.poses, [self.poses[-1] @ step if index else step]])
@@ -54,7 +71,21 @@ class PlaceGraph:
         self.roots = np.append(self.roots, self.roots[-1] if follows_on else index)
         self.numbers.append(number)
         self.pieces.append(piece)
+        self.paths.append(path)
         return index
+
+    def covariance_at(self, position: Array, piece: int, path: Stretch) -> Array:
+        """Of a pose of the odometry that comes after the last place."""
+        if not len(self):
+            return carried(START_COVARIANCE, np.zeros(3), path)
+        lever = self.poses[-1, :3, :3] @ (position - self.odometry[-1, :3, 3])
+        covariance = carried(self.covariances[-1], lever, path.since(self.paths[-1]))
+        return covariance if piece == self.pieces[-1] else covariance + LOST_COVARIANCE
+
+    def roots_of_pieces(self) -> dict[int, int]:
+        roots = dict(zip(self.pieces, self.roots.tolist(), strict=True))
+        roots.pop(NO_PIECE, None)
+        return roots
 
     def add_loop(self, loop: Edge) -> None:
         self.loops.append(loop)
@@ -63,6 +94,7 @@ class PlaceGraph:
         wanted = self.poses[loop.first] @ loop.T_first_second
         shift = wanted @ invert(self.poses[loop.second])
         first_root, second_root = self.roots[[loop.first, loop.second]]
+        self._tighten_covariance(loop, wanted, is_first_tie=first_root < second_root)
         if first_root == second_root:
             self._move(np.arange(len(self)) >= loop.second, shift)
         elif first_root < second_root:
@@ -105,7 +137,9 @@ class PlaceGraph:
                 path.append(int(towards_end[path[-1]]))
             pairs = pairwise(path)
             stretches = [self._stretches[min(pair), max(pair)] for pair in pairs]
-            levers = self.poses[path[:-1], :3, 3] - self.poses[end, :3, 3]
+            # A turn at a loop is a turn about its later place.
+            pivots = [max(pair) for pair in pairwise(path)]
+            levers = self.poses[pivots, :3, 3] - self.poses[end, :3, 3]
             return worst_drift(stretches, levers, reach)
 
         return bound
@@ -132,6 +166,16 @@ class PlaceGraph:
         blend = from_vectors(share[:, None] * to_vectors(inverses(first) @ second))
         corrections: Array = first @ blend @ inverses(at_scans)
         return corrections
+
+    def _tighten_covariance(self, loop: Edge, pose: Array, is_first_tie: bool) -> None:
+        """The better of the two ways to the loop's later place counts. They share too much of
+        their error to be fused."""
+        through_loop = covariance_of(loop.whitening, pose)
+        if self.pieces[loop.first] != NO_PIECE:
+            lever = pose[:3, 3] - self.poses[loop.first, :3, 3]
+            through_loop += carried(self.covariances[loop.first], lever, Stretch())
+        if is_first_tie or through_loop.trace() < self.covariances[loop.second].trace():
+            self.covariances[loop.second] = through_loop
 
     def _move(self, chosen: Array, transform: Array) -> None:
         # Made rigid again, or rounding errors would grow threefold with every loop.

@@ -23,19 +23,18 @@ CLOUDS_IN_MEMORY = 12
 class PlaceStore:
     def __init__(self, scratch: Path | None) -> None:
         self._spool = Spool(scratch)
-        self._tickets: list[Ticket] = []
-        self._ups: list[Array] = []
-        self.cells: list[float] = []  # rounded
+        self._tickets: dict[int, Ticket] = {}  # all by the place's index in the graph
+        self._ups: dict[int, Array] = {}
+        self.cells: dict[int, float] = {}  # rounded
         self._signatures: dict[float, dict[int, Array]] = defaultdict(dict)  # by cell and place
         self.cloud = functools.lru_cache(CLOUDS_IN_MEMORY)(self._cloud)
 
-    def add(self, place: Place) -> None:
-        index, cell = len(self.cells), rounded_cell(place.cell)
+    def add(self, index: int, place: Place) -> None:
+        cell = rounded_cell(place.cell)
         coarse = Surface(centroids(place.points, 2 * VOXEL * cell), 2 * cell)
-        up = vertical_axes(coarse, self._ups[-1] if self._ups else place.sensor_up)[0]
-        self._tickets.append(self._spool.put(place.points))
-        self._ups.append(up)
-        self.cells.append(cell)
+        up = vertical_axes(coarse, self._ups.get(index - 1, place.sensor_up))[0]
+        self._tickets[index] = self._spool.put(place.points)
+        self._ups[index], self.cells[index] = up, cell
         cloud = self.cloud(index, cell)
         # A later visit may round the other way.
         for size in (cell, 2 * cell if cell < place.cell else cell / 2):

@@ -17,6 +17,9 @@ SETTLED = 0.01  # cells
 LEVER = CELLS_IN_REACH / 4  # cells: turns are counted by how far they move a point this far out
 # A direction that has less than this share of the information is held only by noisy normals.
 BLIND_SHARE = 0.005
+# Cells: the deviation of a result, along a direction that all its planes face. The errors of
+# neighbouring points are alike, so their number does not lower it.
+NOISE = 0.03
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,11 @@ class Registration:
     T_target_source: Array
     information: Array  # 6x6, the mean over the matches, for a twist in the source's frame
     weakest_share: float  # of the information, in the direction that has least
+
+    def whitening(self, cell: float) -> Array:
+        """Gives the error of a registration that holds in every direction unit covariance."""
+        whitening: Array = np.linalg.cholesky(self.information).T / (NOISE * cell)
+        return whitening
 
 
 def register(

@@ -1,0 +1,63 @@
+"""Ties the places of a drive to the map that it extends."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from adaptive_odom.geometry import invert
+from adaptive_odom.mapping.fix import Fix
+from adaptive_odom.mapping.localisation.localiser import Localiser
+from adaptive_odom.mapping.localisation.prior_map import PriorMap
+from adaptive_odom.mapping.loops.place_graph import PlaceGraph
+from adaptive_odom.mapping.loops.place_store import PlaceStore
+from adaptive_odom.mapping.loops.pose_graph import Edge
+from adaptive_odom.mapping.posed_scan import PosedScan
+from adaptive_odom.mapping.registration.matching import (
+    SAME_POSE,
+    discrepancy,
+    match_from,
+    refined,
+)
+from adaptive_odom.mapping.registration.surface import CELLS_IN_REACH
+from adaptive_odom.mapping.transforms import shifted
+
+OLD_MAP = 0  # its index in the graph
+BOTH_DRIVES = 2.0  # the old map has drifted too, and by how much is not known
+
+
+class Extension:
+    """A localiser says where in the old map the drive is. That map is rigid: the drive bends."""
+
+    def __init__(self, path: Path, graph: PlaceGraph, store: PlaceStore) -> None:
+        self.path, self._graph, self._store = path, graph, store
+        self._map = PriorMap.from_file(path)
+        self.localiser = Localiser(self._map)
+        self.fix = Fix(None, "searching", "no scan has come yet")
+        self._tracked: Fix | None = None  # the latest, if it is of the place being built
+        graph.add_old_map(self._map.origin)
+
+    def add(self, scan: PosedScan) -> None:
+        self.fix = self.localiser.add(scan)
+        if self.fix.state == "tracking":
+            self._tracked = self.fix
+
+    def tie(self) -> None:
+        """For the place that was added last."""
+        graph, index = self._graph, len(self._graph) - 1
+        tracked, self._tracked = self._tracked, None
+        if tracked is None or tracked.T_map_odom is None:
+            return
+        target = self._map.cloud(self._store.cells[index])
+        source, cell = self._store.cloud(index, target.cell), target.cell
+        guess = shifted(-self._map.origin) @ tracked.T_map_odom @ graph.odometry[index]
+        match = refined(source, target, match_from(source, target, guess))
+        expected = invert(graph.poses[OLD_MAP]) @ graph.poses[index]
+        bound = BOTH_DRIVES * graph.drift_bounds(index, cell * CELLS_IN_REACH / 2)(OLD_MAP)
+        off_guess, correction = (
+            discrepancy(match.T_target_source, pose, cell) - SAME_POSE * cell
+            for pose in (guess, expected)
+        )
+        if match.is_firm and off_guess < 0 and correction < bound:
+            whitening = match.registration.whitening(cell)
+            graph.add_loop(Edge(OLD_MAP, index, match.T_target_source, whitening))
+            graph.solve_if_due()

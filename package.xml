@@ -35,6 +35,10 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
 
+  <!-- For its bag argument. ros2bag alone brings no storage plugin, and opens no bag. -->
+  <exec_depend>ros2bag</exec_depend>
+  <exec_depend>rosbag2</exec_depend>
+
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
 

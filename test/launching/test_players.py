@@ -2,11 +2,16 @@
 
 import sys
 import venv
+from pathlib import Path
+from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 import yaml
 
+from adaptive_odom.io.bag.writer import write_bag
 from adaptive_odom.ros.launching.players import can_play, own_player, rosbag_player
+from adaptive_odom.scan import Scan
 
 CLOUD, IMU = "sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/Imu"
 ROBOT = {
@@ -31,7 +36,7 @@ def played(tmp_path):
         (tmp_path / "metadata.yaml").write_text(yaml.safe_dump(metadata))
         player = rosbag_player(str(tmp_path), settings, "/robot", False, pytest.fail)
         topics = set(player.command[player.command.index("--topics") + 1 :])
-        assert topics == {*player.parameters.values(), "/tf_static"}  # the node reads them all
+        assert topics == {*",".join(player.parameters.values()).split(","), "/tf_static"}
         return topics - {"/tf_static"}
 
     return topics_of
@@ -44,6 +49,22 @@ def test_ros2_bag_plays_only_what_the_node_reads(played):
     assert played(ROBOT | LIDAR, **named) == {"/scan", "/camera/imu", "/wheels"}
     assert played(ROBOT, imu_topic="none") == {"/scan"}
     assert played({"/robot/points": CLOUD, "/points": CLOUD}) == {"/robot/points"}
+
+
+def test_both_players_take_several_lidars(played):
+    assert played({"/a": CLOUD, "/b": CLOUD, "/c": CLOUD}, topic="/c, a") == {"/a", "/c"}
+    player = own_player("python", "bag", {"topic": "os/a,/b", "imu_topic": "imu"}, "/robot", False)
+    assert player.parameters["topic"] == "/robot/os/a,/b" and "/robot/os/a,/b" in player.command
+    assert player.parameters["imu_topic"] == "/robot/os/imu"
+
+
+def test_ros2_bag_is_given_the_folder_and_stays_for_its_last_scans(tmp_path):
+    write_bag(tmp_path / "bag", [Scan(np.eye(3), 10**9)])
+    command = rosbag_player(f"{tmp_path}/bag/metadata.yaml", {}, "/", False, pytest.fail).command
+    assert command[:4] == ["ros2", "bag", "play", f"{tmp_path}/bag"]
+    assert "--wait-for-all-acked" in command and command[-2:] == ["/points", "/tf_static"]
+    package = ElementTree.parse(Path(__file__).parents[2] / "package.xml")
+    assert {"ros2bag", "rosbag2"} <= {entry.text for entry in package.iter("exec_depend")}
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,18 @@
+from importlib.util import find_spec
+
 import pytest
 
 from adaptive_odom.config import Config
 from adaptive_odom.odometry import Odometry
+from adaptive_odom.ros.playback.private_domain import keep_to_this_machine
 from adaptive_odom.simulation.scenes import build_scene
 
-try:
-    import rclpy
-except ImportError:
+if find_spec("rclpy") is None:
     collect_ignore_glob = ["*.py"]  # `make test-node` sets ROS up
 else:
+    keep_to_this_machine()  # before rclpy is imported, which fixes the middleware
+    import rclpy
     from ros_rig import REPEATABLE, Rig
-
-    from adaptive_odom.ros.playback.private_domain import keep_to_this_machine
-
-    keep_to_this_machine()
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,8 @@ from rclpy.parameter import Parameter
 from rqt_reconfigure.param_api import AsyncServiceCallFailed, ParamClient
 from rqt_reconfigure.param_editors import EDITOR_TYPES
 
+from adaptive_odom.ros.dashboard.kernel_editor import KernelEditor
+
 
 class ReportingClient(ParamClient):
     """The editors throw the node's answer away, so it is passed on from here."""
@@ -39,8 +41,9 @@ class Editor(QWidget):
         self._client = ReportingClient(node, node_name, self._on_event)
         self._client.on_answer = self._answered.emit
         # Queued, so that the editor has finished with the refused value by then.
-        self._answered.connect(self._on_answer, Qt.QueuedConnection)
-        self._notice = QLabel(f"Waiting for {node_name}", wordWrap=True, textFormat=Qt.PlainText)
+        self._answered.connect(self._on_answer, Qt.ConnectionType.QueuedConnection)
+        self._notice = QLabel(f"Waiting for {node_name}", wordWrap=True)
+        self._notice.setTextFormat(Qt.TextFormat.PlainText)
         self._notice.setStyleSheet("color: #c62828")
         scroller = QScrollArea(widgetResizable=True)
         scroller.setWidget(QWidget())
@@ -68,7 +71,8 @@ class Editor(QWidget):
         rows = sorted(zip(parameters, descriptors, strict=False), key=lambda row: row[1].read_only)
         for parameter, descriptor in rows:
             if parameter.type_ in EDITOR_TYPES:
-                editor = EDITOR_TYPES[parameter.type_](self._client, parameter, descriptor)
+                kind = KernelEditor if parameter.name == "kernel" else EDITOR_TYPES[parameter.type_]
+                editor = kind(self._client, parameter, descriptor)
                 editor.display(self._form)
                 self._editors[parameter.name] = editor
         self._on_answer("")

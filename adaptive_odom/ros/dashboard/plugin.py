@@ -47,9 +47,9 @@ class Dashboard(Plugin):
         self._closing = False
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
-        left = _split(Qt.Vertical, {self._plots: 4, self._log: 1})
-        right = _split(Qt.Vertical, {self._editor: 2, self._diagnostics: 3})
-        self._widget = _split(Qt.Horizontal, {left: 3, right: 2})
+        left = _split(Qt.Orientation.Vertical, {self._plots: 4, self._log: 1})
+        right = _split(Qt.Orientation.Vertical, {self._editor: 2, self._diagnostics: 3})
+        self._widget = _split(Qt.Orientation.Horizontal, {left: 3, right: 2})
         self._widget.setObjectName("DashboardWidget")
         self._widget.setWindowTitle("LiDAR odometry")
         context.add_widget(self._widget)

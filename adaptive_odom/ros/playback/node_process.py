@@ -23,9 +23,11 @@ PATIENCE = 120.0  # s
 class NodeProcess:
     """Made by `running_node`."""
 
-    def __init__(self, process: subprocess.Popen[bytes], peer: Any, imu_topic: str) -> None:
+    def __init__(
+        self, process: subprocess.Popen[bytes], peer: Any, topic: str, imu_topic: str
+    ) -> None:
         self.process, self._peer = process, peer
-        self.player = Player(peer, "points", imu_topic=imu_topic)
+        self.player = Player(peer, topic, imu_topic=imu_topic)
 
     def listen(self, message_type: Any, topic: str, callback: Callable[[Any], None]) -> None:
         """Subscribe, and wait until the node publishes that topic."""
@@ -45,19 +47,20 @@ class NodeProcess:
 @contextmanager
 def running_node(imu_topic: str = "", **settings: Any) -> Iterator[NodeProcess]:
     """Once the node has subscribed to the player's scans, and to its IMU if that has a topic."""
+    settings = {"topic": "points", "silence_timeout": PATIENCE, **settings}
     settings["imu_topic"] = imu_topic or "none"
     keep_to_this_machine()
     namespace = f"/run_{os.getpid()}"
     command = [sys.executable, "-m", "adaptive_odom.ros", "--ros-args", "-r", f"__ns:={namespace}"]
-    for name, value in {"topic": "points", "silence_timeout": PATIENCE, **settings}.items():
+    for name, value in settings.items():
         command += ["-p", f"{name}:={value}"]
     with ExitStack() as stack:
         peer = stack.enter_context(ros_node("peer", namespace))
         stack.enter_context(_spinning(peer))
         process = stack.enter_context(subprocess.Popen(command))
         stack.callback(process.send_signal, signal.SIGINT)
-        node = NodeProcess(process, peer, imu_topic)
-        node.wait_for(node.player.publisher.get_subscription_count, "the node to subscribe")
+        node = NodeProcess(process, peer, settings["topic"], imu_topic)
+        node.wait_for(node.player.is_heard, "the node to subscribe")
         node.wait_for(node.player.samples_are_heard, "the node to subscribe to the IMU")
         yield node
 

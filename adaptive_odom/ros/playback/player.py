@@ -24,11 +24,12 @@ from adaptive_odom.ros.messages import (
     scan_message,
     transform_message,
 )
-from adaptive_odom.scan import ImuSample, Scan, WheelSample
+from adaptive_odom.scan import ImuSample, Scan, WheelSample, topic_names
 
 DEPTH = 100  # scans kept for a subscriber that falls behind
 SAMPLE_DEPTH = 2000  # likewise
 LONGEST_PAUSE = 5.0  # s; a wild stamp must not stall the replay
+LONGEST_OVERLAP = 1.0  # s by which one LiDAR's scan may be older than another's before it
 DELIVERY_TIME = 30  # s that a subscriber gets to take the last scans
 
 
@@ -46,13 +47,16 @@ def ros_node(name: str, namespace: str = "") -> Iterator[Any]:
 
 
 class Player:
-    """Samples of a kind that has no topic are left out."""
+    """`topic` has a name for each LiDAR. Samples of a kind that has no topic are left out."""
 
     def __init__(
         self, node: Any, topic: str, clock: bool = False, imu_topic: str = "", wheel_topic: str = ""
     ) -> None:
         self._node = node
-        self.publisher = self._advertise(PointCloud2, topic, DEPTH)
+        names = topic_names(topic) or (topic,)  # an empty name is refused like any bad one
+        self.publishers = [self._advertise(PointCloud2, name, DEPTH) for name in names]
+        self.publisher = self.publishers[0]
+        self.topic_names = [publisher.topic_name for publisher in self.publishers]
         offers = {ImuSample: (Imu, imu_topic), WheelSample: (TwistStamped, wheel_topic)}
         self.sample_publishers: dict[type, Any] = {
             kind: self._advertise(message_type, name, SAMPLE_DEPTH)
@@ -60,6 +64,9 @@ class Player:
             if name
         }
         self._clock = node.create_publisher(Clock, "/clock", 10) if clock else None
+
+    def is_heard(self) -> bool:
+        return all(publisher.get_subscription_count() for publisher in self.publishers)
 
     def samples_are_heard(self) -> bool:
         return all(end.get_subscription_count() for end in self.sample_publishers.values())
@@ -81,25 +88,26 @@ class Player:
         self, messages: Iterable[Scan | ImuSample | WheelSample], speed: float = 1.0
     ) -> Iterator[Scan]:
         """Publish each scan when it is due, and yield it. Ends when all have been received."""
-        due, last_stamp = time.monotonic(), None
+        due, newest = time.monotonic(), None
         samples: list[ImuSample | WheelSample] = []
         for item in messages:
             if not isinstance(item, Scan):
                 samples.append(item)
                 continue
             message = scan_message(item)
-            pause = 0.0 if last_stamp is None else item.stamp - last_stamp
+            pause = 0.0 if newest is None else item.stamp - newest
             due = max(due + min(pause, LONGEST_PAUSE) / speed, time.monotonic())
-            last_stamp = item.stamp
             self._spread(samples, due)
             samples.clear()
-            if self._clock:
-                self._clock.publish(Clock(clock=message.header.stamp))
-            self.publisher.publish(message)
+            if not -LONGEST_OVERLAP < pause < 0:
+                newest = item.stamp
+                if self._clock:
+                    self._clock.publish(Clock(clock=message.header.stamp))
+            self.publishers[item.lidar].publish(message)
             yield item
         self._spread(samples, time.monotonic())
         for _ in range(10 * DELIVERY_TIME):  # in short waits, as Ctrl-C cannot end one
-            ends = (self.publisher, *self.sample_publishers.values())
+            ends = (*self.publishers, *self.sample_publishers.values())
             if all(end.wait_for_all_acked(Duration(seconds=0.1)) for end in ends):
                 break
 

@@ -8,6 +8,8 @@ import socket
 from collections.abc import Iterable
 from contextlib import suppress
 
+from adaptive_odom.ros.playback.zenoh import ZENOH, prefer_dds, start_private_router
+
 DOMAINS = range(30, 100)  # above those that people pick, and with ports below the ephemeral ones
 # Offsets within a domain's 250 ports: one for each of 32 processes, and one that RTPS never uses.
 PROCESS_PORTS, SPARE_PORT = range(10, 74, 2), 2
@@ -22,6 +24,11 @@ def keep_to_this_machine() -> None:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         os.environ.pop(variable, None)
+    prefer_dds()
+    import rclpy
+
+    if rclpy.get_rmw_implementation_identifier() == ZENOH:
+        start_private_router()
 
 
 def claim_domain(domains: Iterable[int]) -> int:

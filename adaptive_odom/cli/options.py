@@ -33,7 +33,11 @@ def recording_path(text: str) -> Path:
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--topic", help="the bag's cloud topic, if it has several")
+    parser.add_argument(
+        "--topic",
+        action="append",
+        help="the bag's cloud topic, if it has several; repeat it to fuse several LiDARs",
+    )
     parser.add_argument(
         "--rate", type=float, metavar="HZ", help="the scans' rate, in place of their own times"
     )
@@ -62,6 +66,10 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
 def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     add_recording_arguments(parser)
     parser.add_argument(
+        "--first", type=int, default=0, metavar="N", help="begin at this scan, counted from 0"
+    )
+    parser.add_argument("--last", type=int, metavar="N", help="end with this scan")
+    parser.add_argument(
         "--reference",
         type=os.path.expanduser,
         metavar="FILE|TOPIC|none",
@@ -89,7 +97,8 @@ def config_from(args: argparse.Namespace) -> NodeConfig:
     for assignment in args.set:
         name, text = split_assignment(assignment, "--set takes KEY=VALUE")
         layers.append({name: parse_setting(name, text, settings_of(NodeConfig))})
-    own = {name: getattr(args, name, None) for name in ("topic", "device", "kernel")}
+    own = {name: getattr(args, name, None) for name in ("device", "kernel")}
+    own["topic"] = args.topic and ",".join(args.topic)
     layers.append({name: value for name, value in own.items() if value is not None})
     values: dict[str, Any] = {}
     for layer in layers:
@@ -120,6 +129,8 @@ def job_from(args: argparse.Namespace, data: Path) -> Job:
         args.loops,
         args.prior_map and args.prior_map.absolute(),
         config_file=args.config and args.config.absolute(),
+        first=args.first,
+        last=args.last,
     )
 
 

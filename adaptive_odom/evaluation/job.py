@@ -24,7 +24,7 @@ FIRST_SIDECARS = ("times.txt", "timestamps.txt", "poses.txt", "calib.txt", "cali
 
 @dataclass(frozen=True)
 class Job:
-    """`reference`, `rate`, `kitti_correction` and `imu` are those of `open_recording`."""
+    """`reference`, `rate`, `kitti_correction`, `imu`, `first` and `last` go to `open_recording`."""
 
     data: Path
     config: NodeConfig = field(default_factory=NodeConfig)
@@ -37,6 +37,8 @@ class Job:
     prior_map: Path | None = None
     map_file: Path | None = None  # where the saved map goes, in place of the result folder
     config_file: Path | None = None  # where `config` came from, before any option changed it
+    first: int = 0
+    last: int | None = None
 
     def inputs(self) -> list[Path]:
         """Every file that the job reads, as far as it is in sight."""
@@ -87,6 +89,8 @@ class Job:
             "imu": self.imu,
             "loops": self.loops,
             "prior_map": self.prior_map and str(absolute(self.prior_map)),
+            "first": self.first,
+            "last": self.last,
             "settings": _replay_settings(self.config),
         }
 

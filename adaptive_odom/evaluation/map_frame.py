@@ -89,7 +89,7 @@ class MapWork:
             summary = {
                 "prior_map": str(self._job.prior_map),
                 "localised_scans": len(placed),
-                "first_localised_scan": int(placed[0]) if len(placed) else None,
+                "first_localised_scan": self._job.first + int(placed[0]) if len(placed) else None,
                 "states": self._states,
                 "message": self._last_message,
             }

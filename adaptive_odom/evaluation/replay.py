@@ -42,4 +42,5 @@ class Step:
 def replay(recording: Recording, odometry: Odometry) -> Iterator[Step]:
     """One step for every scan, with the recording's IMU and wheels. Poses start at the identity."""
     tracker = RecordingTracker(recording, odometry)
-    return (Step(index, tracked, tracker) for index, tracked in enumerate(tracker))
+    numbered = enumerate(tracker, recording.first_scan)
+    return (Step(index, tracked, tracker) for index, tracked in numbered)

@@ -49,6 +49,8 @@ class Run:
             kitti_correction=job.kitti_correction,
             warn=warn,
             imu=job.imu,
+            first=job.first,
+            last=job.last,
         )
         self._odometry, self._history = Odometry(job.config), History()
         self.recording.notes.append(self._odometry.device_note)
@@ -69,7 +71,8 @@ class Run:
             try:
                 ending = self._estimate(folder, observers)
             except (OSError, ValueError) as error:
-                self.recording.warn(f"Stopped at scan {len(self._history.rows)}: {error}")
+                number = self.job.first + len(self._history.rows)
+                self.recording.warn(f"Stopped at scan {number}: {error}")
                 ending = "failed"
             run = self._finish(ending)
             map_file = self.job.map_file or folder / results.MAP

@@ -5,6 +5,7 @@ from __future__ import annotations
 import abc
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -17,10 +18,11 @@ from adaptive_odom.io.frames import StaticFrames
 from adaptive_odom.io.imu_file import MOUNT_FILE, ImuLog, merged, read_imu, read_mount
 from adaptive_odom.io.reference.poses import moved_to
 from adaptive_odom.io.reference.table import read_trajectory
-from adaptive_odom.scan import Message, Scan, Trajectory
+from adaptive_odom.scan import Message, Scan, Trajectory, topic_names
 
 IMU_FRAME = "imu"  # of samples that come from a file
 MOST_SCAN_WARNINGS = 20
+SAMPLE_MARGIN = 3  # scans around a part whose samples it keeps, as those may be recorded late
 
 
 class Recording(abc.ABC):
@@ -31,8 +33,9 @@ class Recording(abc.ABC):
 
     def __init__(self, path: Path, rate: float | None, warn: Callable[[str], None] | None) -> None:
         self.path = path
-        self.topic = ""
-        self.scan_count = 0  # of Ouster packets, an estimate
+        self.topic = ""  # of several LiDARs, their names with commas between
+        self.scan_count = 0  # of the first LiDAR; of Ouster packets, an estimate
+        self.first_scan = 0  # the number that the first scan has in the whole recording
         self.reference: Trajectory | None = None  # the sensor's poses
         self.reference_name = ""
         self.base_frame = ""  # empty unless one was asked for and its mount was found
@@ -44,17 +47,38 @@ class Recording(abc.ABC):
         self.notes: list[str] = []  # what was decided without being asked
         self.warnings: list[str] = []
         self._rate, self._on_warning, self._scan_warnings = rate, warn, 0
+        self._last_scan = math.inf
         self._frames = StaticFrames()
         self._imu_log: ImuLog | None = None
         self._imu_frame, self._wheel_frame = IMU_FRAME, ""
 
     def __iter__(self) -> Iterator[Scan]:
-        return (m for m in self._adjusted(self._read()) if isinstance(m, Scan))
+        return (m for m in self._part_of(self._adjusted(self._read())) if isinstance(m, Scan))
 
     def messages(self) -> Iterator[Message]:
         """Scans, IMU samples and wheel samples, in the order in which they were recorded."""
         messages = self._adjusted(self._read_with_samples())
-        return merged(messages, self._imu_log, IMU_FRAME) if self._imu_log else messages
+        if self._imu_log:
+            messages = merged(messages, self._imu_log, IMU_FRAME)
+        return self._part_of(messages)
+
+    @property
+    def topics(self) -> list[str]:
+        """A name for each LiDAR; `Scan.lidar` is an index into these."""
+        return list(topic_names(self.topic))
+
+    def keep_part(self, first: int, last: int | None) -> None:
+        """Only these scans of the first LiDAR, counted from 0, and what was recorded with them."""
+        if not 0 <= first < self.scan_count:
+            raise ValueError(
+                f"--first is {first}, and {self.path} has the scans 0 to {self.scan_count - 1}"
+            )
+        if last is not None and last < first:
+            raise ValueError(f"--last is {last}, which comes before scan {first}")
+        self.first_scan, self._last_scan = first, math.inf if last is None else last
+        self.scan_count = int(min(self.scan_count, self._last_scan + 1)) - first
+        if self.reference and self.reference.stamps_ns is None:
+            self.reference = replace(self.reference, poses=self.reference.poses[first:])
 
     @functools.cached_property
     def sensor_frame(self) -> str:
@@ -122,6 +146,10 @@ class Recording(abc.ABC):
             if self._on_warning:
                 self._on_warning(message)
 
+    def report_cut(self, message: str) -> None:
+        self.cut_off = True
+        self.warn(message)
+
     def warn_of_scan(self, message: str) -> None:
         """For a fault that any number of scans may have. These never crowd out the others."""
         self._scan_warnings += message not in self.warnings
@@ -158,6 +186,20 @@ class Recording(abc.ABC):
             if isinstance(message, Scan) and self.kitti_correction:
                 message = replace(message, points=kitti.corrected(message.points))
             yield message
+
+    def _part_of(self, messages: Iterator[Message]) -> Iterator[Message]:
+        passed = 0  # scans of the first LiDAR
+        for message in messages:
+            if isinstance(message, Scan):
+                is_first_lidar = message.lidar == 0
+                is_kept = self.first_scan <= passed <= self._last_scan + (not is_first_lidar)
+                passed += is_first_lidar
+            else:
+                is_kept = passed >= self.first_scan - SAMPLE_MARGIN
+            if is_kept:
+                yield message
+            if passed > self._last_scan + SAMPLE_MARGIN:
+                return
 
     def _mount_of(self, frame: str) -> Array | None:
         """T_sensor_frame, if the static transforms tell it."""

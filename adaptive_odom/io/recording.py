@@ -13,6 +13,7 @@ from adaptive_odom.io.folder.sidecars import find_sidecars
 from adaptive_odom.io.packets.in_files import open_capture
 from adaptive_odom.io.reference.choice import choose_reference
 from adaptive_odom.io.search import files_of, is_bag, is_capture
+from adaptive_odom.scan import topic_names
 
 __all__ = ["Recording", "open_recording", "recording_files"]
 
@@ -28,17 +29,25 @@ def open_recording(
     kitti_correction: bool | None = None,
     warn: Callable[[str], None] | None = None,
     imu: str | None = None,
+    first: int = 0,
+    last: int | None = None,
 ) -> Recording:
     """Open a bag, a capture, a folder of scans or one scan. Raises ValueError or OSError.
 
     `reference` is a file, a topic, another bag (PATH or PATH:TOPIC) or "none". `imu` is a file, a
     topic, "auto" or "none", in place of `config.imu_topic`. `rate`, in Hz, overrides the times.
     Whatever is left at None is decided from the data, and told in the recording's `notes`.
+    `topic` may name several of a bag's, with commas between. `first` and `last` are the numbers of
+    scans, counted from 0, and both are included.
     """
     path, config = Path(path), config or Config()
     if rate is not None and not 1e-3 <= rate <= 1e4:
         raise ValueError(f"the rate must lie between 0.001 and 10000 Hz, not {rate:g}")
     files = files_of(path)
+    if len(topic_names(topic or "")) > 1 and not is_bag(files):
+        raise ValueError(f"several LiDARs are read only from a bag, and {path} is none")
+    if len(topic_names(topic or "")) > 1 and rate:
+        raise ValueError("several LiDARs are fused by their own stamps, so leave --rate out")
     recording: Recording
     if is_bag(files):
         home = path if path.is_file() else files[0].parent
@@ -52,6 +61,8 @@ def open_recording(
         recording.mount_on(base_frame)
     _choose_aiding(recording, imu, config, rate)
     choose_reference(recording, reference)
+    if first or last is not None:
+        recording.keep_part(first, last)
     return recording
 
 

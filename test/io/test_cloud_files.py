@@ -14,8 +14,11 @@ from recorded import room_sweep
 
 from adaptive_odom.io.cloud_file import (
     CLOUD_SUFFIXES,
+    blocks,
+    caveat_of,
     check_cloud_path,
     read_cloud,
+    read_cloud_blocks,
     write_cloud,
     write_cloud_blocks,
 )
@@ -39,13 +42,61 @@ def test_a_map_reads_back(tmp_path, suffix, points):
 
 def test_other_libraries_read_the_maps(tmp_path):
     for suffix in (".pcd", ".ply", ".laz"):
-        blocks = [(POINTS[:0], SHARES[:0]), (POINTS[:9], SHARES[:9]), (POINTS[9:], SHARES[9:])]
-        write_cloud_blocks(tmp_path / f"map{suffix}", blocks, len(POINTS), has_intensity=True)
+        parts = [(POINTS[:0], SHARES[:0]), (POINTS[:9], SHARES[:9]), (POINTS[9:], SHARES[9:])]
+        write_cloud_blocks(tmp_path / f"map{suffix}", parts, len(POINTS), has_intensity=True)
     np.testing.assert_array_equal(PointCloud.from_path(tmp_path / "map.pcd").numpy(), ROWS[:, :4])
     np.testing.assert_array_equal(trimesh.load(tmp_path / "map.ply").vertices, POINTS)
     survey = laspy.read(tmp_path / "map.laz")
     np.testing.assert_allclose(survey.xyz, POINTS, atol=0.00051)
     np.testing.assert_allclose(survey.intensity, SHARES * 65535, atol=0.51)
+
+
+@pytest.mark.parametrize("suffix", [".las", ".laz"])
+def test_las_files_have_the_wkt_bit_that_their_point_format_requires(tmp_path, suffix):
+    write_cloud(tmp_path / f"map{suffix}", POINTS)
+    header = (tmp_path / f"map{suffix}").read_bytes()
+    assert header[104] & 0x3F == 6 and header[6] & 0b10000
+
+
+@pytest.mark.parametrize("suffix", CLOUD_SUFFIXES)
+def test_a_map_that_old_pcl_cannot_load_has_a_caveat(tmp_path, suffix):
+    write_cloud(path := tmp_path / f"map{suffix}", POINTS)
+    assert caveat_of(path) == ""
+    write_cloud(path, POINTS + UTM)
+    assert ("PCL up to 1.14" in caveat_of(path)) == (suffix in (".pcd", ".ply"))
+
+
+def test_a_damaged_laz_file_gives_a_message_or_points(tmp_path):
+    write_cloud(path := tmp_path / "map.laz", POINTS, SHARES)
+    whole, causes = path.read_bytes(), []
+    start = int.from_bytes(whole[96:100], "little")
+    for place in [*range(start - 52, start + 8), *range(len(whole) - 16, len(whole))]:
+        for byte in (b"\0", b"\x7f"):
+            path.write_bytes(whole[:place] + byte + whole[place + 1 :])
+            try:
+                read_cloud(path)
+            except ValueError as error:
+                causes.append(str(error))
+    assert any("its compressed points are damaged" in cause for cause in causes)
+
+
+@pytest.mark.parametrize("suffix", [*CLOUD_SUFFIXES, ".xyz", ".ascii.ply"])
+def test_a_map_in_blocks_is_the_whole_map(tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 2000)
+    path = tmp_path / f"map{suffix}"
+    if suffix == ".xyz":
+        np.savetxt(path, POINTS)
+    elif suffix == ".ascii.ply":
+        trimesh.PointCloud(POINTS).export(path, encoding="ascii")
+    else:
+        write_cloud(path, POINTS, SHARES)
+    parts = [cloud.points for cloud in read_cloud_blocks(path)]
+    np.testing.assert_array_equal(np.vstack(parts), read_cloud(path).points)
+    if suffix.endswith((".pcd", ".ply")):
+        assert len(parts) > 3
+        path.write_bytes(path.read_bytes()[:-200].rpartition(b"\n")[0])
+        with pytest.raises(ValueError, match="of its 400 points"):
+            list(read_cloud_blocks(path))
 
 
 @pytest.mark.parametrize("encoding", ["binary", "ascii"])

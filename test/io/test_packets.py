@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from adaptive_odom.io.bag.storage import BagStorage
+from adaptive_odom.io.packets.framing import is_cut_off
 from adaptive_odom.io.recording import open_recording
 from adaptive_odom.scan import ImuSample
 
@@ -112,3 +113,33 @@ def test_ouster_captures_give_what_the_bag_gives(data_dir, tmp_path):
             scan.stamp_ns == frame.timestamp[0] and len(list(recording.messages())) == samples + 1
         )
         assert scan.point_times.max() == pytest.approx(0.1, abs=0.002)
+        assert not recording.cut_off
+    (tmp_path / "drive.pcap").write_bytes((tmp_path / "drive.pcap").read_bytes()[:-20])
+    recording = open_recording(tmp_path / "drive.pcap")
+    assert recording.cut_off and "is cut off" in recording.warnings[0]
+
+
+def as_pcapng(pcap):
+    """The same packets, in Wireshark's usual format."""
+
+    def block(kind, body):
+        body += bytes(-len(body) % 4)
+        return struct.pack("<II", kind, len(body) + 12) + body + struct.pack("<I", len(body) + 12)
+
+    blocks = [block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))]
+    blocks.append(block(1, struct.pack("<HHI", 1, 0, 65535)))
+    place = 24
+    while place < len(pcap):
+        size = struct.unpack_from("<I", pcap, place + 8)[0]
+        blocks.append(block(6, struct.pack("<5I", 0, 0, 0, size, size) + pcap[place + 16 :][:size]))
+        place += 16 + size
+    return b"".join(blocks)
+
+
+@pytest.mark.parametrize("convert", [bytes, as_pcapng])
+def test_a_cut_shows_wherever_it_falls_in_a_record(tmp_path, convert):
+    path = write_capture(tmp_path / "drive.pcap")
+    whole = convert(path.read_bytes())
+    for lost in (0, 1, 700, 1250, 1260):
+        path.write_bytes(whole[: len(whole) - lost])
+        assert is_cut_off(path) == bool(lost)

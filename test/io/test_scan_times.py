@@ -96,3 +96,16 @@ def test_times_within_each_sweep_are_no_clock(tmp_path):
     recording = open_recording(folder_of(tmp_path, lambda number: TIMES + 0.001 * number))
     assert [scan.stamp for scan in recording] == [0, 0.1, 0.2]
     assert "10 Hz is assumed" in recording.notes[0]
+
+
+@pytest.mark.parametrize("text", ["0 3.0\n1 3.2\n2 3.1\n3 3.3", None], ids=["listed", "in names"])
+def test_numbered_scans_keep_their_order_though_a_stamp_steps_back(tmp_path, text):
+    start = 3 if text else SECOND
+    for number, tenths in enumerate([0, 2, 1, 3]):
+        name = f"{number}" if text else f"{number}_{SECOND}.{tenths}00"
+        np.save(tmp_path / f"{name}.npy", POINTS[: 50 + number])
+    if text:
+        (tmp_path / "times.txt").write_text(text)
+    scans = list(open_recording(tmp_path))
+    assert [len(scan.points) for scan in scans] == [50, 51, 52, 53]
+    assert [scan.stamp - start for scan in scans] == pytest.approx([0, 0.2, 0.1, 0.3], abs=1e-6)

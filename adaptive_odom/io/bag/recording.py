@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from adaptive_odom.config import Config, nearest_name_hint
 from adaptive_odom.io.bag.parts import METADATA, missing_parts
-from adaptive_odom.io.bag.sensors import open_sensor, scan_topic
+from adaptive_odom.io.bag.sensors import open_sensor, scan_topics
 from adaptive_odom.io.bag.storage import BagStorage
 from adaptive_odom.io.base import Recording
 from adaptive_odom.io.frames import StaticFrames
@@ -30,9 +31,10 @@ class BagRecording(Recording):
         rate: float | None,
     ) -> None:
         super().__init__(path, rate, warn)
-        self._bag = BagStorage(files, self.warn, self._report_cut)
-        self.topic = scan_topic(path, self._bag, topic)
-        self._sensor = open_sensor(path, self._bag, self.topic, config)
+        self._bag = BagStorage(files, self.warn, self.report_cut)
+        topics = scan_topics(path, self._bag, topic)
+        self._sensors = {name: open_sensor(path, self._bag, name, config) for name in topics}
+        self.topic, self._sensor = ",".join(topics), self._sensors[topics[0]]
         self.scan_count = self._sensor.scan_count
         self._has_read_frames = False
         if path.is_dir():
@@ -41,20 +43,21 @@ class BagRecording(Recording):
                     f"{path / METADATA} is missing: the recorder may have crashed. All else is read"
                 )
             if missing := missing_parts(path, files):
-                self._report_cut(missing)
+                self.report_cut(missing)
         if len(files) > 1:
             self.notes.append(f"{files[0].name} to {files[-1].name} are read as one bag")
 
     @functools.cached_property
     def sensor_frame(self) -> str:
-        scans = (
-            message for message in self._decoded([], lambda _: None) if isinstance(message, Scan)
-        )
+        messages = self._decoded(self.topics[:1], [], lambda _: None)
+        scans = (message for message in messages if isinstance(message, Scan))
         return next((scan.frame_id for scan in scans if len(scan.points)), "")
 
     def static_frames(self) -> StaticFrames:
         if not self._has_read_frames:
-            self._frames.links |= self._sensor.links | self._bag.static_frames().links
+            for sensor in reversed(self._sensors.values()):
+                self._frames.links |= sensor.links
+            self._frames.links |= self._bag.static_frames().links
             self._has_read_frames = True
         return self._frames
 
@@ -68,7 +71,7 @@ class BagRecording(Recording):
         topics = self._sensor.imu_topics or self._bag.topics_of(IMU)
         if asked != "auto":
             asked = self._topic_among(asked, [*topics, *self._bag.topics_of(IMU)], "IMU")
-        topic, reason = choose_imu_topic(asked, topics, self.topic, self._bag.counts)
+        topic, reason = choose_imu_topic(asked, topics, self.topics[0], self._bag.counts)
         if reason:
             (self.notes.append if topic else self.warn)(reason)
         if topic:
@@ -93,27 +96,30 @@ class BagRecording(Recording):
         self.use_reference(*read_reference(self._bag, topic, self.warn), topic)
 
     def _read(self) -> Iterator[Scan]:
-        return (m for m in self._decoded([], self.warn_of_scan) if isinstance(m, Scan))
+        return (m for m in self._decoded(self.topics, [], self.warn_of_scan) if isinstance(m, Scan))
 
     def _read_with_samples(self) -> Iterator[Message]:
         imu = "" if self._imu_log else self.imu_name
-        return self._decoded(
-            [topic for topic in (imu, self.wheel_name) if topic], self.warn_of_scan
-        )
+        sample_topics = [topic for topic in (imu, self.wheel_name) if topic]
+        return self._decoded(self.topics, sample_topics, self.warn_of_scan)
 
-    def _decoded(self, sample_topics: list[str], warn: Callable[[str], None]) -> Iterator[Message]:
-        """Scans, and the samples on those topics."""
-        decoder = self._sensor.decoder(warn)
-        for topic, data, ros1 in self._bag.messages([self.topic, *sample_topics]):
+    def _decoded(
+        self, topics: list[str], sample_topics: list[str], warn: Callable[[str], None]
+    ) -> Iterator[Message]:
+        """Scans and samples, in the order of the bag."""
+        decoders = [self._sensors[topic].decoder(warn) for topic in topics]
+        for topic, data, ros1 in self._bag.messages([*topics, *sample_topics]):
             kind = self._bag.types[topic]
             if kind not in (IMU, *WHEEL_TYPES):
-                yield from decoder.decode(topic, data, ros1)
+                lidar = topics.index(topic) if topic in topics else 0  # else its IMU's packets
+                yield from _of_lidar(lidar, decoders[lidar].decode(topic, data, ros1))
                 continue
             try:
                 yield (imu_sample if kind == IMU else wheel_sample)(deserialize(data, kind, ros1))
             except ValueError as error:
                 warn(f"A message on {topic} is left out: {error}")
-        yield from decoder.finish()
+        for lidar, decoder in enumerate(decoders):
+            yield from _of_lidar(lidar, decoder.finish())
 
     def _frame_of(self, topic: str) -> str:
         if topic in self._sensor.imu_topics:
@@ -129,6 +135,6 @@ class BagRecording(Recording):
             f"{nearest_name_hint(asked, topics) or '.'} {self._bag.listing()}"
         )
 
-    def _report_cut(self, message: str) -> None:
-        self.cut_off = True
-        self.warn(message)
+
+def _of_lidar(lidar: int, messages: Iterator[Message]) -> Iterator[Message]:
+    return (replace(m, lidar=lidar) if isinstance(m, Scan) else m for m in messages)

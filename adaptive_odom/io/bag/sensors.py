@@ -15,11 +15,18 @@ from adaptive_odom.io.ros_messages import (
     is_cloud,
     matching_topic,
 )
+from adaptive_odom.scan import topic_names
 
 RAW_PACKETS = re.compile("packet|velodynescan|pandarscan", re.IGNORECASE)
 
 
-def scan_topic(path: Path, bag: BagStorage, asked: str | None) -> str:
+def scan_topics(path: Path, bag: BagStorage, asked: str | None) -> list[str]:
+    """`asked` may hold several names, with commas between."""
+    names = topic_names(asked or "") or [""]
+    return list(dict.fromkeys(_scan_topic(path, bag, name) for name in names))
+
+
+def _scan_topic(path: Path, bag: BagStorage, asked: str) -> str:
     """Unless one is asked for, clouds come before raw packets, and those before a 2D laser."""
     clouds = bag.topics_of(*filter(is_cloud, bag.types.values()))
     kinds = [clouds, packet_topics(bag), bag.topics_of(LASER_SCAN)]
@@ -32,7 +39,7 @@ def scan_topic(path: Path, bag: BagStorage, asked: str | None) -> str:
     if asked and known:
         problem = f"has no clouds on '{asked}'{nearest_name_hint(asked, known) or '.'}"
     elif known:
-        problem = "has several cloud topics; choose one with --topic."
+        problem = "has several cloud topics; choose one with --topic, or repeat it to fuse them."
     else:
         problem = "has no PointCloud2, LaserScan or Livox CustomMsg messages."
         if any(map(RAW_PACKETS.search, bag.types.values())):

@@ -6,7 +6,8 @@ import errno
 import io
 import itertools
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -34,19 +35,55 @@ def library(compressed: bool) -> Any:
 
 
 def read(data: bytes) -> Array:
-    if data[:4] != b"LASF":
-        raise CloudError("it does not begin like a LAS file")
-    start, record_count = struct.unpack_from("<II", data, 96)
-    if start > len(data) or record_count * RECORD_HEADER > start:
-        raise CloudError("its LAS header describes more than the file holds")
-    laspy = library(compressed=bool(data[104] & 0x80))
-    backends = [b for b in laspy.LazBackend.detect_available() if b.name != "LazrsParallel"]
-    with laspy.open(io.BytesIO(data), read_evlrs=False, laz_backend=backends) as reader:
-        count, step = reader.header.point_count, reader.header.point_format.size
-        if not reader.header.are_points_compressed and start + count * step > len(data):
-            raise CloudError(f"it holds {(len(data) - start) // step} of its {count} points")
-        chunks = [_records(points) for points in reader.chunk_iterator(READ_POINTS * 32 // step)]
+    chunks = list(read_chunks(io.BytesIO(data)))
     return np.concatenate(chunks) if chunks else np.empty(0, [(axis, "f8") for axis in "xyz"])
+
+
+def read_chunks(file: BinaryIO) -> Iterator[Array]:
+    size = file.seek(0, io.SEEK_END)
+    head = _bytes_at(file, 0, 105)
+    if head[:4] != b"LASF":
+        raise CloudError("it does not begin like a LAS file")
+    start, record_count = struct.unpack_from("<II", head, 96)
+    if start > size or record_count * RECORD_HEADER > start:
+        raise CloudError("its LAS header describes more than the file holds")
+    laspy = library(compressed := bool(head[104] & 0x80))
+    if compressed and _chunk_count(file, start, size) > size:
+        raise CloudError("its table of compressed chunks is damaged")
+    backends = [b for b in laspy.LazBackend.detect_available() if b.name != "LazrsParallel"]
+    file.seek(0)
+    with (
+        _panics_as_errors(),
+        laspy.open(file, read_evlrs=False, laz_backend=backends, closefd=False) as reader,
+    ):
+        count, step = reader.header.point_count, reader.header.point_format.size
+        if not reader.header.are_points_compressed and start + count * step > size:
+            raise CloudError(f"it holds {(size - start) // step} of its {count} points")
+        yield from map(_records, reader.chunk_iterator(READ_POINTS * 32 // step))
+
+
+def _chunk_count(file: BinaryIO, start: int, size: int) -> int:
+    """lazrs allocates what a LAZ file's table announces, and aborts the process if that fails."""
+    table = int.from_bytes(_bytes_at(file, start, 8), "little", signed=True)
+    if table <= start:  # a writer that could not seek puts the table's place at the end
+        table = int.from_bytes(_bytes_at(file, size - 8, 8), "little", signed=True)
+    return int.from_bytes(_bytes_at(file, table + 4, 4), "little") if 0 < table < size else 0
+
+
+def _bytes_at(file: BinaryIO, offset: int, count: int) -> bytes:
+    file.seek(offset)
+    return file.read(count)
+
+
+@contextmanager
+def _panics_as_errors() -> Iterator[None]:
+    """lazrs is written in Rust. Its panic is no `Exception`, and has no name to import."""
+    try:
+        yield
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":
+            raise
+        raise CloudError(f"its compressed points are damaged ({error})") from error
 
 
 def _records(points: Any) -> Array:
@@ -73,6 +110,8 @@ def write(
     filled = (block for block in finite if len(block))
     first = next(filled, np.empty(0, record))
     header = laspy.LasHeader(version="1.4", point_format=6)
+    # Formats from 6 on require this bit, even with no coordinate system.
+    header.global_encoding.wkt = True
     header.generating_software = "adaptive_odom"
     header.scales = np.full(3, RESOLUTION)
     header.offsets = np.array([np.round(first[axis][0], -3) if len(first) else 0 for axis in "xyz"])

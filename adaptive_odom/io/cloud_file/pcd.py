@@ -10,10 +10,17 @@ import struct
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.cloud_file.rows import LONGEST_HEADER, ascii_rows, binary_rows, record_type
+from adaptive_odom.io.cloud_file.rows import (
+    LONGEST_HEADER,
+    Rows,
+    ascii_rows,
+    binary_rows,
+    record_type,
+)
 from adaptive_odom.io.pointcloud.layout import CloudError
 
 LZF_GREATEST_RATIO = 88  # three bytes stand for 264 at most
+LAST_LINE = re.compile(rb"^[ \t]*DATA[ \t]+(\w+)[ \t\r]*\n?", re.M)
 
 
 def header(record: np.dtype[np.void], count: int) -> bytes:
@@ -27,20 +34,21 @@ def header(record: np.dtype[np.void], count: int) -> bytes:
     ).encode()
 
 
+def plain_rows(head: bytes, size: int) -> Rows | None:
+    """From the start of a file of that size. None if it must be read whole."""
+    if not (last_line := LAST_LINE.search(head)):
+        return None
+    fields, count, encoding = _described(head, last_line)
+    if count <= 0 or encoding not in ("ascii", "binary"):
+        return None
+    return Rows(record_type(fields, 8 * size), count, last_line.end(), encoding == "ascii")
+
+
 def read(data: bytes) -> Array:
-    data = data.removeprefix(codecs.BOM_UTF8)
-    last_line = re.search(rb"^[ \t]*DATA[ \t]+(\w+)[ \t\r]*\n?", data[:LONGEST_HEADER], re.M)
-    if not last_line:
+    if not (last_line := LAST_LINE.search(data, 0, LONGEST_HEADER)):
         raise CloudError("its PCD header has no DATA line")
-    lines = (line.split() for line in data[: last_line.start()].decode("latin-1").splitlines())
-    entries = {words[0].upper(): words[1:] for words in lines if words}
-    body, encoding = memoryview(data)[last_line.end() :], last_line[1].decode().lower()
-    try:
-        fields, count = _fields(entries), _point_count(entries)
-    except (KeyError, ValueError, IndexError):
-        raise CloudError(
-            "its PCD header needs FIELDS, a SIZE and a TYPE for each, and POINTS"
-        ) from None
+    fields, count, encoding = _described(data, last_line)
+    body = memoryview(data)[last_line.end() :]
     if count == 0:
         return np.empty(0, [(axis, "f4") for axis in "xyz"])
     record = record_type(fields, len(body) * (1 if encoding == "binary" else LZF_GREATEST_RATIO))
@@ -51,6 +59,20 @@ def read(data: bytes) -> Array:
     if encoding == "binary_compressed":
         return _decompressed(body, record, count)
     raise CloudError(f"its DATA is '{encoding}', not ascii, binary or binary_compressed")
+
+
+def _described(
+    data: bytes, last_line: re.Match[bytes]
+) -> tuple[list[tuple[str, str, int]], int, str]:
+    """The fields, the number of points and their encoding."""
+    text = data[: last_line.start()].removeprefix(codecs.BOM_UTF8).decode("latin-1")
+    entries = {words[0].upper(): words[1:] for words in map(str.split, text.splitlines()) if words}
+    try:
+        return _fields(entries), _point_count(entries), last_line[1].decode().lower()
+    except (KeyError, ValueError, IndexError):
+        raise CloudError(
+            "its PCD header needs FIELDS, a SIZE and a TYPE for each, and POINTS"
+        ) from None
 
 
 def _fields(entries: dict[str, list[str]]) -> list[tuple[str, str, int]]:

@@ -8,9 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.cloud_file.rows import LONGEST_HEADER, ascii_rows, binary_rows, record_type
+from adaptive_odom.io.cloud_file.rows import (
+    LONGEST_HEADER,
+    Rows,
+    ascii_rows,
+    binary_rows,
+    record_type,
+)
 from adaptive_odom.io.pointcloud.layout import CloudError
 
+END = re.compile(rb"^[ \t]*end_header[ \t\r]*(\n|\Z)", re.M)
+FORMAT = re.compile(rb"format\s+(ascii|binary_little|binary_big)")
 OLD_TYPE_NAMES = {
     **{"char": "i1", "short": "i2", "int": "i4", "float": "f4", "double": "f8"},
     **{"uchar": "u1", "ushort": "u2", "uint": "u4"},
@@ -33,9 +41,23 @@ def header(record: np.dtype[np.void], count: int) -> bytes:
     return f"{start}{properties}end_header\n".encode()
 
 
+def plain_rows(head: bytes, size: int) -> Rows | None:
+    """From the start of a file of that size. None if it must be read whole."""
+    end, form = END.search(head), FORMAT.search(head)
+    if not (end and form):
+        return None
+    first = next((e for e in _elements(head[: end.start()].decode("latin-1")) if e.rows), None)
+    if not first or first.name != "vertex" or first.rows < 0:
+        return None
+    if any(len(words) != 2 for words in first.properties):  # a list
+        return None
+    order = ">" if form[1] == b"binary_big" else "<"
+    fields = [(name, _code(kind, order), 1) for kind, name in first.properties]
+    return Rows(record_type(fields, size), first.rows, end.end(), form[1] == b"ascii")
+
+
 def read(data: bytes) -> Array:
-    end = re.search(rb"^[ \t]*end_header[ \t\r]*(\n|\Z)", data[:LONGEST_HEADER], re.M)
-    form = re.search(rb"format\s+(ascii|binary_little|binary_big)", data[:LONGEST_HEADER])
+    end, form = (pattern.search(data, 0, LONGEST_HEADER) for pattern in (END, FORMAT))
     if not (end and form):
         raise CloudError("it has no PLY header with a format and an end_header line")
     body, order = memoryview(data)[end.end() :], ">" if form[1] == b"binary_big" else "<"

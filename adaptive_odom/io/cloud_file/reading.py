@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,15 +33,35 @@ def read_cloud(path: str | Path) -> Cloud:
     path = Path(path)
     path.open("rb").close()  # a file that is missing is not a damaged one
     try:
-        records, _ = ScanReader([path]).read(path)
-        x = find_field(records.dtype.names or (), ("x",))
-        double = x is not None and records.dtype[x].itemsize == 8
-        with np.errstate(all="ignore"):
-            points = np.array(coordinates(records, np.float64 if double else np.float32))
-            values = intensities(records)
-            return Cloud(points, None if values is None else values.astype(np.float32))
+        return cloud_of(ScanReader([path]).read(path)[0])
     except CloudError as error:
         raise CloudError(f"{path}: {error}") from error
+
+
+def cloud_of(records: Array) -> Cloud:
+    x = find_field(records.dtype.names or (), ("x",))
+    double = x is not None and records.dtype[x].itemsize == 8
+    with np.errstate(all="ignore"):
+        points = np.array(coordinates(records, np.float64 if double else np.float32))
+        values = intensities(records)
+        return Cloud(points, None if values is None else values.astype(np.float32))
+
+
+def is_pcd(data: bytes) -> bool:
+    """The node has always saved maps as PCD, whatever their name."""
+    return b"\nFIELDS " in data[:200]
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Each format's library has exceptions of its own, which this turns into CloudError."""
+    try:
+        yield
+    except (CloudError, ImportError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise CloudError(f"not a readable {path.suffix} file ({cause})") from error
 
 
 class ScanReader:
@@ -64,16 +85,11 @@ class ScanReader:
 
     def read(self, path: Path) -> tuple[Array, int | None]:
         """The points, and the stamp if the file holds one. Raises CloudError with the cause."""
-        try:
+        with explained(path):
             if path.suffix.lower() == ".cdr":
                 message = deserialize(path.read_bytes(), POINTCLOUD2, ros1=False)
                 return pointcloud2_records(message), stamp_of(message)
             return self._records(path), None
-        except (CloudError, ImportError):
-            raise
-        except Exception as error:  # each format's library has exceptions of its own
-            cause = " ".join(str(error).split())[:200] or type(error).__name__
-            raise CloudError(f"not a readable {path.suffix} file ({cause})") from error
 
     def _records(self, path: Path) -> Array:
         suffix = path.suffix.lower()
@@ -84,9 +100,8 @@ class ScanReader:
         data = path.read_bytes()
         if self._rows:
             return self._rows.records(data)
-        if suffix in (".las", ".laz") and b"\nFIELDS " not in data[:200]:
+        if suffix in (".las", ".laz") and not is_pcd(data):
             return las.read(data)
         if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) or b"\n" not in data[:4096]:
             data = "\n".join(read_blocks(path, LARGEST_TABLE)).encode()  # an editor has saved it
-        # The node has always saved maps as PCD, whatever their name.
-        return (ply if suffix == ".ply" and b"\nFIELDS " not in data[:200] else pcd).read(data)
+        return (ply if suffix == ".ply" and not is_pcd(data) else pcd).read(data)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import itertools
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,15 @@ from adaptive_odom.io.pointcloud.layout import CloudError
 
 LONGEST_HEADER = 65_536  # bytes
 LARGEST_POINT = 65_536  # bytes; PCL's widest descriptor has 7,956
+
+
+class Rows(NamedTuple):
+    """Points that follow each other in a file, uncompressed."""
+
+    record: np.dtype[np.void]
+    points: int
+    start: int  # bytes before the first
+    is_text: bool
 
 
 def record_type(fields: list[tuple[str, str, int]], available: int) -> np.dtype[np.void]:
@@ -34,7 +44,7 @@ def record_type(fields: list[tuple[str, str, int]], available: int) -> np.dtype[
 
 
 def binary_rows(body: memoryview, record: np.dtype[np.void], count: int) -> Array:
-    _require_all(len(body) // record.itemsize, count)
+    require_all(len(body) // record.itemsize, count)
     return np.frombuffer(body, record, count)
 
 
@@ -49,11 +59,11 @@ def ascii_rows(body: memoryview, record: np.dtype[np.void], count: int) -> Array
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of an empty body, which is refused next
         rows = np.loadtxt(itertools.islice(lines, max(count, 0)), wide, ndmin=1)
-    _require_all(len(rows), count)
+    require_all(len(rows), count)
     with np.errstate(all="ignore"):
         return rows.astype(record)
 
 
-def _require_all(found: int, count: int) -> None:
+def require_all(found: int, count: int) -> None:
     if not 0 <= count <= found:
         raise CloudError(f"it holds {found} of its {count} points")

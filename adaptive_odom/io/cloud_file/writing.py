@@ -59,6 +59,19 @@ def write_cloud_blocks(
             file.writelines(block.data for block in records)
 
 
+def caveat_of(path: str | Path) -> str:
+    """What to tell the user about a map that was just written; mostly nothing."""
+    with Path(path).open("rb") as file:
+        header = file.read(200)
+    if b"\nSIZE 8 " not in header and b"\nproperty double x" not in header:
+        return ""
+    return (
+        f"{path} holds float64, as it lies over {SINGLE_PRECISION_REACH / 1000:.0f} km from the "
+        "origin, and PCL up to 1.14 loads no points from such a file. Use a later PCL, or save the "
+        "map as .laz and move it near the origin with PDAL or CloudCompare"
+    )
+
+
 def _needs_doubles(points: Array) -> bool:
     sizes = np.abs(points[:, :3])
     return points.itemsize == 8 and bool((sizes[np.isfinite(sizes)] > SINGLE_PRECISION_REACH).any())

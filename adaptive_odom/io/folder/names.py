@@ -20,6 +20,7 @@ DATE = re.compile(
     r"(?<!\d)(?=((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[-_T ]?(\d\d)[-_:.]?(\d\d)[-_:.]?(\d\d)"
     r"[-_:.,]?(\d{0,9})(?!\d))"
 )
+COUNTER = re.compile(r"(?<!\d)(?<!\d\.)(\d+)|(\d+)")  # or else the digits of a fraction
 INTERVALS = (0.002, 3600.0)  # s; what lies between two scans, and not between a counter's values
 
 
@@ -32,6 +33,13 @@ def times_in_names(stems: list[str]) -> Array | None:
     if believable:
         return min(believable, key=_unevenness)
     return _numbers(stems) if is_whole else None
+
+
+def are_numbered(stems: list[str]) -> bool:
+    """Whether a whole number of its own leads each name. That order holds, whatever the times."""
+    leading = next(iter(_found(COUNTER, stems)[::-1]), ())
+    counts = [int(digits) for digits, _ in leading if digits]
+    return len(set(counts)) == len(stems) and counts == sorted(counts)
 
 
 def _readings(stems: list[str]) -> Iterator[Array]:

@@ -16,7 +16,7 @@ from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io import kitti
 from adaptive_odom.io.base import Recording, empty_scan
 from adaptive_odom.io.cloud_file.reading import ScanReader
-from adaptive_odom.io.folder.names import times_in_names
+from adaptive_odom.io.folder.names import are_numbered, times_in_names
 from adaptive_odom.io.folder.sidecars import IMU_CALIBRATION, find_sidecars
 from adaptive_odom.io.paths import visible_files
 from adaptive_odom.io.pointcloud import CloudDecoder, CloudError
@@ -56,8 +56,10 @@ class FolderRecording(Recording):
     def _read(self) -> Iterator[Scan]:
         decoder = CloudDecoder(self._config, self.warn)
         timeless = CloudDecoder(Config(deskew=False), self.warn)
-        last_ns = int(self._stamps_ns[0])
-        for file, stamp_ns in zip(self._files, self._stamps_ns.tolist(), strict=True):
+        last_ns = int(self._stamps_ns[self.first_scan])
+        stamps_ns, first = self._stamps_ns.tolist(), self.first_scan
+        yield from map(empty_scan, stamps_ns[:first])  # only counted, so they need not be read
+        for file, stamp_ns in zip(self._files[first:], stamps_ns[first:], strict=True):
             try:
                 records, own_stamp_ns = self._reader.read(file)
                 if self._has_point_clock:
@@ -129,14 +131,16 @@ class FolderRecording(Recording):
 
     def _stamps(self) -> Array:
         """From the first that has them: --rate, a list, the file names, the points, or 10 Hz."""
-        count, in_names = self.scan_count, times_in_names([file.stem for file in self._files])
-        if in_names is not None:  # natural order would put 1.5 before 1.25
-            self._files = [self._files[i] for i in np.argsort(in_names, kind="stable")]
+        stems = [file.stem for file in self._files]
+        count, in_names = self.scan_count, times_in_names(stems)
+        if in_names is not None and not are_numbered(stems):  # natural order puts 1.5 before 1.25
+            order = np.argsort(in_names, kind="stable")
+            self._files, in_names = [self._files[i] for i in order], in_names[order]
         if self._rate is None and self._sidecars.times:
             return self._listed_stamps(self._sidecars.times)
         if self._rate is None and in_names is not None:
             self.notes.append("The scans' times are their file names")
-            return np.sort(in_names)
+            return in_names
         if clock := self._point_clock():
             self._has_point_clock = True
             if self._rate is None:

@@ -33,7 +33,6 @@ class Capture(Recording):
         try:
             yield from items
         except Exception as error:  # each library has exceptions of its own
-            self.cut_off = True
-            self.warn(
+            self.report_cut(
                 f"{self.path} is cut off or damaged ({one_line(error)}), and is read up to there"
             )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from adaptive_odom.config import Config
 from adaptive_odom.io.base import Recording
+from adaptive_odom.io.packets.framing import is_cut_off
 from adaptive_odom.io.packets.ouster.capture import OusterCapture
 from adaptive_odom.io.packets.velodyne.capture import VelodyneCapture
 from adaptive_odom.io.packets.velodyne.sensor import IN_A_CAPTURE
@@ -33,6 +34,8 @@ def open_capture(
         )
     recording = (VelodyneCapture if is_velodyne else OusterCapture)(path, rate, warn)
     recording.open(config, topic)
+    if is_pcap and not recording.cut_off and is_cut_off(path):
+        recording.report_cut(f"{path} is cut off within a packet, and is read up to there")
     if not recording.scan_count:
         cause = f": {recording.warnings[0]}" if recording.warnings else ""
         raise ValueError(f"{path} holds no scans{cause}")

@@ -20,7 +20,7 @@ TIME_FIELDS = (
 )
 UNITS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # Less than a factor of 1000 apart, so at most one unit makes a sweep of the values.
-SHORTEST_SWEEP, LONGEST_SWEEP = 0.005, 0.6  # s
+SHORTEST_SWEEP, LONGEST_SWEEP = 0.002, 0.6  # s; a driver may send a sweep in slices
 STRAY_SHARE = 0.05  # of a sweep's times, at either end, may be corrupt
 STRAY_MARGIN = 0.1  # s; a view that is mostly empty has true times this far from the others
 TIME_SAMPLES = 256

@@ -26,6 +26,7 @@ UNIT_SPELLINGS = {
 TIME_NAME = re.compile(r".*(time|stamp|sec|date).*|ts?|(ts?[_ ])?[mnuμ]?s")
 DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|\+00:?00)?")
 CALENDAR = (0.9e9, 2.3e9)  # s since 1970: the years 1998 to 2042
+RISING = 0.6  # share of the steps that go forward, even if rows are stamped on arrival
 SLOWEST_SCANS = 20.0  # s between rows; in ms, this is the interval of a 50 Hz scanner
 SLOWEST_CALENDAR = 3600.0  # s between rows, for times that look like dates
 
@@ -71,7 +72,7 @@ def two_part_time(table: Table) -> TimeColumns | None:
     unit = MICROSECOND if fractions.max() < 1e6 else NANOSECOND
     steps = np.diff(seconds) + np.diff(fractions) * unit / SECOND
     fills_a_second = fractions.max() * unit >= SECOND / 10
-    rises = (steps >= 0).sum() >= 0.9 * len(steps)
+    rises = (steps >= 0).sum() >= RISING * len(steps)
     fits = fills_a_second and rises and _is_split(table, 0, 1, unit)
     return TimeColumns(0, 1, unit) if fits else None
 
@@ -81,7 +82,8 @@ def numbered_time(table: Table) -> TimeColumns | None:
     if len(table) < 2 or not table.first_row()[0].isdecimal():
         return None
     numbers, times = table.numbers([0, 1]).T
-    fits = (np.diff(numbers) == 1).all() and numbers[0] < 1e6 and (np.diff(times) > 0).all()
+    rises = (np.diff(times) > 0).mean() >= RISING and times[-1] > times[0]
+    fits = (np.diff(numbers) == 1).all() and numbers[0] < 1e6 and rises
     return TimeColumns(1) if fits else None
 
 

@@ -1,1 +1,4 @@
-"""Measurements of the estimator beside its peers: `python -m benchmarks --help`."""
+import os
+
+# NumPy's own threads would compete with those being measured. Workers inherit this.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -8,12 +8,14 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from adaptive_odom.evaluation.metrics import jitter
-from benchmarks.ours import MOST_SILENT, OURS, Case, runs_of
+from benchmarks.ours import OURS, Case, runs_of
+from benchmarks.peer_record import peer_figures
 from benchmarks.peer_runs import peer_run, peer_score
 from benchmarks.peers import ADAPTERS, Peer
 from benchmarks.plan import Plan
 from benchmarks.recordings import REAL
 from benchmarks.report import figure, table, verdict
+from benchmarks.scores import MOST_SILENT
 from benchmarks.sequences import SIMULATED
 
 LEVEL = 1.05  # of the best peer's error: the references cannot tell closer figures apart
@@ -21,11 +23,18 @@ MOST_DRIFT = {"kitti-00": 0.51, "kitti-00-uncorrected": 0.60, "kitti-00-dense": 
 UNRANKED = ("roundabout",)  # its reference shows only gross failure
 
 
+def real_cases(plan: Plan) -> list[Case]:
+    return [Case(name) for name in plan.among(REAL) if name != "queue"]
+
+
+def simulated_cases(plan: Plan) -> list[Case]:
+    return [Case(name, seed) for name in plan.among(SIMULATED) for seed in plan.seeds]
+
+
 def real(plan: Plan) -> str:
-    names = plan.among(name for name in REAL if name != "queue")
-    runs = runs_of(map(Case, names), plan)
     own, drift, ate = [], [], []
-    for name, run in zip(names, runs, strict=True):
+    for run in runs_of(real_cases(plan), plan):
+        name = run.case.name
         ours, limit = run.score, MOST_DRIFT.get(name, math.inf)
         figures = [ours.path, ours.drift, ours.ate, ours.silent, run.not_ok, run.milliseconds]
         target = f"≤ {limit:.2f} %: " * (name in MOST_DRIFT)
@@ -47,14 +56,12 @@ def real(plan: Plan) -> str:
 
 
 def simulated(plan: Plan) -> str:
-    names = plan.among(SIMULATED)
-    runs = runs_of((Case(name, seed) for name in names for seed in plan.seeds), plan)
-    rows = []
-    for name in names:
+    runs, rows = runs_of(simulated_cases(plan), plan), []
+    for name in plan.among(SIMULATED):
         errors = [run.score.drift for run in runs if run.case.name == name]
         ours, worst = float(np.mean(errors)), max(errors)
         best = _best(_peers(plan, name, plan.seeds, "drift"))
-        met = "no peer stored" if math.isnan(best) else verdict(ours <= best / 2)
+        met = "no peer recorded" if math.isnan(best) else verdict(ours <= best / 2)
         ratio = f"{figure(ours / best)}: {'exempt' if name == 'tunnel' else met}"
         rows.append([name, ours, worst, verdict(worst <= 2), ratio])
     targets = ["Target: worst ≤ 2 %", "Target: mean ≤ 0.5 × the best peer's"]
@@ -66,33 +73,37 @@ def simulated_peers(plan: Plan) -> str:
     return table(["Drift, %", *ADAPTERS], rows)
 
 
+def queue_jitter(plan: Plan) -> float:
+    """In millimetres."""
+    return 1000 * jitter(runs_of([Case("queue")], plan)[0].poses)
+
+
 def _queue(plan: Plan) -> str:
     def millimetres(peer: Peer) -> float:
-        run = peer_run(peer, "queue", 0, plan.run_peers)
-        return math.nan if run is None else 1000 * jitter(run["poses"])
+        return 1000 * jitter(peer_run(peer, "queue", 0)["poses"])
 
-    ours = 1000 * jitter(runs_of([Case("queue")], plan)[0].poses)
-    peers = _better_setting(millimetres)
+    ours = queue_jitter(plan)
+    peers = _better_setting(plan, "queue: jitter", millimetres)
     row = ["queue", ours, *peers, verdict(not ours > peers[0] / 2)]
     return table(["Jitter, mm", OURS, *ADAPTERS, "Target: ≤ KISS-ICP / 2"], [row])
 
 
 def _peers(plan: Plan, name: str, seeds: tuple[int, ...], measure: str) -> list[float]:
-    """Each peer's mean over the seeds; NaN where a run is missing."""
+    """Each peer's mean over the seeds."""
 
     def mean(peer: Peer) -> float:
-        scores = [peer_score(peer, name, seed, plan.run_peers) for seed in seeds]
-        return float(np.mean([getattr(each, measure) if each else math.nan for each in scores]))
+        return float(np.mean([getattr(peer_score(peer, name, seed), measure) for seed in seeds]))
 
-    return _better_setting(mean)
+    return _better_setting(plan, f"{name}: {measure}", mean)
 
 
-def _better_setting(error_of: Callable[[Peer], float]) -> list[float]:
+def _better_setting(plan: Plan, row: str, error_of: Callable[[Peer], float]) -> list[float]:
     """No peer is judged by its defaults alone, where its authors advise others."""
-    errors = [(error_of(Peer(name, advised=True)), error_of(Peer(name))) for name in ADAPTERS]
-    return [
-        advised if math.isnan(advised) else _best([advised, plain]) for advised, plain in errors
-    ]
+
+    def better(name: str) -> float:
+        return _best(error_of(Peer(name, advised)) for advised in (True, False))
+
+    return peer_figures(plan, row, ADAPTERS, better)
 
 
 def _best(errors: Iterable[float]) -> float:

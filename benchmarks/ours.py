@@ -1,29 +1,27 @@
-"""Runs of our own estimator. Parts share them, but nothing of them outlives the process."""
+"""Runs of our own estimator, which the parts share."""
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from adaptive_odom import Config, Estimate, Odometry, Status
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
+from benchmarks.jobs import results_of
 from benchmarks.plan import Plan
-from benchmarks.processes import fresh_processes
 from benchmarks.recordings import REPORTED, facts_of
+from benchmarks.replay import replay_in
 from benchmarks.scores import Score, score
 from benchmarks.sequences import load, load_recording
 from benchmarks.variations import VARIATIONS
 
 OURS = "adaptive_odom"
 TRACK_KEPT = 3.0  # percent: a larger error counts as losing track
-MOST_SILENT = 1.0  # percent of a run's steps
 SLOWEST, MEAN = 10.0, 2.0  # the targets for a run's times, in medians
 
 
@@ -34,6 +32,7 @@ class Case:
     variation: str = "as recorded"
     settings: tuple[tuple[str, Any], ...] = ()  # of Config
     reported: bool = False  # a recording of REPORTED, which may share its name with a scene
+    dropped: tuple[int, ...] = ()  # the numbers of scans that never arrive
 
     def __str__(self) -> str:
         details = [f"{setting} {value}" for setting, value in self.settings]
@@ -50,6 +49,8 @@ class Run:
     statuses: Array
     covariances: Array
     seconds: Array  # of CPU time on one thread, which other processes hardly disturb
+    clock_offsets: Array  # of the IMU, or NaN
+    imu_used: Array
 
     @cached_property
     def score(self) -> Score:
@@ -74,23 +75,9 @@ class Run:
         return float(self.seconds.mean() / np.median(self.seconds))
 
 
-_done: dict[Case, Run] = {}
-
-
 def runs_of(cases: Iterable[Case], plan: Plan) -> list[Run]:
     """One run to a core, each on one thread."""
-    cases = list(cases)
-    missing = [case for case in dict.fromkeys(cases) if case not in _done]
-    if missing:
-        with fresh_processes(plan.jobs) as pool:
-            runs = pool.map(partial(_run, replace(plan.config, threads=1)), missing)
-            for run in tqdm(runs, total=len(missing), unit="run", leave=False, disable=None):
-                _done[run.case] = run
-    return [_done[case] for case in cases]
-
-
-def runs_so_far() -> list[Run]:
-    return list(_done.values())
+    return results_of(_run, cases, plan)
 
 
 def reported_cases() -> list[Case]:
@@ -106,22 +93,12 @@ def poses_of(estimates: Iterable[Estimate]) -> Array:
     return np.array([estimate.pose for estimate in estimates])
 
 
-def _run(config: Config, case: Case) -> Run:
+def _run(plan: Plan, case: Case) -> Run:
     sequence = load_recording(case.name) if case.reported else load(case.name, case.seed)
-    odometry = Odometry(replace(config, **dict(case.settings)))
-    scans, estimates, seconds = VARIATIONS[case.variation](sequence.scans), [], []
-    for scan in scans:
-        stamp = (scan.stamp_ns - scans[0].stamp_ns) / 1e9  # as `adaptive-odom run` counts time
-        points = scan.points.copy()  # from the store, reading it would be timed too
-        times = None if scan.point_times is None else scan.point_times.copy()
-        start = time.process_time()
-        estimates.append(odometry.register(points, stamp, times))
-        seconds.append(time.process_time() - start)
-    return Run(
-        case,
-        poses_of(estimates),
-        sequence.truth(scans[0].stamp + np.array([estimate.stamp for estimate in estimates])),
-        np.array([estimate.status.value for estimate in estimates]),
-        np.array([estimate.covariance for estimate in estimates]),
-        np.array(seconds),
-    )
+    scans = VARIATIONS[case.variation](sequence.scans)
+    scans = [scan for number, scan in enumerate(scans) if number not in case.dropped]
+    # Time is counted from the first scan, as `adaptive-odom run` does.
+    inputs = [(s.points, (s.stamp_ns - scans[0].stamp_ns) / 1e9, s.point_times) for s in scans]
+    settings = {"threads": 1, "device": plan.device, **dict(case.settings)}
+    stamps, poses, *others = replay_in(plan.tree, inputs, settings, {})
+    return Run(case, poses, sequence.truth(scans[0].stamp + stamps), *others)

@@ -18,11 +18,11 @@ from benchmarks.processes import fresh_processes
 from benchmarks.recordings import REAL, facts_of
 from benchmarks.scores import Score, score
 from benchmarks.sequences import Sequence, deskewed, load
-from benchmarks.store import is_stored, stored
+from benchmarks.store import stored
 
 
-def peer_run(peer: Peer, name: str, seed: int, may_run: bool) -> dict[str, Array] | None:
-    """Its `poses`, and the `stamps` that they describe; None if not stored, and not to be run."""
+def peer_run(peer: Peer, name: str, seed: int) -> dict[str, Array]:
+    """Its `poses`, and the `stamps` that they describe."""
     peer = peer.distinct_on(name)
 
     def compute() -> dict[str, Array]:
@@ -42,14 +42,11 @@ def peer_run(peer: Peer, name: str, seed: int, may_run: bool) -> dict[str, Array
         _loaded(name, seed).digest,
         *map(_logic_of, (*peer.adapter.__mro__[:-1], peer.adapter.prepare, deskewed)),
     ]
-    entry, key = f"peers/{peer}/{name}_{seed}", "\n".join(depends_on)
-    return stored(entry, key, compute) if may_run or is_stored(entry, key) else None
+    return stored(f"peers/{peer}/{name}_{seed}", "\n".join(depends_on), compute)
 
 
-def peer_score(peer: Peer, name: str, seed: int, may_run: bool) -> Score | None:
-    run = peer_run(peer, name, seed, may_run)
-    if run is None:
-        return None
+def peer_score(peer: Peer, name: str, seed: int) -> Score:
+    run = peer_run(peer, name, seed)
     return score(run["poses"], _loaded(name, seed).truth(run["stamps"]), facts_of(name))
 
 

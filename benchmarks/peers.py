@@ -8,6 +8,7 @@ the scans have point times.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -137,6 +138,11 @@ ADAPTERS: dict[str, Any] = {
     "CT-ICP": CtIcp,
     "MAD-ICP": MadIcp,
 }
+
+
+def installed() -> list[str]:
+    modules = {name: adapter.package.replace("-", "_") for name, adapter in ADAPTERS.items()}
+    return [name for name, module in modules.items() if find_spec(module)]
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 from adaptive_odom import Config
 from benchmarks.processes import THREADS
@@ -14,10 +15,13 @@ from benchmarks.processes import THREADS
 class Plan:
     only: tuple[str, ...] = ("*",)  # patterns for the names of recordings and scenes
     quick: bool = False
-    run_peers: bool = True  # for accuracy, where the store has no result
+    run_peers: bool = True  # for accuracy; or else their figures come from the record
     details: bool = False  # list every run of the stress parts
     jobs: int = THREADS  # runs of ours at a time
     device: str = "cpu"  # ours; the peers have no GPU path
+    write: bool = False  # put the tables in the docs
+    tree: Path | None = None  # another source tree, whose estimator runs in place of ours
+    aided_seeds: tuple[int, ...] = (0,)  # of the runs with an IMU or wheels
 
     @property
     def config(self) -> Config:

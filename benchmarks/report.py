@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import importlib.metadata
 import math
 import platform
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from adaptive_odom.io.atomic import write_atomically
 from benchmarks.processes import THREADS
 
-PAGE = Path(__file__).resolve().parent.parent / "docs" / "benchmarks.md"
-MISS = "**miss**"
+PAGE = Path(__file__).resolve().parent.parent / "docs" / "measurements" / "odometry.md"
+MISS, FAILED_RUN = "**miss**", "Failed run"
 
 
 def verdict(met: object) -> str:
@@ -36,10 +37,25 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     return line(header) + "|---" * len(header) + "|\n" + "".join(map(line, rows))
 
 
+def rows_of(tables: str) -> Iterator[dict[str, str]]:
+    """The cells of every table's rows, by their column's title."""
+    for block in tables.strip().split("\n\n"):
+        if block.startswith("|"):
+            header, _, *rows = (line[2:-2].split(" | ") for line in block.splitlines())
+            yield from (dict(zip(header, row, strict=True)) for row in rows)
+
+
+def value_of(cell: str) -> float:
+    """The inverse of `figure`."""
+    return math.nan if cell in ("", "-") else math.inf if cell == "diverged" else float(cell)
+
+
 def without_targets(tables: str) -> str:
-    """For users, who want the figures: the columns headed Target, or not at all, are ours."""
+    """For users: without lists of failed runs, and the columns headed Target or not at all."""
     kept = []
     for block in tables.strip().split("\n\n"):
+        if block.startswith(f"| {FAILED_RUN} |"):
+            continue
         if not block.startswith("|"):
             kept.append(block + "\n")
             continue
@@ -54,12 +70,9 @@ def without_targets(tables: str) -> str:
 def machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    versions = ", ".join(
-        f"{package} {importlib.metadata.version(package)}"
-        for package in ("numpy", "kiss-icp", "genz-icp", "small_gicp", "evalio")
-    )
     processor = model[1] if model else platform.machine()
-    return f"{processor}, {THREADS} threads, Python {platform.python_version()}, {versions}.\n"
+    versions = f"Python {platform.python_version()}, NumPy {np.__version__}"
+    return f"{processor}, {THREADS} threads, {versions}.\n"
 
 
 def has_place(page: Path, part: str) -> bool:

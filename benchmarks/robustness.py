@@ -2,22 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
 from adaptive_odom.evaluation.metrics import distances_along, segment_error
-from adaptive_odom.geometry import Array, invert, se3_log
-from benchmarks.ours import TRACK_KEPT, poses_of, track
+from adaptive_odom.geometry import invert, se3_log
+from adaptive_odom.simulation.scenes import build_scene
+from benchmarks.ours import TRACK_KEPT, Case, Run, poses_of, runs_of, track
 from benchmarks.plan import Plan
 from benchmarks.processes import fresh_processes
 from benchmarks.recordings import SEGMENT, has_real_data
 from benchmarks.report import table, verdict
-from benchmarks.sequences import SIMULATED, Sequence, cast, load
+from benchmarks.sequences import SIMULATED, cast, load
 
 DROPPED_SHARE = 0.3
 GAP_SCANS = 20  # two seconds
+
+
+@dataclass(frozen=True)
+class Dropouts:
+    """Errors in percent, on one seed of a sequence."""
+
+    name: str
+    seed: int
+    dropped: float  # drift, with scans dropped at random
+    across: float  # of the step across the gap
+    after: float  # drift from there on
 
 
 def standstill(plan: Plan) -> str:
@@ -33,11 +46,21 @@ def standstill(plan: Plan) -> str:
 
 
 def dropouts(plan: Plan) -> str:
-    names = [name for name in SIMULATED if name != "tunnel"] + ["kitti-01"] * has_real_data()
-    with fresh_processes(plan.jobs) as pool:
-        rows = list(pool.map(partial(_with_missing_scans, plan), plan.among(names)))
+    rows = []
+    for name, seeds in groupby(dropout_errors(plan), lambda errors: errors.name):
+        dropped, across, after = np.max([(e.dropped, e.across, e.after) for e in seeds], axis=0)
+        bridged = verdict(across < TRACK_KEPT and after < TRACK_KEPT)
+        rows.append([name, dropped, verdict(dropped < TRACK_KEPT), across, after, bridged])
     target = f"Target: < {TRACK_KEPT:g} %"
     return table(["Scene", "30 % dropped", target, "Across a 2 s gap", "After it", target], rows)
+
+
+def dropout_errors(plan: Plan) -> list[Dropouts]:
+    names = [name for name in SIMULATED if name != "tunnel"] + ["kitti-01"] * has_real_data()
+    pairs = [_with_missing_scans(name, seed) for name in plan.among(names) for seed in plan.seeds]
+    # One kind after the other, or two processes would cast the same scene at once.
+    thinned, cut = (runs_of((pair[kind] for pair in pairs), plan) for kind in (0, 1))
+    return list(map(_errors, thinned, cut))
 
 
 def _drift(plan: Plan, scans: int, seed: int) -> tuple[float, float, float]:
@@ -47,30 +70,22 @@ def _drift(plan: Plan, scans: int, seed: int) -> tuple[float, float, float]:
     return millimetres.max(), millimetres[-1], float(np.degrees(turn))
 
 
-def _with_missing_scans(plan: Plan, name: str) -> list[object]:
-    sequences = [(load(name, seed), seed) for seed in plan.seeds]
-    dropped = np.max([_with_drops(plan, *pair) for pair in sequences])
-    across, after = np.max([_with_gap(plan, *pair) for pair in sequences], axis=0)
-    bridged = verdict(across < TRACK_KEPT and after < TRACK_KEPT)
-    return [name, dropped, verdict(dropped < TRACK_KEPT), across, after, bridged]
-
-
-def _with_drops(plan: Plan, sequence: Sequence, seed: int) -> float:
-    count = len(sequence.scans)
-    kept = np.sort(np.random.default_rng(seed).permutation(count)[round(DROPPED_SHARE * count) :])
-    return segment_error(*_paths(plan, sequence, kept), SEGMENT)
-
-
-def _with_gap(plan: Plan, sequence: Sequence, seed: int) -> tuple[float, float]:
-    """Percent errors of the step across the gap, and of the segments that follow it."""
-    count = len(sequence.scans)
+def _with_missing_scans(name: str, seed: int) -> tuple[Case, Case]:
+    count = build_scene(name, seed).scans if name in SIMULATED else len(load(name).scans)
+    at_random = np.random.default_rng(seed).permutation(count)[: round(DROPPED_SHARE * count)]
     begin = round(count * np.random.default_rng(seed).uniform(0.25, 0.35))
-    poses, reference = _paths(plan, sequence, np.r_[:begin, begin + GAP_SCANS : count])
+    gap = range(begin, begin + GAP_SCANS)
+    return Case(name, seed, dropped=tuple(at_random.tolist())), Case(name, seed, dropped=tuple(gap))
+
+
+def _errors(thinned: Run, cut: Run) -> Dropouts:
+    begin, poses, reference = cut.case.dropped[0], cut.poses, cut.reference
     ours, true = (invert(path[begin - 1]) @ path[begin] for path in (poses, reference))
     across = np.linalg.norm(ours[:3, 3] - true[:3, 3]) / distances_along(reference[begin - 1 :])[1]
-    return 100 * float(across), segment_error(poses[begin:], reference[begin:], SEGMENT)
-
-
-def _paths(plan: Plan, sequence: Sequence, kept: Array) -> tuple[Array, Array]:
-    scans = (sequence.scans[number] for number in kept)
-    return poses_of(track(scans, replace(plan.config, threads=1))), sequence.reference[kept]
+    return Dropouts(
+        cut.case.name,
+        cut.case.seed,
+        segment_error(thinned.poses, thinned.reference, SEGMENT),
+        100 * float(across),
+        segment_error(poses[begin:], reference[begin:], SEGMENT),
+    )

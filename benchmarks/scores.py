@@ -14,6 +14,8 @@ from benchmarks.recordings import Facts
 
 WRONG_STEP = (0.03, 0.2, 3.0)  # metres, plus this share of the step's length; or degrees
 ON_TRACK = (0.3, 0.04)  # the farthest that a run may stray: metres, or this share of its path
+MOST_SILENT = 1.0  # percent of a run's steps
+OFF_TRACK, SILENT = "off track", "silent"
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Score:
     def strayed(self) -> float:
         """The farthest error as a share of what counts as staying on track."""
         return self.farthest / max(ON_TRACK[0], ON_TRACK[1] * self.path)
+
+    @property
+    def failures(self) -> tuple[str, ...]:
+        return (OFF_TRACK,) * (not self.strayed <= 1) + (SILENT,) * (self.silent > MOST_SILENT)
 
 
 def score(poses: Array, reference: Array, facts: Facts, ok: Array | None = None) -> Score:

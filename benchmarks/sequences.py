@@ -13,9 +13,9 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
-from adaptive_odom.simulation.scene import START_NS
+from adaptive_odom.simulation.scene import START_NS, Scene
 from adaptive_odom.simulation.scenes import ORDINARY_SCENES, build_scene
-from adaptive_odom.simulation.sensors import SWEEP_NS
+from adaptive_odom.simulation.sensors import SWEEP, SWEEP_NS
 from benchmarks.recordings import REAL, facts_of, folder_of
 from benchmarks.store import stored
 
@@ -60,8 +60,19 @@ def load(name: str, seed: int = 0) -> Sequence:
 
 
 def cast(name: str, seed: int, count: int) -> Iterator[Scan]:
-    """The first scans of a scene, from the store for as long as the simulator gives the same."""
-    scene = build_scene(name, seed)
+    """The first scans of a scene of the simulator's."""
+    return _cast(f"scans/{name}_{seed}", build_scene(name, seed), count)
+
+
+def cast_whole(label: str, scene: Scene) -> tuple[list[Scan], Array]:
+    """Any scene's scans, and the sensor's pose at each one's last point."""
+    scans = list(_cast(label, scene, scene.scans))
+    lasts = np.array([np.max(scan.point_times, initial=0) for scan in scans], float)
+    return scans, scene.motion(np.arange(len(scans)) * SWEEP + lasts)
+
+
+def _cast(label: str, scene: Scene, count: int) -> Iterator[Scan]:
+    """From the store, for as long as the simulator gives the same."""
 
     def compute(numbers: range) -> dict[str, Array]:
         scans = [scene.scan(number)[0] for number in numbers]
@@ -74,7 +85,7 @@ def cast(name: str, seed: int, count: int) -> Iterator[Scan]:
     for first in range(0, count, SCANS_PER_ENTRY):
         numbers = range(first, min(first + SCANS_PER_ENTRY, count))
         key = _digest([scene.scan(numbers[-1])[0]])
-        entry = f"scans/{name}_{seed}/{first}-{numbers[-1]}"
+        entry = f"{label}/{first}-{numbers[-1]}"
         arrays = stored(entry, key, partial(compute, numbers))
         for number, (begin, end) in zip(numbers, pairwise(arrays["offsets"]), strict=True):
             stamp_ns = START_NS + number * SWEEP_NS

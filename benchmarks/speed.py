@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass, replace
 
@@ -10,7 +11,7 @@ import numpy as np
 from adaptive_odom import Config, Odometry
 from adaptive_odom.geometry import Array
 from benchmarks.ours import MEAN, OURS, SLOWEST
-from benchmarks.peers import ADAPTERS, Peer
+from benchmarks.peers import Peer, installed
 from benchmarks.plan import Plan
 from benchmarks.processes import fresh_processes
 from benchmarks.python_share import python_share
@@ -60,7 +61,7 @@ def speed(plan: Plan) -> str:
 
 def _race(config: Config, name: str, scans: int, period: float) -> Race:
     peers = [
-        Peer(each, advised).distinct_on(name) for each in ADAPTERS for advised in (False, True)
+        Peer(each, advised).distinct_on(name) for each in installed() for advised in (False, True)
     ]
     methods = list(dict.fromkeys(peers))
     counts = [min(scans, SLOW_PEERS_SCANS) if m.name in SLOW_PEERS else scans for m in methods]
@@ -73,11 +74,12 @@ def _beside_peers(pace: str, races: dict[str, Race]) -> str:
     rows = []
     for name, race in races.items():
         ours = float(np.median(_milliseconds(race.ours)))
-        lead = min(race.peers) / ours
-        rows.append(
-            [name, ours, *race.peers, lead, f"≥ {LEAD[name]}: {verdict(lead >= LEAD[name])}"]
-        )
-    return table([f"{pace}, median ms", OURS, *ADAPTERS, "Times the fastest peer", "Target"], rows)
+        lead = min(race.peers, default=math.nan) / ours
+        target = f"≥ {LEAD[name]}: {verdict(lead >= LEAD[name])}" if race.peers else ""
+        rows.append([name, ours, *race.peers, lead, target])
+    return table(
+        [f"{pace}, median ms", OURS, *installed(), "Times the fastest peer", "Target"], rows
+    )
 
 
 def _breakdown(runs: dict[str, list[Timed]], shares: dict[str, tuple[float, float]]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fcntl
 import hashlib
 import os
 import shutil
@@ -33,8 +34,11 @@ def stored(name: str, key: str, compute: Callable[[], dict[str, Array]]) -> dict
             for label, array in arrays.items():
                 np.save(staging / f"{label}.npy", array)
             (staging / "key").write_text(key)
-            shutil.rmtree(folder, ignore_errors=True)
-            staging.rename(folder)
+            with open(folder.parent / ".lock", "w") as lock:
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                if not is_stored(name, key):  # another process may have been quicker
+                    shutil.rmtree(folder, ignore_errors=True)
+                    staging.rename(folder)
     return {file.stem: np.asarray(np.load(file, mmap_mode="r")) for file in folder.glob("*.npy")}
 
 
@@ -46,9 +50,14 @@ def is_stored(name: str, key: str) -> bool:
 @cache
 def code_digest(package: Path = Path(adaptive_odom.__file__).parent) -> str:
     """Changes with anything on which the odometry's results in the benchmark may depend."""
-    digest = hashlib.sha256(f"{np.__version__} {os.environ.get('ADAPTIVE_ODOM_DATA')}".encode())
-    for root in (package, Path(__file__).parent):
+    code = digest_of(package, Path(__file__).parent, but=ABOVE_THE_ODOMETRY)
+    return f"{code} {np.__version__} {os.environ.get('ADAPTIVE_ODOM_DATA')}"
+
+
+def digest_of(*roots: Path, but: tuple[str, ...] = ()) -> str:
+    digest = hashlib.sha256()
+    for root in roots:
         for file in sorted([*root.rglob("*.py"), *root.rglob("*.so")]):
-            if file.relative_to(root).parts[0] not in ABOVE_THE_ODOMETRY:
+            if file.relative_to(root).parts[0] not in but:
                 digest.update(file.read_bytes())
     return digest.hexdigest()

@@ -1,23 +1,19 @@
-"""Scans with the samples that go with them, and our estimator's way through them."""
+"""Scans with the samples that go with them."""
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
-from adaptive_odom import Config, Estimate, Odometry
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.scan import Scan
 from adaptive_odom.simulation.inertial import Imu, Wheels
-from adaptive_odom.simulation.scene import START_NS, Scene
-from adaptive_odom.simulation.sensors import SWEEP_NS
-from benchmarks.store import stored
+from adaptive_odom.simulation.scene import Scene
+from benchmarks.replay import Aids, Input
+from benchmarks.sequences import cast_whole
 
-LOOK_AHEAD = 0.02  # seconds past a sweep's end, on the IMU's clock, up to which samples are given
+MOUNTS = {"imu": "T_lidar_imu", "wheels": "T_lidar_base"}
 
 
 def no_samples() -> Array:
@@ -33,26 +29,17 @@ class Run:
     wheels: Array = field(default_factory=no_samples)  # rows of stamp and twist
     T_lidar_base: Array | None = None
 
+    @property
+    def inputs(self) -> list[Input]:
+        return [(scan.points, scan.stamp, scan.point_times) for scan in self.scans]
+
+    def aids(self, wanted: tuple[str, ...]) -> Aids:
+        names = [name for aid in wanted for name in (aid, MOUNTS[aid])]
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
 
 def cast(name: str, scene: Scene) -> Run:
-    """The scene's scans, which are cached for as long as its first and last come out the same."""
-
-    def all_scans() -> dict[str, Array]:
-        scans, poses = zip(*map(scene.scan, range(scene.scans)), strict=True)
-        return {
-            "points": np.concatenate([scan.points for scan in scans]),
-            "times": np.concatenate([scan.point_times for scan in scans]),
-            "offsets": np.cumsum([0] + [len(scan.points) for scan in scans]),
-            "poses": np.array(poses),
-        }
-
-    ends = b"".join(scene.scan(number)[0].points.tobytes() for number in (0, scene.scans - 1))
-    arrays = stored(f"inertial/{name}", hashlib.sha256(ends).hexdigest(), all_scans)
-    scans = [
-        Scan(arrays["points"][begin:end], START_NS + number * SWEEP_NS, arrays["times"][begin:end])
-        for number, (begin, end) in enumerate(pairwise(arrays["offsets"]))
-    ]
-    return Run(scans, arrays["poses"])
+    return Run(*cast_whole(f"inertial/{name}", scene))
 
 
 def with_simulated_aids(run: Run, scene: Scene, imu: Imu | None, wheels: Wheels | None) -> Run:
@@ -77,31 +64,5 @@ def with_simulated_aids(run: Run, scene: Scene, imu: Imu | None, wheels: Wheels 
     )
 
 
-def unaided(run: Run) -> Run:
-    return Run(run.scans, run.reference)
-
-
 def end_of(scan: Scan) -> float:
     return scan.stamp + (0.0 if scan.point_times is None else float(scan.point_times.max()))
-
-
-def tracked(run: Run, config: Config) -> Iterator[Estimate]:
-    """Samples are given up to each sweep's end, by the clock offset that has been found so far."""
-    odometry, offset, given, rolled = Odometry(config), 0.0, 0, 0
-    if run.T_lidar_imu is not None:
-        odometry.set_imu_mount(run.T_lidar_imu)
-    if run.T_lidar_base is not None:
-        odometry.set_wheel_mount(run.T_lidar_base)
-    imu, wheels = ([(float(row[0]), row[1:]) for row in rows] for rows in (run.imu, run.wheels))
-    ends = [end_of(scan) + LOOK_AHEAD for scan in run.scans]
-    for scan, end in zip(run.scans, ends, strict=True):
-        while given < len(imu) and not imu[given][0] > end + max(offset, 0.0):
-            stamp, readings = imu[given]
-            odometry.add_imu(stamp, readings[:3], readings[3:])
-            given += 1
-        while rolled < len(wheels) and wheels[rolled][0] <= end:
-            odometry.add_wheel_twist(*wheels[rolled])
-            rolled += 1
-        estimate = odometry.register(scan.points, scan.stamp, scan.point_times)
-        offset = estimate.imu.clock_offset if estimate.imu else 0.0
-        yield estimate

@@ -18,10 +18,11 @@ from adaptive_odom.mapping import PosedScan
 from adaptive_odom.scan import Scan, Trajectory
 from adaptive_odom.simulation.scene import Scene
 from benchmarks.recordings import folder_of
-from benchmarks.store import stored
+from benchmarks.sequences import cast_whole
+from benchmarks.store import code_digest, stored
 
 # The odometry is run again when this changes. `--reuse` sets it to a constant.
-run_key = [str(time.time())]
+run_key = [code_digest()]
 ELSEWHERE = se3_exp(np.array([300.0, -200.0, 20.0, 0.05, -0.05, 2.2]))
 
 
@@ -96,14 +97,9 @@ def recorded(name: str, rows: slice = slice(None), **settings: object) -> Drive:
 
 def simulated(name: str, scene: Scene, numbers: Iterable[int]) -> Drive:
     def cast_and_run() -> dict[str, Array]:
-        truth = []
-
-        def scans() -> Iterable[Scan]:
-            for scan, pose in map(scene.scan, numbers):
-                truth.append(pose)
-                yield scan
-
-        return _run(scans(), {}) | {"truth": np.array(truth)}
+        scans, truth = cast_whole(f"mapping_scans/{name}", scene)
+        chosen = list(numbers)
+        return _run((scans[number] for number in chosen), {}) | {"truth": truth[chosen]}
 
     arrays = stored(f"mapping/{name}", run_key[0], cast_and_run)
     return _drive(name, arrays, Trajectory(arrays["truth"]))

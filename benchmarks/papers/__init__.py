@@ -1,1 +1,1 @@
-"""The experiments of the source papers; docs/experiments.md has the commands and results."""
+"""The experiments of the source papers: see docs/measurements/experiments.md."""

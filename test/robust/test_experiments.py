@@ -1,4 +1,4 @@
-"""The claims of docs/experiments.md, on as little data as shows them."""
+"""The claims of docs/measurements/experiments.md, on as little data as shows them."""
 
 from dataclasses import replace
 

@@ -1,0 +1,1 @@
+"""Compares the working tree with the recorded results, and says what got worse."""

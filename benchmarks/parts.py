@@ -1,0 +1,76 @@
+"""The benchmark's parts, the options that all its commands share, and measuring one part."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+from pathlib import Path
+from typing import Any
+
+from benchmarks import report
+from benchmarks.plan import Plan
+from benchmarks.processes import THREADS
+from benchmarks.recordings import has_real_data
+
+# Each part is the function of its name in this module, and has a place on report.PAGE.
+PARTS = {
+    "real": "accuracy",
+    "speed": "speed",
+    "hard": "stress",
+    "starts": "stress",
+    "simulated": "accuracy",
+    "stress": "stress",
+    "tails": "stress",
+    "ablation": "ablation",
+    "effort": "ablation",
+    "covariance": "uncertainty",
+    "tunnel": "uncertainty",
+    "standstill": "robustness",
+    "dropouts": "robustness",
+    "growth": "growth",
+    "memory": "growth",
+}
+# These run only if they are named.
+EXTRA_PARTS = {
+    "simulated_peers": "accuracy",
+    "stress_kernels": "stress",
+    "ablation_simulated": "ablation",
+}
+PACKAGES = ("inertial", "mapping")  # likewise; each is a command of its own, with its own page
+NEED_REAL_DATA = ("real", "stress", "stress_kernels", "ablation", "effort")
+NEED_THIS_TREE = ("speed", "tunnel", "standstill", "growth", "memory", "mapping", "cost")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--only", "--scenes", nargs="+", default=["*"], metavar="NAME", help="such as 'kitti*'")
+    add("--quick", action="store_true", help="fewer seeds and kernels")
+    add("--jobs", type=int, default=THREADS, help="runs at a time")
+    add("--tree", type=Path, help="run the estimator of this built source tree in place of ours")
+
+
+def plan_for(
+    parser: argparse.ArgumentParser, args: argparse.Namespace, parts: list[str], **more: Any
+) -> Plan:
+    if args.jobs < 1:
+        parser.error("--jobs must be at least 1")
+    if args.tree and not list(args.tree.glob("adaptive_odom/compute/_routines*")):
+        parser.error(f"{args.tree} is not built: run `python setup.py build_ext --inplace` there")
+    if args.tree and (refused := [part for part in parts if part in NEED_THIS_TREE]):
+        parser.error(f"'{refused[0]}' cannot run in another tree: name other parts")
+    tree = args.tree and args.tree.resolve()
+    return Plan(tuple(args.only), args.quick, jobs=args.jobs, tree=tree, **more)
+
+
+def is_whole(plan: Plan) -> bool:
+    """Whether a part then makes every one of its runs."""
+    return plan.only == Plan.only and not plan.quick and has_real_data()
+
+
+def tables_of(part: str, plan: Plan) -> str:
+    module = importlib.import_module(f"benchmarks.{(PARTS | EXTRA_PARTS)[part]}")
+    tables = getattr(module, part)(plan)
+    if plan.write and report.has_place(report.PAGE, part):
+        report.rewrite(report.PAGE, "machine", report.machine())
+        report.rewrite(report.PAGE, part, report.without_targets(tables))
+    return str(tables)

@@ -52,9 +52,16 @@ def test_the_form_of_the_array_changes_nothing(convert):
     np.testing.assert_allclose(found, poses_with(unchanged), atol=1e-9)
 
 
-def test_nor_does_the_number_of_threads():
-    one, four = (poses_with(unchanged, replace(CONFIG, threads=threads)) for threads in (1, 4))
-    np.testing.assert_allclose(one, four, atol=1e-9)
+@pytest.mark.parametrize("scene", ["fast_start", "tunnel"])
+def test_the_number_of_threads_changes_no_bit(scene):
+    def results(threads):
+        odometry = Odometry(replace(CONFIG, threads=threads))
+        estimates, _ = drive(scene, [*range(8), *range(20, 24)], odometry)  # the gap is searched
+        assert sum(estimate.retries for estimate in estimates) > 0
+        arrays = poses_of(estimates), [e.covariance for e in estimates], odometry.local_map()
+        return [np.array(array).tobytes() for array in arrays]
+
+    assert results(1) == results(2) == results(5)
 
 
 def test_nor_does_the_order_of_points_at_a_set_voxel_size():
@@ -236,6 +243,4 @@ def test_threads_that_share_a_scan_give_the_same_patches(side):
     sweep = Sweep.of(scan.points[side], 0.0, scan.point_times[side], True)
     one, two = (Thinner(CpuBackend(threads), CONFIG).thin(sweep, None) for threads in (1, 2))
     assert one.count > 1000 and one.reach == two.reach
-    assert {p.tobytes() for p in one.patches[: one.count]} == {
-        p.tobytes() for p in two.patches[: two.count]
-    }
+    assert one.patches[: one.count].tobytes() == two.patches[: two.count].tobytes()

@@ -16,7 +16,8 @@ constexpr int BATCH = 256;  // of points or voxels; stays in the first cache
 constexpr int DIRECTORY_BITS = 16;
 static_assert(MOST_VOXELS + BATCH + 2 < HALF_SLOTS, "a list has to fit, with its first and last");
 
-// Arrays by member, and a short loop for each step: some then vectorise, and none waits for another.
+// Arrays by member, and a short loop for each step: some then vectorise, and none waits for
+// another.
 struct Batch {
   float x[BATCH], y[BATCH], z[BATCH], time[BATCH];
   u32 key_low[BATCH], key_high[BATCH], offsets[BATCH], instant[BATCH], home[BATCH], place[BATCH];
@@ -102,14 +103,16 @@ VECTORISED void list_voxels(const VoxeliseArgs& shared, int items, int side) {
   list[listed].key = 0;
 }
 
-VECTORISED void collect_listed(const CollectPatchesArgs& shared, int side) {
+// Collects the voxels of a list that lie on one side of y = 0.
+VECTORISED void collect_listed(const CollectPatchesArgs& shared, const Voxel* list, int side) {
   const CollectPatchesArgs args = shared;
-  for (const Voxel* next = args.voxels + side * HALF_SLOTS + 1; next->key;) {
+  for (const Voxel* next = list + 1; next->key;) {
     const Voxel* drawn[BATCH];
     float tickets[BATCH];
     Census census = {};
     int kept = 0;
     for (; next->key && kept < BATCH; ++next) {
+      if (((short)(next->key >> 16) < 0) != side) continue;
       drawn[kept] = next, tickets[kept] = ticket_of(args, *next);
       const Census one = census_of(*next, tickets[kept] < args.chance);
       census.patches_voxels += one.patches_voxels, census.points += one.points;
@@ -129,9 +132,11 @@ EXPORT void launch_voxelise(ThreadPool* pool, int items, const VoxeliseArgs* arg
   pool->run(args->halves, [&](int side) { list_voxels(*args, items, side); });
 }
 
-EXPORT void launch_collect_patches(ThreadPool* pool, int, const CollectPatchesArgs* args) {
-  const int halves = args->voxels[HALF_SLOTS + 1].key ? 2 : 1;
-  pool->run(halves, [&](int side) { collect_listed(*args, side); });
+// One side after the other, so that the patches' order is the same from one list as from two.
+EXPORT void launch_collect_patches(ThreadPool*, int, const CollectPatchesArgs* args) {
+  const bool has_two_lists = args->voxels[HALF_SLOTS + 1].key != 0;
+  collect_listed(*args, args->voxels, 0);
+  collect_listed(*args, args->voxels + has_two_lists * HALF_SLOTS, 1);
 }
 
 ITEM_ROUTINE(deskew_points, DeskewPointsArgs, 8192)

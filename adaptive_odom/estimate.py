@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from adaptive_odom.estimator.fusion.health import ImuState, WheelState
 from adaptive_odom.geometry import Array
@@ -54,6 +56,8 @@ class Estimate:
     warnings: tuple[str, ...] = ()  # sentences about faults of the input that were worked around
     imu: ImuState | None = None  # None until a sample has been given
     wheels: WheelState | None = None
+    # Where the rays began, in the cloud's frame: as given, or as found.
+    sensor_origin: Array = field(default_factory=lambda: np.zeros(3))
 
     @property
     def alpha(self) -> float:

@@ -54,9 +54,18 @@ class Odometry:
         """Where the work is done now: "cpu" or "cuda". `device_note` says why."""
         return self._work.device
 
-    def register(self, points: Array, stamp: float, point_times: Array | None = None) -> Estimate:
-        """Take one scan: (N, 3) or wider, with `point_times` in seconds relative to `stamp`."""
-        sweep = self._intake.sweep(points, stamp, point_times)
+    def register(
+        self,
+        points: Array,
+        stamp: float,
+        point_times: Array | None = None,
+        origins: Array | None = None,
+    ) -> Estimate:
+        """Take one scan: (N, 3) or wider, with `point_times` in seconds relative to `stamp`.
+
+        `origins` is where the rays began, (3,) or (N, 3), in the cloud's frame.
+        """
+        sweep = self._intake.sweep(points, stamp, point_times, origins)
         estimate = self._on_device(lambda: self._register(sweep))
         imu, wheels = self._filter.imu_state(self._T_odom_map), self._filter.wheel_state()
         if imu or wheels:

@@ -10,16 +10,19 @@ struct DeskewPointsArgs {
   RippleTable ripple;
 };
 
-INLINE Vec3 placed_point(const DeskewPointsArgs& args, Vec3 point, float time) {
+INLINE Vec3 placed_point(const DeskewPointsArgs& args, Vec3 point, float time, Vec3 sensor) {
   const ScanView& scan = args.scan;
   const float phase = phase_of(scan, time), before_end = scan.duration * (phase - 1.0f);
-  const Vec3 steadied = steady(args.ripple, raised(point, args.elevation), before_end);
+  const Vec3 ray = point - sensor;
+  const Vec3 steadied = steady(args.ripple, sensor + raised(ray, args.elevation), before_end);
   const Vec3 placed = to_map(args.motion, deskew(args.motion, steadied, before_end));
   const float nan = float_of(0x7fc00000u);
-  return is_valid(scan, point, phase) ? placed : Vec3{nan, nan, nan};
+  return is_valid(scan, ray, phase) ? placed : Vec3{nan, nan, nan};
 }
 
 // One item per point.
 INLINE void deskew_points(const DeskewPointsArgs& args, int index) {
-  args.placed[index] = placed_point(args, point_at(args.scan, index), time_at(args.scan, index));
+  const ScanView& scan = args.scan;
+  args.placed[index] = placed_point(args, point_at(scan, index), time_at(scan, index),
+                                    scan.sensors[sensor_of(scan, index)]);
 }

@@ -27,8 +27,9 @@ struct MapView {
 // A patch, or the sum of several, on its way up the pyramid.
 struct Arrival {
   Gaussian shape;
-  int next;  // in its cell's list, as index + 1
-  int slot;  // the cell whose list it has to sum, or -1
+  Vec3 sensor;  // from where it was seen
+  int next;     // in its cell's list, as index + 1
+  int slot;     // the cell whose list it has to sum, or -1
 };
 
 struct PlacePatchesArgs {
@@ -41,7 +42,6 @@ struct PlacePatchesArgs {
 struct MergeArrivalsArgs {
   MapView map;
   Arrival* arrivals;
-  Vec3 sensor;
   int level, scan;
 };
 
@@ -94,6 +94,7 @@ INLINE void place_patches(const PlacePatchesArgs& args, int index) {
   arrival.shape = {patch.shape.mass,
                    to_map(args.motion, deskew(args.motion, patch.shape.mean, patch.time)),
                    rotate(args.motion.rotation, patch.shape.spread)};
+  arrival.sensor = to_map(args.motion, patch.sensor);
   enlist(args.map, args.map.finest_level, arrival, index);
 }
 
@@ -126,13 +127,14 @@ INLINE Vec3 view_of(const Cell& cell) {
 }
 
 // Notes from where and when the cell was seen, once `arrived` is part of its shape.
-INLINE void record_sighting(Cell& cell, const Gaussian& arrived, const MergeArrivalsArgs& args) {
-  const Vec3 ray = arrived.mean - args.sensor, before = view_of(cell);
-  const float range = square_root(dot(ray, ray) + 1e-12f), share = arrived.mass / cell.shape.mass;
+INLINE void record_sighting(Cell& cell, const Arrival& arrived, int scan) {
+  const Vec3 ray = arrived.shape.mean - arrived.sensor, before = view_of(cell);
+  const float range = square_root(dot(ray, ray) + 1e-12f),
+              share = arrived.shape.mass / cell.shape.mass;
   const Vec3 view = VIEW_UNIT * ((1.0f - share) * before + share / range * ray);
   cell.view[0] = (short)view.x, cell.view[1] = (short)view.y, cell.view[2] = (short)view.z;
   cell.scans += cell.scans < 255;
-  cell.last_scan = args.scan;
+  cell.last_scan = scan;
 }
 
 // One item per patch, launched once per level from the finest up. Adds a cell's arrivals to it,
@@ -143,17 +145,20 @@ INLINE void merge_arrivals(const MergeArrivalsArgs& args, int index) {
   Cell& cell = args.map.cells[own.slot];
   const Vec3 corner = cell_corner(args.map, cell.key);
   Moments<double> moments;
+  Vec3 aside = {};  // of the other sensors, so that with one alone nothing is rounded
   for (int link = cell.arrivals; link; link = args.arrivals[link - 1].next) {
     const Gaussian& shape = args.arrivals[link - 1].shape;
+    aside = aside + shape.mass * (args.arrivals[link - 1].sensor - own.sensor);
     accumulate(moments, shape.mass, shape.mean - corner, shape.spread);
   }
   own.shape = gaussian_of(moments);
   own.shape.mean = own.shape.mean + corner;
+  own.sensor = own.sensor + (1.0f / own.shape.mass) * aside;
   own.slot = -1;
   accumulate(moments, cell.shape.mass, cell.shape.mean, cell.shape.spread);
   cell.shape = gaussian_of(moments);
   cell.arrivals = 0;
-  record_sighting(cell, own.shape, args);
+  record_sighting(cell, own, args.scan);
   if (args.level + 1 < args.map.finest_level + MAP_LEVELS)
     enlist(args.map, args.level + 1, own, index);
 }

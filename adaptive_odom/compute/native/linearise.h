@@ -115,6 +115,10 @@ INLINE Support support_of(const Match& found, const Residual& residual, float ra
   return {potential * fit, sharpness * potential * fit, sharpness * potential};
 }
 
+INLINE Vec3 ray_of(const Query& query, const Motion& motion) {
+  return query.position - to_map(motion, query.patch.sensor);
+}
+
 // Moves the query with the hypothesis, and matches it again if it has moved far.
 INLINE void place_query(const Objective& objective, const Motion& motion, Vec3 local,
                         Query& query) {
@@ -124,7 +128,7 @@ INLINE void place_query(const Objective& objective, const Motion& motion, Vec3 l
   if (dot(moved, moved) <= squared(REMATCH_CELLS * cell_size(objective.map.finest_level))) return;
   const Gaussian& shape = query.patch.shape;
   const Gaussian placed = {shape.mass, query.position, rotate(motion.rotation, shape.spread)};
-  query.match = match(objective.map, objective.scene, motion, placed);
+  query.match = match(objective.map, objective.scene, motion, placed, ray_of(query, motion));
   query.matched_at = query.position;
 }
 
@@ -135,7 +139,7 @@ INLINE void add_residual(const Objective& objective, const Hypothesis& hypothesi
   const float cell = cell_size(objective.map.finest_level), time = query.patch.time;
   const Vec3 local = deskew(motion, query.patch.shape.mean, time);
   place_query(objective, motion, local, query);
-  add_to_extent(tile, query.position - motion.translation, objective.reach);
+  add_to_extent(tile, ray_of(query, motion), objective.reach);
   const Match& found = query.match;
   if (found.kind == UNMATCHED) return;
 

@@ -118,11 +118,10 @@ INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, co
   return {EDGE, 0, near.shape.mean + shift, axes.direction, variance, cell, still, trust};
 }
 
-// Looks from the finest level up for enough of a surface to fit a plane to. `patch` is in the map's
-// frame.
+// Looks from the finest level up for enough of a surface to fit a plane to. `patch` and `ray` are
+// in the map's frame.
 INLINE Match match(const MapView& map, const Surroundings& scene, const Motion& motion,
-                   const Gaussian& patch) {
-  const Vec3 ray = patch.mean - motion.translation;
+                   const Gaussian& patch, Vec3 ray) {
   const Vec3 spin_axis = rotate(motion.rotation, scene.spin_axis);
   const Match none = {UNMATCHED, 0, {}, {}, 1e9f, 0.0f, 0.0f, 0.0f};
   Match best = none;

@@ -10,6 +10,7 @@ constexpr int MOST_SAMPLES = 65535;  // points taken from one scan
 constexpr int VOXEL_STEPS = 256;     // positions within a voxel, per axis
 constexpr int TIME_STEPS = 65536;    // instants within a sweep
 constexpr int TIME_SLICES = 8;       // a patch stays within one, or motion would blur it
+constexpr int MOST_SENSORS = 8;      // whose rays one cloud may hold
 
 // Sums over a voxel's points, named from the low bits up. Those of the first word have 24, 24 and
 // 16 bits, and the others 32 each, so MOST_SAMPLES fit.
@@ -18,7 +19,7 @@ struct VoxelSums {
 };
 
 struct Voxel {
-  u64 key;  // its index along each axis and its time slice, in 16 bits each; zero if it is empty
+  u64 key;  // its index along each axis, then its time slice and sensor; zero if it is empty
   VoxelSums sums;
 };
 
@@ -30,15 +31,19 @@ struct Census {
 };
 
 struct Patch {
-  Gaussian shape;  // in the sensor's frame at `time`
+  Gaussian shape;  // in the cloud's frame at `time`
+  Vec3 sensor;     // where its rays began, in that frame
   float time;      // seconds after the sweep's end
   float ticket;    // it is in a random sample if this is below the sample's chance
 };
 
 // A caller's points, and which of them count.
 struct ScanView {
-  const char* points;  // rows that begin with float x, y, z
-  const float* times;  // or null
+  const char* points;          // rows that begin with float x, y, z
+  const float* times;          // or null
+  const Vec3* origins;         // of each point's ray; null if there is one sensor
+  Vec3 sensors[MOST_SENSORS];  // a ray counts as that of the one nearest to its origin
+  int sensor_count;
   int row_bytes;
   float min_range, max_range;
   float first_time, duration;
@@ -62,6 +67,7 @@ struct CollectPatchesArgs {
   Voxel* voxels;
   Census* census;
   Patch* patches;
+  Vec3 sensors[MOST_SENSORS];
   Elevation elevation;
   Vec3 extrusion;  // a standard deviation that is added to every patch
   float voxel_size, duration, far_range, chance;
@@ -82,36 +88,49 @@ INLINE float time_at(const ScanView& scan, int index) {
   return scan.times ? scan.times[index] : 0.0f;
 }
 
+// Ranges, voxels and elevations all count from a point's own sensor, so the cloud's frame is free.
+INLINE int sensor_of(const ScanView& scan, int index) {
+  if (!scan.origins) return 0;
+  int nearest = 0;
+  float least = 1e30f;
+  for (int sensor = 0; sensor < scan.sensor_count; ++sensor) {
+    const Vec3 away = scan.origins[index] - scan.sensors[sensor];
+    if (dot(away, away) < least) least = dot(away, away), nearest = sensor;
+  }
+  return nearest;
+}
+
 // From 0 at the sweep's start to 1 at its end.
 INLINE float phase_of(const ScanView& scan, float time) {
   return (time - scan.first_time) * (1.0f / greater(scan.duration, 1e-9f));
 }
 
 // NaN fails every comparison.
-INLINE bool is_valid(const ScanView& scan, Vec3 point, float phase) {
-  const float range2 = dot(point, point);
+INLINE bool is_valid(const ScanView& scan, Vec3 ray, float phase) {
+  const float range2 = dot(ray, ray);
   return (range2 > squared(scan.min_range)) & (range2 <= squared(scan.max_range)) &
          (phase > -0.01f) & (phase < 1.01f);
 }
 
 // With its range and azimuth kept.
-INLINE Vec3 raised(Vec3 point, Elevation by) {
-  const float radius = square_root(squared(point.x) + squared(point.y));
-  const float shrink = by.cosine - by.sine * point.z / greater(radius, 1e-6f);
-  return {shrink * point.x, shrink * point.y, by.cosine * point.z + by.sine * radius};
+INLINE Vec3 raised(Vec3 ray, Elevation by) {
+  const float radius = square_root(squared(ray.x) + squared(ray.y));
+  const float shrink = by.cosine - by.sine * ray.z / greater(radius, 1e-6f);
+  return {shrink * ray.x, shrink * ray.y, by.cosine * ray.z + by.sine * radius};
 }
 
-INLINE Sample sample_of(const VoxeliseArgs& args, Vec3 point, float time) {
+INLINE Sample sample_of(const VoxeliseArgs& args, Vec3 ray, float time, u32 sensor) {
   const float phase = phase_of(args.scan, time);
-  const u32 valid = 0u - is_valid(args.scan, point, phase);  // a mask keeps branches out
+  const u32 valid = 0u - is_valid(args.scan, ray, phase);  // a mask keeps branches out
   const float steps = VOXEL_STEPS / args.voxel_size;
-  const u32 x = floor_to_int(masked(point.x * steps, valid));
-  const u32 y = floor_to_int(masked(point.y * steps, valid));
-  const u32 z = floor_to_int(masked(point.z * steps, valid));
+  const u32 x = floor_to_int(masked(ray.x * steps, valid));
+  const u32 y = floor_to_int(masked(ray.y * steps, valid));
+  const u32 z = floor_to_int(masked(ray.z * steps, valid));
   const int tick = (int)masked(phase * TIME_STEPS, valid);
   const u32 instant = tick < 0 ? 0 : tick < TIME_STEPS ? tick : TIME_STEPS - 1;
   const u32 slice = instant / (TIME_STEPS / TIME_SLICES);
-  return {(x >> 8 & 0xffff) | (y >> 8 << 16), valid & ((z >> 8 & 0xffff) | (slice + 1) << 16),
+  return {(x >> 8 & 0xffff) | (y >> 8 << 16),
+          valid & ((z >> 8 & 0xffff) | (slice + 1) << 16 | sensor << 24),
           (x & 255) | (y & 255) << 8 | (z & 255) << 16, instant};
 }
 
@@ -133,7 +152,9 @@ INLINE int index_of(const VoxeliseArgs& args, int item) {
 INLINE void voxelise(const VoxeliseArgs& args, int item) {
   if (item == 0) *args.census = Census{};
   const int index = index_of(args, item);
-  const Sample sample = sample_of(args, point_at(args.scan, index), time_at(args.scan, index));
+  const int sensor = sensor_of(args.scan, index);
+  const Vec3 ray = point_at(args.scan, index) - args.scan.sensors[sensor];
+  const Sample sample = sample_of(args, ray, time_at(args.scan, index), sensor);
   if (!sample.key_high) return;
   const int slot = claim_slot(args.voxels, VOXEL_SLOTS, key_of(sample));
   if (slot < 0) return;  // the host sees how many voxels there are, and tries larger ones
@@ -170,19 +191,21 @@ INLINE float ticket_of(const CollectPatchesArgs& args, const Voxel& voxel) {
 INLINE Patch patch_of(const CollectPatchesArgs& args, const Voxel& voxel, float ticket) {
   const VoxelSums& sums = voxel.sums;
   const float count = count_of(voxel), share = 1.0f / count, step = args.voxel_size / VOXEL_STEPS;
-  const Vec3 mean = share * Vec3{(float)(int)(sums.x_y_count & 0xffffff),
-                                 (float)(int)(sums.x_y_count >> 24 & 0xffffff),
-                                 (float)(int)sums.z_time};
+  const Vec3 mean =
+      share * Vec3{(float)(int)(sums.x_y_count & 0xffffff),
+                   (float)(int)(sums.x_y_count >> 24 & 0xffffff), (float)(int)sums.z_time};
   const Sym3 products = {(float)(u32)sums.xx_xy,         (float)(u32)(sums.xx_xy >> 32),
                          (float)(u32)sums.xz_yz,         (float)(u32)sums.yy_zz,
                          (float)(u32)(sums.xz_yz >> 32), (float)(u32)(sums.yy_zz >> 32)};
-  const Vec3 corner = args.voxel_size * Vec3{(float)(short)voxel.key,
-                                             (float)(short)(voxel.key >> 16),
-                                             (float)(short)(voxel.key >> 32)};
+  const Vec3 corner =
+      args.voxel_size * Vec3{(float)(short)voxel.key, (float)(short)(voxel.key >> 16),
+                             (float)(short)(voxel.key >> 32)};
   const float instant = share * (float)(u32)(sums.z_time >> 32) + 0.5f;
   Patch patch;
   patch.shape.mass = count;
-  patch.shape.mean = raised(corner + step * (mean + Vec3{0.5f, 0.5f, 0.5f}), args.elevation);
+  patch.sensor = args.sensors[voxel.key >> 56];
+  patch.shape.mean =
+      patch.sensor + raised(corner + step * (mean + Vec3{0.5f, 0.5f, 0.5f}), args.elevation);
   patch.shape.spread =
       squared(step) * (share * products + -1.0f * outer(mean)) + outer(args.extrusion);
   patch.time = args.duration * (instant / TIME_STEPS - 1.0f);

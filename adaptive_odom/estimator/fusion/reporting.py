@@ -115,6 +115,7 @@ class Report:
             timings=self._timings,
             elevation_offset=self._intake.elevation_offset,
             warnings=self._intake.warnings,
+            sensor_origin=self._intake.sensor_origin,
         )
 
 

@@ -23,7 +23,7 @@ def deskewed(backend: Backend, config: Config, sweep: Sweep, motion: Motion) -> 
     count, pose = len(sweep.points), motion.pose
     placed = backend.zeros(max(count, 1), "Vec3")
     args = backend.arguments("deskew_points", placed=placed)
-    stage(backend, config, sweep, args.scan, args.elevation)
+    _staged = stage(backend, config, sweep, args.scan, args.elevation)
     floats_of(args.motion)[:] = np.concatenate([pose[:3, :3].ravel(), pose[:3, 3], motion.rates])
     if motion.ripple:
         write_ripple(args.ripple, motion.ripple)

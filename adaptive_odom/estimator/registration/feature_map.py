@@ -55,7 +55,7 @@ class FeatureMap:
         self.write_motion(floats_of(self._place.motion), motion.pose, motion.rates)
         self._backend.launch("place_patches", scan.count, self._place)
         self._merge.map = self._prune.map = self.view
-        self._merge.sensor = self._prune.sensor = self._place.motion.translation
+        self._prune.sensor = self._place.motion.translation
         self._merge.scan = self._prune.scan = self.scans
         for level in range(self.view.finest_level, self.view.finest_level + LEVELS):
             self._merge.level = level

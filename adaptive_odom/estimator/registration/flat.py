@@ -37,6 +37,11 @@ class ScanPlane:
                 return None if is_ground else cls(axes[:, 0], float(axes[:, 0] @ centre))
         return None
 
+    def levelled(self, sensors: Array) -> Array:
+        """Lasers at different heights see the same walls, so all count as level with the first."""
+        level: Array = sensors - np.outer((sensors - sensors[0]) @ self.normal, self.normal)
+        return level
+
     def holds(self, points: Array) -> bool:
         heights = points @ self.normal - self.offset
         return math.sqrt(heights @ heights / len(points)) < 2 * MOST_THICKNESS

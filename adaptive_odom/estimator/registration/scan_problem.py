@@ -12,7 +12,7 @@ from adaptive_odom.estimator.registration.feature_map import FeatureMap
 from adaptive_odom.estimator.registration.sums import BINS, TERMS, Linearisation, unpack
 from adaptive_odom.estimator.registration.support import Support
 from adaptive_odom.estimator.registration.surroundings import Surroundings
-from adaptive_odom.estimator.registration.thinning import MAX_PATCHES, ThinnedScan
+from adaptive_odom.estimator.registration.thinning import MAX_PATCHES, ThinnedScan, rays_of
 from adaptive_odom.geometry import Array
 from adaptive_odom.robust import KernelFit
 from adaptive_odom.robust.bins import median_residual
@@ -111,8 +111,7 @@ class ScanProblem:
         self._surroundings.add_scan(mapped.extent * self.reach**2, pose[:3, 3])
         self._weak_axes[:] = (support.weak_axes() @ pose[:3, :3].T).ravel()
         if self.map.scans % SPIN_AXIS_INTERVAL == 1:
-            patches = self.fitted_queries()["patch"]
-            self._surroundings.find_spin_axis(vectors_of(patches["shape"]["mean"]))
+            self._surroundings.find_spin_axis(rays_of(self.fitted_queries()["patch"]))
         wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if self._weak_axes.any() else 1.0)
         self._chance = min(self._chance * min(wanted / queries, 2.0), 1.0)
 

@@ -48,9 +48,9 @@ class Surroundings:
         self._struct.mature_scans = len(self._positions)
         self._step[:] = (position - self._positions[0]) / max(len(self._positions) - 1, 1)
 
-    def find_spin_axis(self, points: Array) -> None:
+    def find_spin_axis(self, rays: Array) -> None:
         """A cloud need not be in its sensor's frame. Its fan of beams shows how it is mounted."""
-        rays = points / np.linalg.norm(points, axis=1, keepdims=True)
+        rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
         self._struct.edge_scans = CONE_EDGE_SCANS * (np.linalg.norm(rays.mean(axis=0)) > CONE_LIKE)
         moments = rays.T @ rays
         spreads, axes = np.linalg.eigh(moments)

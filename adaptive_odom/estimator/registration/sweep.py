@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.config import Config
 from adaptive_odom.estimator.registration.flat import ScanPlane
 from adaptive_odom.estimator.registration.point_times import sample_rows, span_of
@@ -15,6 +16,8 @@ from adaptive_odom.geometry import Array
 MAX_POINTS = 10_000_000
 MAX_POINT_TIME = 10.0  # seconds from the stamp; more is another unit or another origin
 FINGERPRINT_ROWS = 31
+AT_THE_ORIGIN = np.zeros((1, 3))
+SAME_SENSOR = 0.1  # m between two origins
 
 
 class Sweep(NamedTuple):
@@ -26,7 +29,9 @@ class Sweep(NamedTuple):
     duration: float = 0.0
     has_strays: bool = False  # times far outside the sweep, whose points are filtered out
     elevation: float = 0.0  # radians to add to every beam's
-    plane: ScanPlane | None = None  # of a 2D laser
+    plane: ScanPlane | None = None  # of a 2D laser's rays
+    sensors: Array = AT_THE_ORIGIN  # (K, 3): where rays began, the busiest first
+    origins: Array | None = None  # (N, 3) float32: the same for each point, if there are several
 
     @classmethod
     def of(
@@ -60,19 +65,48 @@ class Sweep(NamedTuple):
         """Whether the caller has left its points as they were, as far as a few of them show."""
         return _fingerprint_of(self.points) == self.fingerprint
 
-    def sample(self) -> Array:
-        """A few hundred of the points."""
-        return self.points[sample_rows(len(self.points))]
+    def seen_from(self, origins: Array) -> Sweep:
+        """With where the rays began: one place, or one for each point."""
+        if origins.shape not in ((3,), (len(self.points), 3)) or origins.dtype.kind not in "fiu":
+            raise ValueError(
+                f"origins must be real numbers of shape (3,) or ({len(self.points)}, 3), "
+                f"not {origins.dtype} of shape {origins.shape}"
+            )
+        sample = origins[None] if origins.ndim == 1 else origins[sample_rows(len(origins))]
+        sensors = _clusters_of(sample[np.isfinite(sample).all(axis=1)].astype(float))
+        if len(sensors) == 0 and len(sample):
+            raise ValueError("origins must be finite")
+        each = _as_float32(origins) if len(sensors) > 1 else None
+        return self._replace(sensors=sensors if len(sensors) else AT_THE_ORIGIN, origins=each)
 
-    def sample_within(self, config: Config) -> Array:
-        """Those of the sample that pass the range filter."""
-        points = self.sample()
-        squares = np.einsum("ij,ij->i", points, points)  # overflows without a warning
-        within: Array = points[(squares > config.min_range**2) & (squares <= config.max_range**2)]
-        return within
+    def rays(self) -> tuple[Array, Array]:
+        """To a few hundred of the points from their sensors, and which sensor each is."""
+        rows = sample_rows(len(self.points))
+        which = np.zeros(len(rows), np.intp)
+        if self.origins is not None:
+            which = np.square(self.origins[rows, None] - self.sensors).sum(axis=2).argmin(axis=1)
+        with np.errstate(invalid="ignore"):  # a driver may send a signalling NaN
+            return self.points[rows] - self.sensors[which], which
+
+    def rays_within(self, config: Config) -> tuple[Array, Array]:
+        """Those of `rays` that pass the range filter."""
+        rays, which = self.rays()
+        squares = np.einsum("ij,ij->i", rays, rays)  # overflows without a warning
+        within = (squares > config.min_range**2) & (squares <= config.max_range**2)
+        return rays[within], which[within]
 
     def rigid(self) -> Sweep:
         return self._replace(times=None, first_time=0.0, duration=0.0)
+
+
+def _clusters_of(origins: Array) -> Array:
+    """A few places, each of which stands for the origins near it; the commonest first."""
+    found: list[tuple[int, Array]] = []
+    while len(origins) and len(found) < CONSTANTS["MOST_SENSORS"]:
+        near = np.square(origins - origins[0]).sum(axis=1) < SAME_SENSOR**2
+        found.append((int(near.sum()), origins[0]))
+        origins = origins[~near]
+    return np.array([place for _, place in sorted(found, key=lambda one: -one[0])])
 
 
 def _fingerprint_of(rows: Array) -> bytes:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from adaptive_odom.compute.backend import Backend, DeviceArray
-from adaptive_odom.compute.layout import CONSTANTS
+from adaptive_odom.compute.backend import Backend, DeviceArray, floats_of
+from adaptive_odom.compute.layout import CONSTANTS, vectors_of
 from adaptive_odom.config import Config
 from adaptive_odom.estimator.registration.sweep import Sweep
 from adaptive_odom.geometry import Array
@@ -60,7 +60,7 @@ class Thinner:
         if previous:
             number, reach, chance = previous.number + 1, previous.reach, self._next_chance(previous)
         else:
-            number, reach, chance = 0, _reach_of(sweep.sample_within(self._config)), 1.0
+            number, reach, chance = 0, _reach_of(sweep.rays_within(self._config)[0]), 1.0
         size = self._config.voxel_size or _voxel_size_for(reach)
         size = max(size, self._config.max_range / MOST_VOXEL_INDEX)
         patches, normal = self._buffers[number % 2], sweep.plane.normal if sweep.plane else None
@@ -79,7 +79,9 @@ class Thinner:
     def _collect_patches(self, sweep: Sweep, size: float, collect: Any) -> tuple[int, float] | None:
         """The number of patches kept and the RMS range, or None if the voxels are too many."""
         backend, voxelise = self._backend, self._voxelise
-        stage(backend, self._config, sweep, voxelise.scan, collect.elevation)
+        self._staged = stage(backend, self._config, sweep, voxelise.scan, collect.elevation)
+        sensors = sweep.plane.levelled(sweep.sensors) if sweep.plane else sweep.sensors
+        floats_of(collect.sensors)[: sensors.size] = sensors.ravel()
         voxelise.stride = stride = math.ceil(len(sweep.points) / self._most_samples)
         samples = len(sweep.points) // stride
         voxelise.halves = 2 if self._has_threads and samples > 2 * SAMPLES_PER_THREAD else 1
@@ -100,16 +102,32 @@ class Thinner:
         return min(previous.chance * min(wanted / previous.count, 2.0), 1.0)
 
 
-def stage(backend: Backend, config: Config, sweep: Sweep, view: Any, elevation: Any) -> None:
-    """Put a sweep within the device's reach, and fill a routine's `ScanView` and `Elevation`."""
+def stage(backend: Backend, config: Config, sweep: Sweep, view: Any, elevation: Any) -> DeviceArray:
+    """Put a sweep within the device's reach, and fill a routine's `ScanView` and `Elevation`.
+
+    The caller has to keep the result alive until the routine has run.
+    """
     view.points, view.row_bytes, view.times = backend.stage_scan(sweep.points, sweep.times)
     view.min_range, view.max_range = config.min_range, config.max_range
     view.first_time, view.duration = sweep.first_time, sweep.duration
     elevation.sine, elevation.cosine = math.sin(sweep.elevation), math.cos(sweep.elevation)
+    floats_of(view.sensors)[: sweep.sensors.size] = sweep.sensors.ravel()
+    view.sensor_count, view.origins = len(sweep.sensors), 0
+    if sweep.origins is None:
+        return None
+    origins = backend.upload(sweep.origins, "Vec3")
+    backend.bind(view, origins=origins)
+    return origins
 
 
-def _reach_of(points: Array) -> float:
-    return math.sqrt(float(np.square(points).sum()) / len(points)) if len(points) else 1.0
+def rays_of(patches: Array) -> Array:
+    """(N, 3): from its sensor to each `Patch` record."""
+    rays: Array = vectors_of(patches["shape"]["mean"]) - vectors_of(patches["sensor"])
+    return rays
+
+
+def _reach_of(rays: Array) -> float:
+    return math.sqrt(float(np.square(rays).sum()) / len(rays)) if len(rays) else 1.0
 
 
 def _voxel_size_for(reach: float) -> float:

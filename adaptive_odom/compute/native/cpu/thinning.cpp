@@ -20,20 +20,23 @@ static_assert(MOST_VOXELS + BATCH + 2 < HALF_SLOTS, "a list has to fit, with its
 // another.
 struct Batch {
   float x[BATCH], y[BATCH], z[BATCH], time[BATCH];
-  u32 key_low[BATCH], key_high[BATCH], offsets[BATCH], instant[BATCH], home[BATCH], place[BATCH];
+  u32 sensor[BATCH], key_low[BATCH], key_high[BATCH], offsets[BATCH], instant[BATCH], home[BATCH],
+      place[BATCH];
   int count;
 };
 
-// Copies the points of these items that lie on one side of y = 0, which no voxel straddles.
+// Copies the rays of these items that lie on one side of y = 0, which no voxel straddles.
 INLINE void gather(const VoxeliseArgs& args, int begin, int end, int side, Batch& batch) {
   int indices[BATCH];
   for (int i = 0; i < BATCH; ++i) indices[i] = index_of(args, begin + i);
   const float steps = VOXEL_STEPS / args.voxel_size;
   int count = 0;
   for (int i = 0; i < end - begin; ++i) {
-    const Vec3 point = point_at(args.scan, indices[i]);
-    if (args.halves > 1 && (point.y * steps < 0.0f) != side) continue;
-    batch.x[count] = point.x, batch.y[count] = point.y, batch.z[count] = point.z;
+    const int sensor = sensor_of(args.scan, indices[i]);
+    const Vec3 ray = point_at(args.scan, indices[i]) - args.scan.sensors[sensor];
+    if (args.halves > 1 && (ray.y * steps < 0.0f) != side) continue;
+    batch.x[count] = ray.x, batch.y[count] = ray.y, batch.z[count] = ray.z;
+    batch.sensor[count] = sensor;
     batch.time[count++] = time_at(args.scan, indices[i]);
   }
   batch.count = count;
@@ -41,7 +44,8 @@ INLINE void gather(const VoxeliseArgs& args, int begin, int end, int side, Batch
 
 INLINE void quantise(const VoxeliseArgs& args, Batch& batch) {
   for (int i = 0; i < batch.count; ++i) {
-    const Sample sample = sample_of(args, {batch.x[i], batch.y[i], batch.z[i]}, batch.time[i]);
+    const Sample sample =
+        sample_of(args, {batch.x[i], batch.y[i], batch.z[i]}, batch.time[i], batch.sensor[i]);
     batch.key_low[i] = sample.key_low, batch.key_high[i] = sample.key_high;
     batch.offsets[i] = sample.offsets, batch.instant[i] = sample.time;
     const u32 mixed = sample.key_low * 0x9E3779B1u + sample.key_high * 0x85EBCA77u;

@@ -13,9 +13,9 @@ NOTABLE_SHARE = 0.005  # of the points; fewer beyond max_range would not have fi
 FAR_OFF = 20.0  # a cloud this many times farther away than it is wide is not around its origin
 
 
-def range_fault(sample: Array, config: Config) -> str:
+def range_fault(rays: Array, config: Config) -> str:
     """Why the range filter takes so much of this sample of a scan. Empty if it does not."""
-    points = sample[is_return(sample)].astype(float)
+    points = rays[is_return(rays)].astype(float)
     if len(points) == 0:
         return ""
     ranges = np.linalg.norm(points, axis=1)

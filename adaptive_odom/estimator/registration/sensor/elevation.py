@@ -77,7 +77,7 @@ def _reading(old: Keyframe, new: Keyframe, voxel_size: float) -> tuple[float, fl
 
 def _rise_per_radian(sighting: Sighting) -> Array:
     """How each point moves as its beam is raised."""
-    x, y, z = sighting.points.T
+    x, y, z = sighting.rays.T
     radius = np.sqrt(x * x + y * y + 1e-12)
     return sighting.turned(np.column_stack([-z * x / radius, -z * y / radius, radius]))
 

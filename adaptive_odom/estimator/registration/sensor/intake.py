@@ -12,6 +12,7 @@ from adaptive_odom.estimator.registration.flat import FEWEST_POINTS, ScanPlane, 
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sensor.causes import range_fault
 from adaptive_odom.estimator.registration.sensor.elevation import ElevationLearner
+from adaptive_odom.estimator.registration.sensor.origin import Origin, origin_of
 from adaptive_odom.estimator.registration.sensor.overlap import Sighting
 from adaptive_odom.estimator.registration.sensor.skew import SkewCheck
 from adaptive_odom.estimator.registration.sweep import Sweep
@@ -19,6 +20,11 @@ from adaptive_odom.estimator.registration.thinning import ThinnedScan
 from adaptive_odom.geometry import Array
 
 FEWEST_PATCHES = 30
+ORIGIN_SWEEPS = (0, 10)
+ORIGIN_ON_FLOOR = (
+    "the clouds' frame has its origin on the floor, and the scans do not show where the sensor is: "
+    "a usual height is assumed; set sensor_origin to x,y,z"
+)
 STRAY_TIMES = "some point times lie far outside their sweep: those points are ignored"
 ALREADY_DESKEWED = (
     "the clouds fit better without their point times, so they seem to be deskewed already: "
@@ -30,6 +36,8 @@ class Intake:
     def __init__(self, config: Config) -> None:
         self._config, self._fixed_offset = config, config.fixed_elevation_offset
         self._elevation, self._skew = ElevationLearner(), SkewCheck()
+        given = config.fixed_sensor_origin
+        self._origin, self._sweeps_seen = Origin(np.array(given or (0.0, 0.0, 0.0)), bool(given)), 0
         self._plane: ScanPlane | None = None
         self._has_depth = False  # a scan was not flat, so the sensor is no 2D laser
         self._sweep = Sweep.of(np.empty((0, 3)), 0.0, None, False)  # the last one
@@ -42,13 +50,26 @@ class Intake:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        found = (STRAY_TIMES,) if self._sweep.has_strays else ()
-        return (*found, ALREADY_DESKEWED) if self._skew.already_deskewed else found
+        faults = {
+            STRAY_TIMES: self._sweep.has_strays,
+            ALREADY_DESKEWED: self._skew.already_deskewed,
+            ORIGIN_ON_FLOOR: not self._origin.is_shown and self._origin.place.any(),
+        }
+        return tuple(sentence for sentence, holds in faults.items() if holds)
 
-    def sweep(self, points: Array, stamp: float, point_times: Array | None) -> Sweep:
+    @property
+    def sensor_origin(self) -> Array:
+        """Of the last scan; of the sensor with the most points if there are several."""
+        place: Array = self._sweep.sensors[0].copy()
+        return place
+
+    def sweep(
+        self, points: Array, stamp: float, point_times: Array | None, origins: Array | None
+    ) -> Sweep:
         """Raises ValueError for what no sensor can produce."""
         deskew = self._config.deskew and not self._skew.already_deskewed
         sweep = Sweep.of(points, stamp, point_times, deskew, self._sweep.duration)
+        sweep = sweep.seen_from(self._origin_of(sweep) if origins is None else np.asarray(origins))
         elevation, plane = math.radians(self.elevation_offset), self._plane_of(sweep)
         self._sweep = sweep._replace(elevation=elevation, plane=plane)
         return self._sweep
@@ -65,7 +86,7 @@ class Intake:
 
     def explained(self, message: str) -> str:
         """A status's message, with any fault of the last scan's ranges that may be its cause."""
-        fault = message and range_fault(self._sweep.sample(), self._config)
+        fault = message and range_fault(self._sweep.rays()[0], self._config)
         return f"{message}; {fault}" if fault else message
 
     def learn(
@@ -94,11 +115,20 @@ class Intake:
         self._elevation.forget_map()
         self._skew.forget_map()
 
+    def _origin_of(self, sweep: Sweep) -> Array:
+        """A first scan may be a poor one, so unless it shows the origin a later one is asked."""
+        if not self._origin.is_shown and len(sweep.points) >= FEWEST_PATCHES:
+            if self._sweeps_seen in ORIGIN_SWEEPS:
+                self._origin = origin_of(sweep.points)
+            self._sweeps_seen += 1
+        return self._origin.place
+
     def _plane_of(self, sweep: Sweep) -> ScanPlane | None:
         if self._has_depth:
             return None
-        points = sweep.sample_within(self._config)
-        if len(points) >= FEWEST_POINTS and not (self._plane and self._plane.holds(points)):
-            self._plane = ScanPlane.of(points)
-            self._has_depth = self._plane is None and has_depth(points)
+        rays, sensors = sweep.rays_within(self._config)
+        if len(rays) >= FEWEST_POINTS and not (self._plane and self._plane.holds(rays)):
+            plane = ScanPlane.of(rays[sensors == sensors.min()])
+            self._plane = plane if plane and plane.holds(rays) else None
+            self._has_depth = self._plane is None and has_depth(rays)
         return self._plane

@@ -13,6 +13,7 @@ import numpy as np
 from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.estimator.registration.feature_map import ORIGIN_STEP
 from adaptive_odom.estimator.registration.motion import Motion
+from adaptive_odom.estimator.registration.thinning import rays_of
 from adaptive_odom.geometry import Array
 
 LEAST_WEIGHT = 0.05  # of the kernel's; a query with less lies on something that moves
@@ -32,6 +33,7 @@ class Sighting:
 
     pose: Array
     points: Array  # (N, 3) in the sensor's frame, not deskewed
+    rays: Array  # (N, 3) to those points from their sensors
     times: Array  # (N,) seconds after the sweep's end
     placed: Array  # (N, 3) deskewed, in the map's frame
     normals: Array  # (N, 3) in the map's frame
@@ -51,7 +53,7 @@ class Sighting:
             offset = motion.pose[:3, :3] @ points[0] + motion.pose[:3, 3] - placed[0]
             placed += np.rint(offset / ORIGIN_STEP) * ORIGIN_STEP
         variances = match["variance"] / np.maximum(match["trust"], LEAST_TRUST)
-        return cls(motion.pose, points, times, placed, _vectors(match["axis"]), variances)
+        return cls(motion.pose, points, rays_of(patch), times, placed, _vectors(match["axis"]), variances)
 
     def turned(self, vectors: Array) -> Array:
         """From the sensor's axes to the map's."""

@@ -52,7 +52,7 @@ def test_the_form_of_the_array_changes_nothing(convert):
     np.testing.assert_allclose(found, poses_with(unchanged), atol=1e-9)
 
 
-@pytest.mark.parametrize("scene", ["fast_start", "tunnel"])
+@pytest.mark.parametrize("scene", ["motorway", "tunnel"])
 def test_the_number_of_threads_changes_no_bit(scene):
     def results(threads):
         odometry = Odometry(replace(CONFIG, threads=threads))

@@ -53,7 +53,9 @@ class Sighting:
             offset = motion.pose[:3, :3] @ points[0] + motion.pose[:3, 3] - placed[0]
             placed += np.rint(offset / ORIGIN_STEP) * ORIGIN_STEP
         variances = match["variance"] / np.maximum(match["trust"], LEAST_TRUST)
-        return cls(motion.pose, points, rays_of(patch), times, placed, _vectors(match["axis"]), variances)
+        return cls(
+            motion.pose, points, rays_of(patch), times, placed, _vectors(match["axis"]), variances
+        )
 
     def turned(self, vectors: Array) -> Array:
         """From the sensor's axes to the map's."""

@@ -38,6 +38,7 @@ class NodeConfig(Config):
     map_file: str = setting(
         "", "PCD, PLY or LAZ file that ~/save_map writes; empty makes a new name", live=True
     )
+    from_bag: bool = setting(False, "The scans are a recording's, so waiting for them is no error")
 
     def __post_init__(self) -> None:
         super().__post_init__()

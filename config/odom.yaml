@@ -71,3 +71,5 @@
     path_length: 1000
     # PCD, PLY or LAZ file that ~/save_map writes; empty makes a new name
     map_file: ""
+    # The scans are a recording's, so waiting for them is no error
+    from_bag: false

@@ -16,7 +16,7 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.io.frames import StaticFrames
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.odometry import Odometry
-from adaptive_odom.scan import Scan
+from adaptive_odom.scan import Scan, topic_names
 from adaptive_odom.tracking.aiding import CLOCK_MARGIN_NS, Arrival
 from adaptive_odom.tracking.mounts import Mounts
 from adaptive_odom.tracking.scan_order import is_blank, rough_end_ns
@@ -41,7 +41,8 @@ class LiveTracker(Tracker):
 
     def __init__(self, config: NodeConfig, faults: Faults) -> None:
         self.config, self._faults, self.frames = config, faults, StaticFrames()
-        super().__init__(Odometry(config), Mounts(self.frames, config.base_frame), faults.warn)
+        mounts = Mounts(self.frames, config.base_frame)
+        super().__init__(Odometry(config), mounts, faults.warn, topic_names(config.topic))
         self.device: str = self._odometry.device
         self.path: deque[tuple[int, Array]] = deque(maxlen=config.path_length)
         self._checked_frame: str | None = None  # the base whose place on /tf has been checked
@@ -104,7 +105,7 @@ class LiveTracker(Tracker):
     def reconfigure(self, config: NodeConfig) -> None:
         self.config, self._checked_frame = config, None
         # The estimator would forget what its kernel has learned, even if the change is not for it.
-        names, last = settings_of(Config), self._odometry.config
+        names, last = [*settings_of(Config), "plugin_settings"], self._odometry.config
         if any(getattr(config, name) != getattr(last, name) for name in names):
             self._odometry.reconfigure(config)
 

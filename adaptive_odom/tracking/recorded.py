@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from adaptive_odom.estimate import Status
 from adaptive_odom.io.recording import Recording
 from adaptive_odom.odometry import Odometry
-from adaptive_odom.scan import Message, Scan
+from adaptive_odom.scan import Message, Scan, topic_names
 from adaptive_odom.tracking.aiding import CLOCK_MARGIN_NS, Arrival
 from adaptive_odom.tracking.mounts import Mounts
 from adaptive_odom.tracking.scan_order import is_blank, rough_end_ns
@@ -20,16 +21,21 @@ MOST_HELD_SCANS = 10  # that wait for samples which a recorder wrote late, or wh
 
 
 class RecordingTracker(Tracker):
-    """Iterating gives a result for each scan. The tracker's points are those of the last one."""
+    """Iterating gives a result for each scan, or each round of several LiDARs' scans.
+
+    The tracker's points are those of the last one.
+    """
 
     def __init__(self, recording: Recording, odometry: Odometry) -> None:
         mounts = Mounts(recording.static_frames(), recording.base_frame, recording.T_base_sensor)
-        super().__init__(odometry, mounts, lambda _, text: recording.warn(text))
+        topics = topic_names(recording.topic)
+        rig_frame = recording.sensor_frame if len(topics) > 1 else ""
+        super().__init__(odometry, mounts, lambda _, text: recording.warn(text), topics, rig_frame)
         self._recording = recording
 
     def __iter__(self) -> Iterator[Tracked]:
         T_odom_base = np.eye(4)
-        for index, arrival in enumerate(self._with_samples(self._recording.messages())):
+        for index, arrival in enumerate(self._with_samples(self._gathered())):
             broken = self._order.check_stamp(arrival.scan)
             if broken and not is_blank(arrival.scan):
                 if broken.restart:
@@ -46,6 +52,13 @@ class RecordingTracker(Tracker):
             assert tracked  # the mount was given
             T_odom_base = tracked.estimate.pose
             yield tracked
+            if tracked.estimate.status != Status.UNUSABLE:
+                self.check_mounts()
+
+    def _gathered(self) -> Iterator[Message]:
+        for message in self._recording.messages():
+            yield from self.gather(message) if isinstance(message, Scan) else [message]
+        yield from self._rig.flush() if self._rig else []
 
     def _with_samples(self, messages: Iterable[Message]) -> Iterator[Arrival]:
         """Each scan, once the samples have passed the end of its sweep."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,10 @@ from adaptive_odom.odometry import Odometry
 from adaptive_odom.scan import ImuSample, Scan, WheelSample
 from adaptive_odom.tracking.aiding import Aiding, Arrival
 from adaptive_odom.tracking.base_frame import odom_from_start, of_base
+from adaptive_odom.tracking.merging import MergedScan
 from adaptive_odom.tracking.mounts import Mounts
 from adaptive_odom.tracking.predictor import Predictor
+from adaptive_odom.tracking.rig import Rig
 from adaptive_odom.tracking.scan_order import ScanOrder, is_blank
 
 
@@ -42,21 +44,33 @@ class Tracked:
 class Tracker:
     """What the node and replay share. Each decides what becomes of a scan that is out of order.
 
-    `add` and `receive` may be called from any thread, and the rest from one at a time.
-    `warn` takes a kind of fault and a sentence.
+    `add`, `gather` and `receive` may be called from other threads than the rest.
+    `warn` takes a kind of fault and a sentence. Several `topics` are fused, in `rig_frame`.
     """
 
     counts_from_first_scan = True  # else the estimator gets seconds since 1970, good to 0.2 us
 
     def __init__(
-        self, odometry: Odometry, mounts: Mounts, warn: Callable[[str, str], None]
+        self,
+        odometry: Odometry,
+        mounts: Mounts,
+        warn: Callable[[str, str], None],
+        topics: Sequence[str] = (),
+        rig_frame: str = "",
     ) -> None:
         self._odometry, self._mounts = odometry, mounts
         self._aiding = Aiding(odometry, mounts, warn)
+        self._rig = None
+        if len(topics) > 1:
+            self._rig = Rig(topics, odometry.config, mounts, warn, rig_frame)
         self.restart(np.eye(4))
 
     def add(self, sample: ImuSample | WheelSample) -> None:
         self._aiding.add(sample)
+
+    def gather(self, scan: Scan) -> Sequence[Scan]:
+        """What there is to receive now: the scan itself, or any merged ones that it completes."""
+        return self._rig.add(scan) if self._rig else [scan]
 
     def receive(self, scan: Scan) -> Arrival:
         """Note the scan's place among the samples. The result may be registered, or dropped."""
@@ -66,9 +80,12 @@ class Tracker:
         """The next scan begins a new map, with the base at this pose."""
         self._odometry.reset()
         self._aiding.restart()
+        if self._rig:
+            self._rig.mount_check.restart()
         self._order = ScanOrder()
         self._origin_ns: int | None = None  # of all stamps that the estimator is given
         self._last: Registered | None = None  # of the usable scans
+        self._was_usable = False  # the very last
         self.place(T_odom_base)
 
     def place(self, T_odom_base: Array) -> None:
@@ -94,10 +111,17 @@ class Tracker:
         registered = Registered(estimate, stamp_ns, seconds, scan)
         if self._last is None:
             self._anchor = (self._anchor[0], estimate.pose)
-        if estimate.status != Status.UNUSABLE:
+        self._was_usable = estimate.status != Status.UNUSABLE
+        if self._was_usable:
             self._order.accept(scan)
             self._last = registered
         return registered
+
+    def check_mounts(self) -> None:
+        """Call it after each usable scan, once its pose has been passed on."""
+        if self._rig and self._last and isinstance(scan := self._last.scan, MergedScan):
+            points = self._odometry.deskewed_points
+            self._rig.mount_check.look_at(scan, self._last.estimate, points)
 
     def express(self, registered: Registered) -> Tracked | None:
         """The result for the base, or None while its mount is unknown."""
@@ -142,7 +166,30 @@ class Tracker:
 
     def deskewed_points(self) -> Array:
         """The whole last scan, row for row, with NaN for the points that were filtered out."""
-        return self._in_odom_frame(self._odometry.deskewed_points()).astype(np.float32, copy=False)
+        points = self._odometry.deskewed_points()
+        if self._rig and self._last:
+            points = points[: sum(self._runs(self._last)[0])]
+        return self._in_odom_frame(points).astype(np.float32, copy=False)
+
+    def ray_runs(self) -> tuple[list[int], Array]:
+        """For each LiDAR's scan in the last usable one: its number of rows, and where it is."""
+        if self._last is None:
+            return [], np.empty((0, 3))
+        sizes, origins = self._runs(self._last)
+        return sizes, self._in_odom_frame(transform_points(self._last.estimate.pose, origins))
+
+    def ray_origins(self) -> Array | None:
+        """(3,), or one for each row of `deskewed_points`. None if the last scan was unusable."""
+        sizes, origins = self.ray_runs()
+        if not (self._was_usable and len(origins)):
+            return None
+        return origins[0] if len(origins) == 1 else origins.astype(np.float32).repeat(sizes, axis=0)
+
+    @staticmethod
+    def _runs(registered: Registered) -> tuple[list[int], Array]:
+        if isinstance(scan := registered.scan, MergedScan):
+            return scan.part_sizes, np.array([part.T_rig_lidar[:3, 3] for part in scan.parts])
+        return [len(scan.points)], np.zeros((1, 3))
 
     def _odom_from_start(self, T_base_sensor: Array) -> Array:
         T_odom_base, T_start_sensor = self._anchor

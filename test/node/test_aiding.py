@@ -1,5 +1,6 @@
 """The IMU and the wheels, over DDS."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -148,6 +149,27 @@ def test_auto_takes_the_lidars_own_imu_and_none_takes_none(rig):
     rig.wait_for_log(f"Reading {own.topic_name} (Imu, best_effort)")
     assert f"The IMU is {own.topic_name}, which belongs to" in rig.log
     assert not any(end.msg_type is ImuMessage for end in without.node.subscriptions)
+
+
+@pytest.mark.parametrize(("every", "chosen"), [(50, "imu/data"), (1, "imu/data_raw")])
+def test_auto_chooses_by_what_arrives(every, chosen, rig, scans, sweeps):
+    raw, data = (
+        rig.peer.create_publisher(ImuMessage, n, 100) for n in ("imu/data_raw", "imu/data")
+    )
+    node, message, numbers = rig.start(), sample_message(sweeps[0][0]), itertools.count()
+
+    def publish():
+        for publisher in (data, raw) if next(numbers) % every == 0 else (data,):
+            publisher.publish(message)
+
+    node.send()
+    rig.wait(lambda: node.node._imu.topic and data.get_subscription_count())
+    rig.peer.create_timer(0.01, publish)
+    node.track(scans[0])
+    rig.wait(lambda: not node.node._imu._census)
+    report = node.report(lambda values: values.get("imu topic") == f"{rig.namespace}/{chosen}")
+    assert ("too few samples arrive on" in rig.log) == (every > 1) and report
+    rig.wait(lambda: raw.get_subscription_count() + data.get_subscription_count() == 1)
 
 
 @pytest.mark.parametrize("kind", [TwistStamped, TwistWithCovarianceStamped, OdometryMessage])

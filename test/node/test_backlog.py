@@ -40,3 +40,11 @@ def test_overload_takes_the_newest_unless_there_is_a_queue(duration):
     lateness, dropped = serve(lambda number: duration if number else 0.01)
     assert dropped > 0 and max(late for n, late in lateness.items() if 20 < n < 99) <= 0.1 + 1e-9
     assert serve(lambda _: duration, size=100)[1] == 0
+
+
+def test_the_slices_of_a_few_sweeps_may_wait_for_a_slow_one():
+    dropped = []
+    backlog = Backlog(1, lambda: dropped.append(1))
+    for number in range(300):
+        backlog.put(number, 0.002 * number, stamp=0.002 * number)
+    assert backlog.take() == 0 and not dropped

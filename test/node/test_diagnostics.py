@@ -48,7 +48,11 @@ def test_a_player_that_leaves_is_no_error_but_a_driver_is(name, rig, scans):
     source = rclpy.create_node(name, namespace=rig.namespace, context=rig.peer.context)
     node.scans = source.create_publisher(PointCloud2, "points", 10)
     rig.wait(node.scans.get_subscription_count)
-    rig.wait(lambda: node.node._scans.topic and node.node._scans._is_played == ("bag" in name))
+    rig.wait(
+        lambda: (
+            node.node._scans.topic and node.node._scans._sources[0]._is_played == ("bag" in name)
+        )
+    )
     assert node.set("silence_timeout", 0.1).successful
     rig.wait(lambda: node.node._scans.silence() > 0.5)  # a player may take its time to begin
     node.track(scans[0])
@@ -60,6 +64,16 @@ def test_a_player_that_leaves_is_no_error_but_a_driver_is(name, rig, scans):
     else:
         report = node.report(lambda values: "publishes it. Cloud topics" in values["message"])
         assert report["level"] == DiagnosticStatus.ERROR
+
+
+def test_waiting_for_a_bag_to_start_is_no_error(rig):
+    waiting = rig.start(from_bag=True, silence_timeout=0.1, robot="bag")
+    rig.wait(lambda: waiting.node._scans.silence() > 0.7)
+    report = waiting.report(lambda _: not waiting._reports)
+    assert (report["level"], report["message"][:11]) == (DiagnosticStatus.WARN, "Waiting for")
+    assert "ERROR" not in rig.log
+    rig.start(silence_timeout=0.1, robot="sensor")
+    rig.wait_for_log("ERROR")
 
 
 def paced(monkeypatch, interval, seconds=0.01, cpu_seconds=0.01):

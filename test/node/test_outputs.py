@@ -115,8 +115,25 @@ def test_a_mapper_gets_the_whole_scan_with_its_intensities_and_status(rig, scans
     assert len(rows) > 0.8 * len(points) and (rows % 7).all()
     assert_same_points(table[:, :3], expected[rows])
     read = [read_status(message) for message in statuses]
-    assert [(s.state, s.epoch) for s in read] == [("started", 1), *[("ok", 1)] * 2, ("started", 2)]
+    steps = [(status.state, status.epoch - read[0].epoch) for status in read]
+    assert steps == [("started", 0), ("ok", 0), ("ok", 0), ("started", 1)]
     np.testing.assert_allclose(read[2].T_odom_sensor, pose_of(last), atol=1e-9)
+
+
+def test_each_jump_of_the_poses_begins_an_epoch_that_no_earlier_node_had(rig, scans):
+    node, restarted = rig.start(robot="first"), rig.start(robot="second")
+    heard = [handle.listen(DiagnosticArray, "~/status") for handle in (node, restarted)]
+    node.track(*scans[20:22])
+    node.track(*scans[:2])  # the bag loops
+    hint = PoseWithCovarianceStamped()
+    hint.pose.pose.position.x = 5.0
+    node.connect(PoseWithCovarianceStamped, "initialpose").publish(hint)
+    rig.wait_for_log("Pose set")
+    node.track(*scans[2:4])
+    restarted.track(scans[4])
+    rig.wait(lambda: list(map(len, heard)) == [6, 1])
+    epochs = [read_status(message).epoch for message in heard[0] + heard[1]]
+    assert np.sign(np.diff(epochs)).tolist() == [0, 1, 0, 1, 0, 1]
 
 
 def test_viewer_topics_cost_nothing_without_a_subscriber(rig, scans, monkeypatch):
@@ -158,7 +175,9 @@ def test_save_map(rig, scans, tmp_path, monkeypatch):
     assert_same_points(PointCloud.from_path(file).numpy(), odometry_after(scans[:3]).local_map())
 
     node.set("map_file", "site.pcd")
-    assert node.trigger("save_map").message.endswith(str(tmp_path / "site.pcd"))
+    answer = node.trigger("save_map").message
+    assert answer.endswith(str(tmp_path / "site.pcd"))
+    assert "sparse local map" in answer and "adaptive_odom_map/save_map" in answer
     node.set("map_file", "site.pcd/below_a_file.pcd")
     answer = node.trigger("save_map")
     assert not answer.success and "Could not write" in answer.message

@@ -1,7 +1,7 @@
 import math
 import re
 import runpy
-from dataclasses import asdict
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from rcl_interfaces.srv import DescribeParameters
 from ros_rig import assert_same_poses, pose_of
 from std_msgs.msg import Float64
 
-from adaptive_odom.config import settings_of
+from adaptive_odom.config import settings_of, values_of
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.robust import kernel_names
 
@@ -90,6 +90,61 @@ def test_the_kernel_changes_live(rig, scans):
     assert node.get("kernel_alpha").double_value == -3.0
 
 
+def test_a_kernels_name_may_carry_its_scale(rig, scans):
+    node = rig.start(kernel="huber:0.2")
+    c = node.listen(Float64, "~/c")
+    node.track(*scans[:2])
+    assert (node.get("kernel").string_value, node.get("kernel_scale").double_value) == (
+        "huber",
+        0.2,
+    )
+    assert node.set("kernel", "cauchy:0.05").successful
+    for wrong, cause in (("l2:wide", "name:scale"), ("l2:0", "between"), ("hubber:1", "huber")):
+        assert cause in node.set("kernel", wrong).reason
+    node.track(scans[2])
+    assert [message.data for message in rig.wait(lambda: c[2:] and c[1:])] == [0.2, 0.05]
+    assert node.get("kernel").string_value == "cauchy"
+    assert node.get("kernel_scale").double_value == 0.05
+
+
+@pytest.fixture
+def plugin(tmp_path, monkeypatch):
+    """The example plugin, as pip would leave it."""
+    (module,) = ROOT.glob("examples/*/*dcs*.py")
+    shutil.copy(module, tmp_path)
+    (folder := tmp_path / "dcs-1.0.dist-info").mkdir()
+    (folder / "METADATA").write_text("Metadata-Version: 2.1\nName: dcs\nVersion: 1.0\n")
+    target = f"{module.stem}:DynamicCovarianceScaling"
+    (folder / "entry_points.txt").write_text(f"[adaptive_odom.kernels]\ndcs = {target}\n")
+    monkeypatch.syspath_prepend(tmp_path)
+
+
+def test_a_plugins_settings_are_parameters(plugin, rig, scans, tmp_path):
+    (file := tmp_path / "odom.yaml").write_text("/**:\n ros__parameters:\n  dcs: {width: 2}\n")
+    node = rig.start("--params-file", str(file), kernel="dcs")
+    c = node.listen(Float64, "~/c")
+    (described,) = node.call(
+        DescribeParameters, "describe_parameters", names=["dcs.width"]
+    ).descriptors
+    assert "median residuals" in described.description and node.get("dcs.width").double_value == 2
+    node.track(*scans[:4])
+    assert not node.set("dcs.width", 0).successful and node.set("dcs.width", 40).successful
+    node.track(scans[4])
+    rig.wait(lambda: c[4:])
+    assert c[4].data > 5 * c[3].data
+    assert not node.set("dcs.with", 1).successful and "did you mean 'dcs.width'" in rig.log
+    with pytest.raises(ValueError, match=r"dcs\.width must lie between"):
+        rig.start(robot="other", **{"dcs.width": -1})
+
+
+def test_a_plugins_setting_may_be_set_before_its_kernel(plugin, rig):
+    node = rig.start()
+    assert node.set("dcs.width", "1e1").successful and "no effect under the kernel" in rig.log
+    assert node.set("kernel", "dcs").successful
+    config = node.node._worker.ask(lambda: node.node._tracker.config)
+    assert (config.kernel, config.plugin_settings) == ("dcs", {"dcs.width": 10.0})
+
+
 def test_a_setting_of_the_node_leaves_the_learned_kernel_alone(rig, scans, offline):
     node = rig.start()
     node.track(*scans[:4])
@@ -150,7 +205,7 @@ def test_a_bad_value_stops_the_start(settings, reason, rig):
 def test_the_shipped_file_holds_the_defaults_and_loads(rig):
     file = ROOT / "config/odom.yaml"
     values = yaml.safe_load(file.read_text())["/**"]["ros__parameters"]
-    assert values == asdict(NodeConfig()), "run scripts/write_settings.py"
+    assert values == values_of(NodeConfig()), "run scripts/write_settings.py"
     rig.start("--params-file", str(file))
     assert "unknown parameter" not in rig.log
 

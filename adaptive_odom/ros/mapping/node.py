@@ -188,7 +188,7 @@ class MapNode(Node):
         self._done += 1
 
     def _add(self, delivery: Delivery) -> None:
-        (stamp_ns, state, epoch, pose), piece = delivery.status, delivery.piece
+        (stamp_ns, state, epoch, pose), piece = delivery.status[:4], delivery.piece
         fix, last_piece, last_epoch = self._result
         if piece != last_piece:
             cause = Status.LOST if last_piece and epoch == last_epoch else Status.STARTED

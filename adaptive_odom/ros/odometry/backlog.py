@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
-from itertools import pairwise
 from statistics import median_low
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 
 CATCH_UP_LIMIT = 20  # scans
+# More may wait only if their stamps span under so many seconds, as the slices of sweeps do.
+CATCH_UP_TIME, MOST_SLICES = 1.0, 400
 WARM_UP = 2  # the first scans, whose times say nothing of the later ones
 
 
@@ -23,7 +24,7 @@ class Backlog(Generic[Item]):
 
     def __init__(self, size: int, on_drop: Callable[[], None]) -> None:
         self._size, self._on_drop = size, on_drop
-        self._items: deque[Item] = deque()
+        self._items: deque[tuple[Item, float]] = deque()  # with their stamps
         self._arrivals: deque[float] = deque(maxlen=CATCH_UP_LIMIT)
         self._durations: deque[float] = deque([0.0], maxlen=3)
         self._handled = 0
@@ -31,16 +32,17 @@ class Backlog(Generic[Item]):
     def __len__(self) -> int:
         return len(self._items)
 
-    def put(self, item: Item, arrival: float) -> None:
-        self._items.append(item)
+    def put(self, item: Item, arrival: float, stamp: float = 0.0) -> None:
+        self._items.append((item, stamp))
         self._arrivals.append(arrival)
-        if len(self._items) > CATCH_UP_LIMIT:
+        are_slices = 0 < stamp - self._items[0][1] < CATCH_UP_TIME
+        if len(self._items) > (MOST_SLICES if are_slices else CATCH_UP_LIMIT):
             self._trim()
 
     def take(self) -> Item:
         if len(self._items) > self._size and not self._catching_up():
             self._trim()
-        return self._items.popleft()
+        return self._items.popleft()[0]
 
     def took(self, seconds: float) -> None:
         """Tell how long the last item took to handle."""
@@ -49,8 +51,9 @@ class Backlog(Generic[Item]):
             self._durations.append(seconds)
 
     def _catching_up(self) -> bool:
-        period = median_low(later - earlier for earlier, later in pairwise(self._arrivals))
-        return median_low(self._durations) < 0.8 * period
+        # The mean, since a driver or a network may deliver in bursts.
+        period = (self._arrivals[-1] - self._arrivals[0]) / (len(self._arrivals) - 1)
+        return median_low(self._durations) <= 0.8 * period
 
     def _trim(self) -> None:
         while len(self._items) > self._size:

@@ -10,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from adaptive_odom.ros.odometry.findings import values_of
 from adaptive_odom.ros.odometry.health import Health, Snapshot
 from adaptive_odom.ros.odometry.pace import Pace
-from adaptive_odom.ros.odometry.scan_source import ScanSource
+from adaptive_odom.ros.odometry.scan_source import ScanSources
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
@@ -19,7 +19,7 @@ class Diagnostics:
     """The level is OK only while poses come out, whatever the last scan's status was."""
 
     def __init__(
-        self, node: Any, health: Health, pace: Pace, source: ScanSource, device: str
+        self, node: Any, health: Health, pace: Pace, source: ScanSources, device: str
     ) -> None:
         self._node, self._health, self._pace, self._source = node, health, pace, source
         self._first_device = device

@@ -13,7 +13,7 @@ from adaptive_odom.ros.odometry.health import Health
 from adaptive_odom.ros.odometry.parameters import SettingsNode
 from adaptive_odom.ros.odometry.pipeline import Pipeline
 from adaptive_odom.ros.odometry.sample_source import ImuSource, WheelSource
-from adaptive_odom.ros.odometry.scan_source import ScanSource
+from adaptive_odom.ros.odometry.scan_source import ScanSources
 from adaptive_odom.ros.odometry.services import Services
 
 __all__ = ["OdometryNode"]
@@ -45,7 +45,7 @@ class OdometryNode(SettingsNode):
         self._pipeline = pipeline = Pipeline(self, config, health)
         self._tracker, self._worker = pipeline.tracker, pipeline.worker
         self._threads.callback(self._worker.stop)
-        self._scans = ScanSource(self, config, health, self._on_scan)
+        self._scans = ScanSources(self, config, health, self._on_scan)
         self._imu = ImuSource(self, config.imu_topic, health, pipeline)
         self._wheels = WheelSource(self, config.wheel_topic, health, pipeline)
         self._samples = (self._imu, self._wheels)
@@ -62,8 +62,8 @@ class OdometryNode(SettingsNode):
         self.create_timer(0.5, pipeline.refresh_viewers, clock=steady)
         self.create_timer(1.0, self._publish_diagnostics, clock=steady)
 
-    def _on_scan(self, message: Any) -> None:
-        self._pipeline.take_scan(message)
+    def _on_scan(self, message: Any, lidar: int) -> None:
+        self._pipeline.take_scan(message, lidar)
         for source in self._samples:
             source.check_silence(self.settings.silence_timeout)
 
@@ -76,7 +76,7 @@ class OdometryNode(SettingsNode):
             source.poll(self._scans.topic)
 
     def _publish_diagnostics(self) -> None:
-        values: dict[str, Any] = {}
+        values: dict[str, Any] = {"scans waiting": self._worker.waiting()}
         for source in filter(lambda source: source.topic, self._samples):
             label = source.label.lower()
             values |= {f"{label} topic": source.topic, f"{label} samples": source.received}

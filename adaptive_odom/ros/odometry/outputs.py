@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -9,7 +10,7 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
 from adaptive_odom.estimate import Status
-from adaptive_odom.geometry import invert, quaternion_of
+from adaptive_odom.geometry import Array, invert, quaternion_of
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.ros.messages import TFMessage, fill, header_of, transform_message
 from adaptive_odom.ros.scan_status import ScanStatus, status_message
@@ -29,7 +30,8 @@ class Outputs:
             for name in ("alpha", "c", "edge/alpha", "edge/c")
         ]
         self._status = node.create_publisher(DiagnosticArray, "~/status", DEPTH)
-        self._epoch, self._has_jumped = 0, True
+        # From the clock, so that a node that is started again repeats none of its epochs.
+        self._epoch, self._has_jumped = time.time_ns() // 1000, True
         self._tf = node.create_publisher(TFMessage, "/tf", DEPTH) if TFMessage else None
         if not TFMessage:
             node.get_logger().warning("tf2_msgs is missing, so /tf and /tf_static are off")
@@ -51,24 +53,25 @@ class Outputs:
         message.twist.covariance[:] = estimate.twist_covariance.ravel()
         return message
 
-    def publish(self, odometry: Odometry, tracked: Tracked, with_tf: bool) -> None:
+    def publish_pose(self, odometry: Odometry, tracked: Tracked, with_tf: bool) -> None:
         self._odometry.publish(odometry)
-        estimate = tracked.estimate
         if self._tf and with_tf and tracked.frame_id != self._odom_frame:
-            parent, child, pose = self._odom_frame, tracked.frame_id, estimate.pose
+            parent, child, pose = self._odom_frame, tracked.frame_id, tracked.estimate.pose
             if self._invert_tf:
                 parent, child, pose = child, parent, invert(pose)
             link = transform_message(header_of(tracked.stamp_ns, parent), child, pose)
             self._tf.publish(TFMessage(transforms=[link]))
+
+    def publish_status(self, tracked: Tracked, origins: tuple[tuple[int, Array], ...]) -> None:
+        estimate = tracked.estimate
         values = (estimate.planes.alpha, estimate.planes.c, estimate.edges.alpha, estimate.edges.c)
         for publisher, value in zip(self._kernels, values, strict=True):
             publisher.publish(Float64(data=float(value)))
-        self._publish_status(tracked)
-
-    def _publish_status(self, tracked: Tracked) -> None:
-        state = tracked.estimate.status
+        state = estimate.status
         if self._has_jumped or state == Status.STARTED:
             self._epoch, self._has_jumped = self._epoch + 1, False
         if self._status.get_subscription_count():
-            status = ScanStatus(tracked.stamp_ns, state, self._epoch, tracked.T_odom_sensor)
+            status = ScanStatus(
+                tracked.stamp_ns, state, self._epoch, tracked.T_odom_sensor, origins
+            )
             self._status.publish(status_message(status, self._odom_frame))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import threading
 import time
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from adaptive_odom.io.pointcloud import CloudDecoder, CloudError
@@ -16,7 +18,7 @@ from adaptive_odom.ros.odometry.pace import Pace
 from adaptive_odom.ros.odometry.predictions import Predictions
 from adaptive_odom.ros.odometry.viewers import Viewers
 from adaptive_odom.ros.odometry.worker import Worker
-from adaptive_odom.scan import ImuSample, WheelSample
+from adaptive_odom.scan import ImuSample, WheelSample, topic_names
 from adaptive_odom.tracking.aiding import Arrival
 from adaptive_odom.tracking.live import LiveTracker
 
@@ -31,27 +33,34 @@ class Pipeline:
         self._predictions = Predictions(node)
         self.tracker = LiveTracker(config, health)
         self._viewers = Viewers(node, config, self.tracker)
-        self._decoder = CloudDecoder(config, lambda text: health.logger.warning(text))
+        # With several LiDARs, what is said of a message names its topic.
+        names = topic_names(config.topic)
+        self._labels = [f"{name}: " for name in names] if len(names) > 1 else [""]
+        self._decoders = [
+            CloudDecoder(config, partial(self._warn_of_cloud, label)) for label in self._labels
+        ]
         self._findings = Findings(health, config.fixed_elevation_offset is None)
         self._estimator_free_at = 0.0
         self.hurry = threading.Event()  # set while a scan or a prediction waits for samples
         self.worker = Worker(Backlog(config.queue_size, self._on_drop), self._on_failure)
         self.pace = Pace(self.worker.occupation, config.kernel)
 
-    def take_scan(self, message: Any) -> None:
+    def take_scan(self, message: Any, lidar: int) -> None:
         """Decoded here, so that a broken message cannot push a good scan out of the queue."""
         arrived = time.perf_counter()
         self.hurry.set()
         self._health.counts["received"] += 1
-        decode = self._decoder.decode_livox if isinstance(message, bytes) else self._decoder.decode
+        decoder = self._decoders[lidar]
+        decode = decoder.decode_livox if isinstance(message, bytes) else decoder.decode
         try:
             scan = decode(message)
         except CloudError as error:
-            self._health.skip(kind_of(str(error)), str(error))
+            self._health.skip(kind_of(str(error)), f"{self._labels[lidar]}{error}")
             return
-        self.pace.note_scan(scan.stamp)
-        arrival, queued = self.tracker.receive(scan), time.perf_counter()
-        self.worker.offer(lambda: self._process(arrival, arrived, queued))
+        for gathered in self.tracker.gather(replace(scan, lidar=lidar)):
+            self.pace.note_scan(gathered.stamp)
+            arrival, queued = self.tracker.receive(gathered), time.perf_counter()
+            self.worker.offer(partial(self._process, arrival, arrived, queued), gathered.stamp)
 
     def take_sample(self, sample: ImuSample | WheelSample) -> None:
         self.tracker.add(sample)
@@ -91,15 +100,20 @@ class Pipeline:
         for_imu = started - taken_up
         own = self._estimator_free_at - arrived - behind - for_imu - tracked.seconds
         self.pace.note_pose()
-        self._findings.note(tracked.estimate)
-        self._health.record(tracked.estimate, ScanTimes(tracked.seconds, behind, own, for_imu))
-        self._outputs.publish(message, tracked, self.tracker.config.publish_tf)
+        self._outputs.publish_pose(message, tracked, self.tracker.config.publish_tf)
         imu = tracked.estimate.imu
         if imu and predicting and (predictor := self.tracker.predictor()):
             self._predictions.go_on_from(message, predictor, imu.clock_offset)
         else:
             self._predictions.pause()
-        self._viewers.publish_points(tracked)
+        self._findings.note(tracked.estimate)
+        self._health.record(tracked.estimate, ScanTimes(tracked.seconds, behind, own, for_imu))
+        self._outputs.publish_status(tracked, self._viewers.publish_deskewed(tracked))
+        self._viewers.publish_aligned(tracked)
+        self.tracker.check_mounts()
+
+    def _warn_of_cloud(self, label: str, text: str) -> None:
+        self._health.logger.warning(label + text)
 
     def _on_drop(self) -> None:
         self._health.drop(self.pace.cause_of_overload())

@@ -12,6 +12,7 @@ from adaptive_odom.io.samples import wheel_sample
 from adaptive_odom.ros import graph
 from adaptive_odom.ros.messages import check_topic_name
 from adaptive_odom.ros.odometry.cdr import imu_sample_in
+from adaptive_odom.ros.odometry.census import Census
 from adaptive_odom.ros.odometry.health import Health
 from adaptive_odom.ros.odometry.intake import Intake
 from adaptive_odom.scan import ImuSample, WheelSample
@@ -116,19 +117,27 @@ class ImuSource(SampleSource):
         super().__init__(node, "" if name in ("auto", "none") else name, health, sink)
         self._free_to_choose = name == "auto"
         self._candidates = graph.Settling(SETTLING_TIME)
+        self._census: Census | None = None
+        self._counted: list[str] = []  # the topics of the last census, and its result
+        self._known_counts: dict[str, int] = {}
         self._reason = ""
 
     def poll(self, scan_topic: str | None) -> None:
         # When the IMU fails, another must not take its place.
-        if self._free_to_choose and scan_topic and not self.received:
+        if self._free_to_choose and scan_topic and (self._census or not self.received):
             self._choose(scan_topic)
         super().poll(scan_topic)
+
+    def check_silence(self, timeout: float) -> None:
+        if self._census:  # not earlier, as a LiDAR's own IMU starts with it
+            self._census.begin()
+        super().check_silence(timeout)
 
     def _choose(self, scan_topic: str) -> None:
         topics = graph.not_of_a_twin(self._node, graph.published_topics(self._node, self.types))
         if not self._candidates.has_settled([scan_topic, *topics]):
             return
-        topic, reason = choose_imu_topic("auto", topics, scan_topic)
+        topic, reason = choose_imu_topic("auto", topics, scan_topic, self._counts(topics))
         if topic and reason != self._reason:
             self._health.logger.info(reason)
         elif reason not in ("", self._reason):
@@ -137,6 +146,18 @@ class ImuSource(SampleSource):
             self.close()
             self.topic, self._link, self._last_sample = topic or "", None, None
         self._reason = reason
+
+    def _counts(self, topics: list[str]) -> dict[str, int]:
+        """Empty until they are known, so that the names decide meanwhile."""
+        if topics != self._counted:
+            if self._census:
+                self._census.close()
+            self._census = Census(self._node, topics, self.types) if len(topics) > 1 else None
+            self._counted, self._known_counts = topics, {}
+        if self._census and (counts := self._census.result()):
+            self._census.close()
+            self._census, self._known_counts = None, counts
+        return self._known_counts
 
     def _decode(self, message: Any) -> ImuSample:
         return imu_sample_in(message)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from rclpy.qos import ReliabilityPolicy
@@ -15,34 +16,83 @@ from adaptive_odom.ros.graph import Link
 from adaptive_odom.ros.messages import check_topic_name
 from adaptive_odom.ros.odometry import transport
 from adaptive_odom.ros.odometry.health import Health
+from adaptive_odom.scan import topic_names
 
 POINTCLOUD2, LASER_SCAN = "sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/LaserScan"
 LIVOX_TYPES = ("livox_ros_driver2/msg/CustomMsg", "livox_interfaces/msg/CustomMsg")
 CLOUD_TYPES = (POINTCLOUD2, *LIVOX_TYPES)
 SCAN_TYPES = (*CLOUD_TYPES, LASER_SCAN)
 OWN_CLOUDS = ("/aligned_points", "/local_map", "/deskewed_points", "adaptive_odom_map/map")
-PAUSED = "the recording is paused, or has a gap"
+PAUSED, UNPUBLISHED = "the recording is paused, or has a gap", "nothing publishes it"
 SETTLING_TIME = 1.0  # s that a topic must be the only one
 DEPTH = 100  # deep, so that scans are dropped by the worker, which counts them, and not by DDS
 
 
+class ScanSources:
+    """One source for each LiDAR. `on_scan` takes a message and its LiDAR's index."""
+
+    def __init__(
+        self, node: Any, config: NodeConfig, health: Health, on_scan: Callable[..., None]
+    ) -> None:
+        self._health = health
+        self._sources = [
+            ScanSource(node, name, config, health, partial(on_scan, lidar=index))
+            for index, name in enumerate(topic_names(config.topic) or ["points"])
+        ]
+        if len({source.given for source in self._sources}) < len(self._sources):
+            raise ValueError(f"topic names a LiDAR twice: {config.topic!r}")
+
+    @property
+    def topic(self) -> str | None:
+        """The first that is published."""
+        return next(filter(None, (source.topic for source in self._sources)), None)
+
+    @property
+    def has_ended(self) -> bool:
+        return not self.topic and any(source.has_ended for source in self._sources)
+
+    def poll(self, config: NodeConfig) -> None:
+        for source in self._sources:
+            source.poll(config)
+        # While one LiDAR delivers, there are poses.
+        report = (
+            self._health.error if self.silence() > config.silence_timeout else self._health.warn
+        )
+        for source in self._sources:
+            if source.silence() > config.silence_timeout and not source.is_up_to_the_player():
+                text = f"{source.why_silent()}. Cloud topics in sight: {source.topics_in_sight()}"
+                report(source.fault_kind, text)
+
+    def silence(self) -> float:
+        return min(source.silence() for source in self._sources)
+
+    def why_silent(self) -> str:
+        return ". ".join(source.why_silent() for source in self._sources)
+
+
 class ScanSource:
     def __init__(
-        self, node: Any, config: NodeConfig, health: Health, on_scan: Callable[[Any], None]
+        self,
+        node: Any,
+        name: str,
+        config: NodeConfig,
+        health: Health,
+        on_scan: Callable[[Any], None],
     ) -> None:
         self._node, self._health, self._on_scan = node, health, on_scan
-        name = config.topic or "points"
         check_topic_name(name)
-        self._given = node.resolve_topic_name(name)
-        remapped = self._given != node.resolve_topic_name(name, only_expand=True)
+        self.given = node.resolve_topic_name(name)
+        remapped = self.given != node.resolve_topic_name(name, only_expand=True)
         self._free_to_choose = not config.topic and not remapped
+        self.fault_kind = f"silence on {self.given}"
         self._candidates = graph.Settling(SETTLING_TIME)
         self._last_scan, self._received = time.monotonic(), False
         self._subscription: Any = None
         self._size: int | None = None  # bytes of a scan, once one has come
-        self._is_published = self._is_played = False  # the latter as of the last publishers
+        self._is_published = False
+        self._is_played = config.from_bag  # or as of the last publishers
         # Reliable until a publisher says otherwise, so that a bag's first scans are not missed.
-        self._link = Link(self._given, POINTCLOUD2, config.reliability != "best_effort")
+        self._link = Link(self.given, POINTCLOUD2, config.reliability != "best_effort")
         self.poll(config)
 
     @property
@@ -66,10 +116,6 @@ class ScanSource:
             # A node that is leaving loses its name before its publishers.
             named = [info for info in publishers if "UNKNOWN" not in info.node_name]
             self._is_played = all(map(graph.is_player, named)) if named else self._is_played
-        if self.silence() > config.silence_timeout and not self._is_up_to_the_player():
-            in_sight = ", ".join(self._topics(SCAN_TYPES)) or "none"
-            text = f"{self.why_silent()}. Cloud topics in sight: {in_sight}"
-            self._health.error("silence", text)
 
     def silence(self) -> float:
         """Seconds since the last scan, or since the start."""
@@ -78,12 +124,15 @@ class ScanSource:
     def why_silent(self) -> str:
         return f"No scans on {self._link.topic} for {self.silence():.0f} s: {self._cause()}"
 
-    def _is_up_to_the_player(self) -> bool:
-        return self._is_played and (self._received or self._cause() == PAUSED)
+    def topics_in_sight(self) -> str:
+        return ", ".join(self._topics(SCAN_TYPES)) or "none"
+
+    def is_up_to_the_player(self) -> bool:
+        return self._is_played and (self._received or self._cause() in (PAUSED, UNPUBLISHED))
 
     def _choose_topic(self) -> str:
-        if not self._free_to_choose or graph.publishers_of(self._node, self._given, SCAN_TYPES):
-            return self._given
+        if not self._free_to_choose or graph.publishers_of(self._node, self.given, SCAN_TYPES):
+            return self.given
         # When a LiDAR fails, a depth camera must not take its place. But a 2D laser gives way
         # to a LiDAR that was slower to start.
         if self._received and self._link.type_name != LASER_SCAN:
@@ -116,7 +165,7 @@ class ScanSource:
     def _receive(self, message: Any) -> None:
         self._on_scan(message)
         self._last_scan, self._received = time.monotonic(), True
-        self._health.clear("silence")
+        self._health.clear(self.fault_kind)
         if self._size is None:
             self._size = len(
                 message if isinstance(message, bytes) else getattr(message, "data", "")
@@ -130,7 +179,7 @@ class ScanSource:
     def _cause(self) -> str:
         publishers = self._node.get_publishers_info_by_topic(self._link.topic)
         if not publishers:
-            return "nothing publishes it"
+            return UNPUBLISHED
         if not any(publisher.topic_type in SCAN_TYPES for publisher in publishers):
             return f"it carries {publishers[0].topic_type}, which is no point cloud or laser scan"
         if self._link.message_type() is None:

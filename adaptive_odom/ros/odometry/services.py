@@ -15,6 +15,11 @@ from adaptive_odom.io.frames import transform_of
 from adaptive_odom.ros.odometry.worker import Worker
 from adaptive_odom.tracking.live import LiveTracker
 
+ONLY_LOCAL = (
+    "This is the odometry's sparse local map; for the whole map, launch with mapping:=true and "
+    "call adaptive_odom_map/save_map"
+)
+
 
 class Services:
     """`on_jump` is called on the worker's thread once the poses have been moved."""
@@ -61,5 +66,6 @@ class Services:
         except (OSError, ValueError, RuntimeError) as error:  # the last: an unknown ~user
             response.success, response.message = False, f"Could not write {name}: {error}"
         else:
-            response.success, response.message = True, f"Wrote {len(points)} points to {path}"
+            response.success = True
+            response.message = f"{ONLY_LOCAL}. Wrote {len(points)} points to {path}"
         return response

@@ -9,6 +9,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from sensor_msgs.msg import PointCloud2
 
+from adaptive_odom.geometry import Array
 from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.ros.messages import cloud_message, header_of, pose_message
 from adaptive_odom.tracking.live import LiveTracker
@@ -27,10 +28,19 @@ class Viewers:
         self._stamp_ns = 0
         self._pose_messages: dict[tuple[int, bytes], PoseStamped] = {}
 
-    def publish_points(self, tracked: Tracked) -> None:
-        self._stamp_ns = tracked.stamp_ns
+    def publish_deskewed(self, tracked: Tracked) -> tuple[tuple[int, Array], ...]:
+        """Returns how many of the cloud's rows are each LiDAR's, and where that is."""
+        sizes, origins = self._tracker.ray_runs()
+        kept = np.empty(0, np.intp)
         if self._deskewed.get_subscription_count():
-            self._deskewed.publish(self._deskewed_cloud(tracked))
+            points = self._tracker.deskewed_points()
+            kept = np.flatnonzero(np.isfinite(points[:, 0]))
+            self._deskewed.publish(self._cloud_of(tracked, points, kept))
+        counts = np.diff(kept.searchsorted(np.cumsum(sizes)), prepend=0)
+        return tuple(zip(counts.tolist(), origins, strict=True))
+
+    def publish_aligned(self, tracked: Tracked) -> None:
+        self._stamp_ns = tracked.stamp_ns
         if self._aligned.get_subscription_count():
             points, weights = self._tracker.aligned_points()
             header = header_of(tracked.stamp_ns, self._frame)
@@ -46,9 +56,8 @@ class Viewers:
         if self._map.get_subscription_count():
             self._map.publish(cloud_message(header, self._tracker.local_map()))
 
-    def _deskewed_cloud(self, tracked: Tracked) -> PointCloud2:
-        points, intensities = self._tracker.deskewed_points(), tracked.scan.intensities
-        kept = np.flatnonzero(np.isfinite(points[:, 0]))
+    def _cloud_of(self, tracked: Tracked, points: Array, kept: Array) -> PointCloud2:
+        intensities = tracked.scan.intensities
         extra = {} if intensities is None else {"intensity": intensities[kept]}
         header = header_of(tracked.stamp_ns, self._frame)
         cloud = cloud_message(header, points.take(kept, axis=0), **extra)

@@ -22,12 +22,12 @@ class Worker:
         self._urgent: deque[Job] = deque()
         self._on_failure = on_failure
         self._changed = threading.Condition()
-        self._stopping = False
+        self._stopping = self._is_at_scan = False
         self._at_hand: tuple[str, float] | None = None  # the kind of job, and when it began
         self._thread = threading.Thread(target=self._run, name="adaptive_odom", daemon=True)
         self._thread.start()
 
-    def offer(self, job: Job) -> None:
+    def offer(self, job: Job, stamp: float = 0.0) -> None:
         """Queue a scan's job, which the backlog may drop."""
 
         def timed() -> None:
@@ -36,7 +36,7 @@ class Worker:
             self._scans.took(time.monotonic() - started)
 
         with self._changed:
-            self._scans.put(timed, time.monotonic())
+            self._scans.put(timed, time.monotonic(), stamp)
             self._changed.notify()
 
     def interject(self, job: Job) -> None:
@@ -64,6 +64,11 @@ class Worker:
         at_hand = self._at_hand
         return at_hand and (at_hand[0], time.monotonic() - at_hand[1])
 
+    def waiting(self) -> int:
+        """The scans that are queued, and the one at hand."""
+        with self._changed:
+            return len(self._scans) + self._is_at_scan
+
     def stop(self) -> None:
         """Finish the job at hand and the urgent ones, and discard the waiting scans."""
         with self._changed:
@@ -80,10 +85,11 @@ class Worker:
 
     def _next_job(self) -> Job | None:
         with self._changed:
-            self._at_hand = None
+            self._at_hand, self._is_at_scan = None, False
             self._changed.wait_for(lambda: self._urgent or self._scans or self._stopping)
             what = "a service call, a new setting or a viewer's map" if self._urgent else "one scan"
             self._at_hand = (what, time.monotonic())
             if self._urgent:
                 return self._urgent.popleft()
+            self._is_at_scan = not self._stopping
             return None if self._stopping else self._scans.take()

@@ -58,6 +58,13 @@ demo_and_run() {
 import json
 metrics = json.load(open("result/metrics.json"))
 assert metrics["scans"] == 20 and metrics["errors"]["ate_m"] < 0.1, metrics'
+    # What each earlier release stored opens with no more than a user's installation.
+    for release in "$work"/source/test/release/[0-9]*; do
+      find "$release" -name 'map.*' | while read -r map; do
+        "$bin/adaptive-odom" run "$release/drive" --config "$release/odom.yaml" \
+          --prior-map "$map" --out earlier --overwrite >earlier.txt 2>&1 || { cat earlier.txt; false; }
+      done
+    done
   )
 }
 

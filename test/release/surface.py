@@ -14,10 +14,11 @@ import json
 MODULES = {
     "adaptive_odom": [],
     "adaptive_odom.compute": [],
-    "adaptive_odom.estimate": ["ResidualClass"],
+    "adaptive_odom.estimate": ["ImuState", "ResidualClass", "WheelState"],
     "adaptive_odom.geometry": ["Array"],
     "adaptive_odom.io.pointcloud": [],
     "adaptive_odom.io.recording": [],
+    "adaptive_odom.mapping": [],
     "adaptive_odom.robust": [],
     "adaptive_odom.scan": ["Scan", "Trajectory"],
     "adaptive_odom.simulation": [],

@@ -1,4 +1,4 @@
-"""A program written against 0.1.0 keeps working. Never regenerate what lies in 0.1.0/."""
+"""A program written against any release keeps working. Never regenerate a release's folder."""
 
 import ast
 import json
@@ -9,8 +9,12 @@ import pytest
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
-RELEASED = json.loads((HERE / "0.1.0/surface.json").read_text())
+RELEASED = {f.parent.name: json.loads(f.read_text()) for f in sorted(HERE.glob("*/surface.json"))}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def each(section):
+    return [(release, name) for release, surface in RELEASED.items() for name in surface[section]]
 
 
 @pytest.fixture(scope="module")
@@ -66,24 +70,26 @@ def test_the_guard_tells_an_addition_from_a_break(changed, verdict):
     assert list(breaks(described(lambda a, b=1, *, c=2: 0), described(changed))) == verdict
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_a_name_keeps_its_path_arguments_and_members(name, current):
-    assert list(breaks(RELEASED["names"][name], current["names"][name])) == []
+@pytest.mark.parametrize(("release", "name"), each("names"))
+def test_a_name_keeps_its_path_arguments_and_members(release, name, current):
+    assert list(breaks(RELEASED[release]["names"][name], current["names"][name])) == []
 
 
-def test_every_flag_takes_what_it_took_and_no_new_one_is_required(current):
-    for flag, old in RELEASED["flags"].items():
+@pytest.mark.parametrize("release", RELEASED)
+def test_every_flag_takes_what_it_took_and_no_new_one_is_required(release, current):
+    flags = RELEASED[release]["flags"]
+    for flag, old in flags.items():
         new = current["flags"][flag]
         assert new["values"] == old["values"] or (old["values"], new["values"]) == (0, "?"), flag
         assert new["default"] == old["default"] and new["required"] <= old["required"], flag
-    commands = {flag.split()[0] for flag in RELEASED["flags"]}
-    added = current["flags"].keys() - RELEASED["flags"].keys()
+    commands = {flag.split()[0] for flag in flags}
+    added = current["flags"].keys() - flags.keys()
     assert not [f for f in added if f.split()[0] in commands and current["flags"][f]["required"]]
 
 
-@pytest.mark.parametrize("name", RELEASED["settings"])
-def test_a_setting_keeps_its_default_and_takes_every_value_that_it_took(name, current):
-    old, new = RELEASED["settings"][name], current["settings"][name]
+@pytest.mark.parametrize(("release", "name"), each("settings"))
+def test_a_setting_keeps_its_default_and_takes_every_value_that_it_took(release, name, current):
+    old, new = RELEASED[release]["settings"][name], current["settings"][name]
     assert (type(new["default"]), new["default"]) == (type(old["default"]), old["default"])
     assert new["live"] >= old["live"]
     if new["bounds"]:
@@ -93,7 +99,7 @@ def test_a_setting_keeps_its_default_and_takes_every_value_that_it_took(name, cu
 
 
 def test_every_kernel_keeps_its_name(current):
-    assert set(RELEASED["kernels"]) <= set(current["kernels"])
+    assert {name for _, name in each("kernels")} <= set(current["kernels"])
 
 
 def texts_in(file):
@@ -104,15 +110,19 @@ def texts_in(file):
 
 def test_the_executables_and_the_shared_files_keep_their_names():
     scripts = [text for text in texts_in(ROOT / "setup.py") if isinstance(text, str)]
-    for name in ("adaptive-odom", "odom_node"):
+    for name in ("adaptive-odom", "odom_node", "map_node"):
         assert any(text.startswith(f"{name} = ") for text in scripts), name
-    for name in ("odom.yaml", "odom.rviz", "fastdds_large_clouds.xml"):
+    for name in ("odom.yaml", "odom.rviz", "fastdds_large_clouds.xml", "rqt_plugin.xml"):
         assert (ROOT / "config" / name).is_file()
-    assert (ROOT / "adaptive_odom/__main__.py").is_file()
-    assert (ROOT / "adaptive_odom/ros/__main__.py").is_file()
+    assert (ROOT / "launch/two_sensors.launch.py").is_file()
+    for package in ("", "ros", "ros/dashboard"):  # the manuals start these with `python -m`
+        assert (ROOT / "adaptive_odom" / package / "__main__.py").is_file()
 
 
-@pytest.mark.parametrize("name", ["config_file", "bag", "namespace", "rviz", "rqt", "use_sim_time"])
+@pytest.mark.parametrize(
+    "name",
+    ["config_file", "bag", "namespace", "rviz", "rqt", "use_sim_time", "mapping", "prior_map"],
+)
 def test_the_launch_file_still_names_its_arguments(name):
     """Without ROS it can only be read. test/node/test_release.py runs it."""
     files = [ROOT / "launch/odom.launch.py", *ROOT.glob("adaptive_odom/ros/launching/*.py")]

@@ -1,0 +1,36 @@
+/**:
+  ros__parameters:
+    kernel: huber
+    kernel_scale: 0.2
+    kernel_alpha: 0.0
+    kernel_tau: 10.0
+    kernel_alpha_min: -10.0
+    kernel_alpha_step: 0.1
+    kernel_c_step: 0.05
+    kernel_c_count: 40
+    kernel_gnc_factor: 1.4
+    device: cpu
+    threads: 0
+    min_range: 0.5
+    max_range: 80.0
+    voxel_size: 0.0
+    deskew: true
+    time_field: auto
+    time_unit: auto
+    time_origin: auto
+    effort: 1.0
+    elevation_offset: auto
+    imu_topic: auto
+    wheel_topic: ''
+    level_frame: false
+    bin_format: auto
+    topic: ''
+    reliability: auto
+    queue_size: 1
+    silence_timeout: 3.0
+    odom_frame: odom
+    base_frame: ''
+    publish_tf: true
+    invert_tf: false
+    path_length: 1000
+    map_file: ''

@@ -7,6 +7,7 @@ import pytest
 from recorded import ROS2, START_NS, clouds, odometry, random_scans, winding_poses, write_ros1
 
 from adaptive_odom.config import Config
+from adaptive_odom.geometry import se3_exp
 from adaptive_odom.io.bag.writer import imu_message, wheel_message, write_bag
 from adaptive_odom.io.cloud_file import write_cloud
 from adaptive_odom.io.frames import StaticFrames
@@ -79,7 +80,7 @@ def test_the_wheels_odometry_is_not_also_the_reference(tmp_path):
     wheels = odometry(winding_poses(3), STAMPS[:3], "base_link")
     bag = write_ros1(tmp_path / "a.bag", imus + clouds(SCANS) + wheels)
     recording = open_recording(bag, config=Config(wheel_topic="/odom"))
-    assert kinds(recording.messages()) == "I" * 8 + "SSSWWW"
+    assert kinds(recording.messages()) == "I" * 8 + "SSSWW"
     assert recording.reference is None and recording.T_lidar_imu is None
 
 
@@ -221,3 +222,34 @@ def test_a_bad_mount_and_a_foreign_clock_are_named(folder):
     recording = open_recording(folder)
     assert recording.T_lidar_imu is None and "not a rigid transform" in recording.warnings[0]
     assert "are not of the scans' time" in recording.warnings[1]
+
+
+def wheels_read(tmp_path, poses, twist=(0,) * 6, period_ns=20_000_000):
+    stamps = [START_NS + index * period_ns for index in range(len(poses))]
+    twists = np.broadcast_to(np.array(twist, float), (len(poses), 6))
+    messages = []
+    for (topic, message), row in zip(odometry(poses, stamps, "base"), twists, strict=True):
+        filled = wheel_message(ROS2.types, WheelSample(0, row)).twist
+        messages.append((topic, replace(message, twist=replace(message.twist, twist=filled))))
+    bag = write_ros1(tmp_path / "a.bag", clouds(SCANS) + messages)
+    recording = open_recording(bag, config=Config(wheel_topic="/odom"))
+    samples = [message for message in recording.messages() if isinstance(message, WheelSample)]
+    return samples, any("using the pose" in warning for warning in recording.warnings)
+
+
+@pytest.mark.parametrize("period_ns", [2_000_000, 20_000_000, 200_000_000])
+@pytest.mark.parametrize("given", [[0] * 6, [-1.5, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0.4]])
+def test_what_a_driver_leaves_zero_of_the_twist_comes_from_its_pose(given, period_ns, tmp_path):
+    true = np.array([-1.5, 0, 0, 0, 0, 0.4])
+    poses = [T_BASE_LIDAR @ se3_exp(true * index * period_ns / 1e9) for index in range(40)]
+    samples, has_warned = wheels_read(tmp_path, poses, given, period_ns)
+    later = [sample for sample in samples if sample.stamp_ns > START_NS + 15_000_000]
+    assert len(later) >= 3 and has_warned
+    np.testing.assert_allclose([s.twist for s in later], [true] * len(later), atol=1e-6)
+    assert (np.diff([sample.stamp_ns for sample in samples]) > 0).all()
+
+
+def test_a_stop_is_a_stop_even_if_the_pose_is_reset_there(tmp_path):
+    twists = [[1, 0, 0, 0, 0, 0.1]] + [[0] * 6] * 3
+    samples, has_warned = wheels_read(tmp_path, [T_BASE_LIDAR] * 2 + [np.eye(4)] * 2, twists)
+    assert [sample.twist.tolist() for sample in samples] == twists and not has_warned

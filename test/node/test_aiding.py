@@ -193,3 +193,16 @@ def test_a_twist_without_a_stamp_is_named(rig, scans):
     rig.peer.create_timer(0.2, lambda: node.send(scans[0]))
     node.send()
     rig.wait_for_log("it carries geometry_msgs/msg/Twist, not ")
+
+
+def test_wheels_that_fill_only_the_pose_give_its_twist(rig, scans, monkeypatch):
+    given, add = [], Odometry.add_wheel_twist
+    monkeypatch.setattr(Odometry, "add_wheel_twist", lambda *a: (given.append(a[2]), add(*a)))
+    node, twist, messages = rig.start(wheel_topic="wheels"), np.array([2, 0, 0, 0, 0, 0.5]), []
+    for step in range(3):
+        messages.append(OdometryMessage(header=header_of(scans[0].stamp_ns + step * 10**8, "odom")))
+        messages[-1].pose.pose = pose_message(se3_exp(twist * step / 10))
+    deliver(rig, node.connect(OdometryMessage, "wheels"), messages, node.node._wheels)
+    node.track(scans[0])
+    np.testing.assert_allclose(given, [twist, twist], atol=1e-9)
+    assert rig.log.count("using the pose") == 1

@@ -17,6 +17,7 @@ from adaptive_odom.io.imu_choice import choose_imu_topic
 from adaptive_odom.io.reference.topic import likely_references, read_reference, reference_topics
 from adaptive_odom.io.ros_messages import IMU, WHEEL_TYPES, deserialize, matching_topic
 from adaptive_odom.io.samples import imu_sample, wheel_sample
+from adaptive_odom.io.wheel_decoder import WheelDecoder
 from adaptive_odom.scan import Message, Scan
 
 
@@ -108,6 +109,7 @@ class BagRecording(Recording):
     ) -> Iterator[Message]:
         """Scans and samples, in the order of the bag."""
         decoders = [self._sensors[topic].decoder(warn) for topic in topics]
+        wheels = WheelDecoder(self.warn)
         for topic, data, ros1 in self._bag.messages([*topics, *sample_topics]):
             kind = self._bag.types[topic]
             if kind not in (IMU, *WHEEL_TYPES):
@@ -115,7 +117,8 @@ class BagRecording(Recording):
                 yield from _of_lidar(lidar, decoders[lidar].decode(topic, data, ros1))
                 continue
             try:
-                yield (imu_sample if kind == IMU else wheel_sample)(deserialize(data, kind, ros1))
+                decode = imu_sample if kind == IMU else wheels.decode
+                yield from filter(None, [decode(deserialize(data, kind, ros1))])
             except ValueError as error:
                 warn(f"A message on {topic} is left out: {error}")
         for lidar, decoder in enumerate(decoders):

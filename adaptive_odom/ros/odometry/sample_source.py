@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from adaptive_odom.io.imu_choice import choose_imu_topic
 from adaptive_odom.io.ros_messages import IMU, WHEEL_TYPES
-from adaptive_odom.io.samples import wheel_sample
+from adaptive_odom.io.wheel_decoder import WheelDecoder
 from adaptive_odom.ros import graph
 from adaptive_odom.ros.messages import check_topic_name
 from adaptive_odom.ros.odometry.cdr import imu_sample_in
@@ -73,11 +73,12 @@ class SampleSource:
             self._intake.close()
         self._intake = None
 
-    def _decode(self, message: Any) -> ImuSample | WheelSample:
+    def _decode(self, message: Any) -> ImuSample | WheelSample | None:
         raise NotImplementedError
 
     def _receive(self, message: Any) -> None:
-        self._sink.take_sample(self._decode(message))
+        if sample := self._decode(message):
+            self._sink.take_sample(sample)
         self._last_sample, self._scans_since_sample = time.monotonic(), 0
         self.received += 1
 
@@ -101,11 +102,12 @@ class WheelSource(SampleSource):
 
     def __init__(self, node: Any, name: str, health: Health, sink: Sink) -> None:
         super().__init__(node, name, health, sink)
+        self._decoder = WheelDecoder(lambda text: health.logger.warning(text))
         if self.topic in map(node.resolve_topic_name, ("~/odom", "~/odom_predicted")):
             raise ValueError(f"wheel_topic must not be this node's own output, {self.topic}")
 
-    def _decode(self, message: Any) -> WheelSample:
-        return wheel_sample(message)
+    def _decode(self, message: Any) -> WheelSample | None:
+        return self._decoder.decode(message)
 
 
 class ImuSource(SampleSource):

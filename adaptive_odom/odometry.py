@@ -19,12 +19,12 @@ from adaptive_odom.estimator.fusion.reporting import Report
 from adaptive_odom.estimator.recovery.aligner import Aligner
 from adaptive_odom.estimator.registration.deskewing import deskewed
 from adaptive_odom.estimator.registration.motion import Motion
-from adaptive_odom.estimator.registration.sensor.intake import Intake
+from adaptive_odom.estimator.registration.sensor.intake import Delivery, Intake
 from adaptive_odom.estimator.registration.solver import Alignment, Solver
 from adaptive_odom.estimator.registration.sweep import Sweep
 from adaptive_odom.estimator.registration.thinning import ThinnedScan
 from adaptive_odom.estimator.registration.workspace import Workspace
-from adaptive_odom.geometry import Array, transform_points
+from adaptive_odom.geometry import Array, invert, se3_exp, transform_points
 from adaptive_odom.robust import make_kernel
 
 Result = TypeVar("Result")
@@ -65,8 +65,10 @@ class Odometry:
 
         `origins` is where the rays began, (3,) or (N, 3), in the cloud's frame.
         """
-        sweep = self._intake.sweep(points, stamp, point_times, origins)
-        estimate = self._on_device(lambda: self._register(sweep))
+        delivery = self._intake.take(points, stamp, point_times, origins)
+        estimate = self._on_device(lambda: self._register(delivery))
+        if estimate.status != Status.UNUSABLE and estimate.stamp != delivery.end:
+            estimate = replace(estimate, stamp=delivery.end)
         imu, wheels = self._filter.imu_state(self._T_odom_map), self._filter.wheel_state()
         if imu or wheels:
             estimate = replace(estimate, imu=imu, wheels=wheels)
@@ -105,7 +107,7 @@ class Odometry:
         self._T_odom_map = np.eye(4) if pose is None else np.array(pose, float)
         self._on_device(lambda: self._work.clear())
         self._motion: Motion | None = None
-        self._intake = Intake(self.config)
+        self._intake, self._unmeasured = Intake(self.config), 0.0
         self._newest: tuple[Sweep, Report] | None = None
         self._aligner = Aligner(self._solver, self._work, self._filter)
         self._filter.reset()
@@ -140,17 +142,19 @@ class Odometry:
         motion = replace(report.motion, pose=self._T_odom_map @ report.motion.pose)
         return self._on_device(lambda: deskewed(self._work.backend, self.config, sweep, motion))
 
-    def _register(self, sweep: Sweep) -> Estimate:
-        work, aligner = self._work, self._aligner
+    def _register(self, delivery: Delivery) -> Estimate:
+        work, aligner, sweep = self._work, self._aligner, delivery.sweep or delivery.cloud
         before = self._newest[1] if self._newest else None
         report = Report(self._solver, self._intake, self.device, self._T_odom_map, before)
-        self._newest, aligner.retries = (sweep, report), 0
+        self._newest, aligner.retries = (delivery.cloud, report), 0
         last = self._motion or Motion.anchored(sweep.end, np.eye(4))
         if self._motion and sweep.end <= last.stamp:
             cause = f"the scan ends {last.stamp - sweep.end:.3f} s before the last, not after it"
             return report.predicted(last, Status.UNUSABLE, cause)
         prior = self._filter.predict(last, sweep.end, sweep.duration) if self._motion else last
         report.lap("predict")
+        if delivery.sweep is None:
+            return report.between_sweeps(prior, last)
 
         scan = work.thinner.thin(sweep, work.last_scan)
         report.lap("thin")
@@ -160,6 +164,10 @@ class Odometry:
             self._begin_map(scan, prior)
             self._level(prior, report)
             return report.predicted(prior, Status.STARTED)
+        if delivery.is_regrouped and aligner.record.is_empty:
+            self._begin_map(scan, Motion.anchored(prior.stamp, last.pose))
+            self._unmeasured = prior.stamp - last.stamp
+            return report.between_sweeps(prior, last)
         if aligner.record.is_empty and not self._filter.knows_velocity:
             last = aligner.first_velocity(work.last_scan, last, scan, prior, sweep.duration)
             prior = self._filter.predict(last, sweep.end, sweep.duration)
@@ -170,6 +178,10 @@ class Odometry:
             return self._lose_track(scan, prior, report)
         fit = replace(fit, motion=self._filter.correct(last, fit.prior, fit.motion, fit.blind_axes))
         self._motion = fit.motion
+        if self._unmeasured:  # the frame is that of the first cloud, and the map's of a later one
+            step = last.pose @ se3_exp(self._unmeasured * last.twist) @ invert(last.pose)
+            self._T_odom_map = report.T_odom_map = self._T_odom_map @ step
+            self._unmeasured = 0.0
         self._level(fit.motion, report)
         report.lap("align")
 

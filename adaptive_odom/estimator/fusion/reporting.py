@@ -28,7 +28,8 @@ class Report:
         self.retries = 0
         self.guessed: Array | None = None  # the pose's variances, unless it was measured
         self._guessed_before = before.guessed if before else None
-        self.is_degenerate = False
+        self.is_degenerate = self.is_ok = False
+        self._was_ok: bool = before.is_ok if before else False
         self._was_degenerate: bool = before.is_degenerate if before else False
 
     def lap(self, stage: str) -> None:
@@ -46,6 +47,14 @@ class Report:
         ]
         self.guessed = motion.covariance.diagonal()[:6] if status != Status.STARTED else None
         return self._estimate(motion, status, message, classes, 0.0, 0, NO_AXES.copy())
+
+    def between_sweeps(self, motion: Motion, last: Motion) -> Estimate:
+        """For a part of a sweep. It is `ok` if the prediction keeps that promise."""
+        is_sure = self._was_ok and len(self._uncertain_axes(motion, last)) == 0
+        message = "" if is_sure else "this cloud is part of a sweep, and its pose is only predicted"
+        estimate = self.predicted(motion, Status.OK if is_sure else Status.DEGENERATE, message)
+        self.guessed, self.is_degenerate = self._guessed_before, self._was_degenerate
+        return estimate
 
     def aligned(self, fit: Alignment, last: Motion, inflation: float) -> Estimate:
         scale = max(inflation, 1.0) if len(fit.rivals) else inflation
@@ -93,7 +102,7 @@ class Report:
         iterations: int,
         blind_axes: Array,
     ) -> Estimate:
-        self.motion = motion
+        self.motion, self.is_ok = motion, status == Status.OK
         pose, to_odometry_axes = self.T_odom_map @ motion.pose, np.zeros((6, 6))
         to_odometry_axes[:3, :3] = to_odometry_axes[3:, 3:] = pose[:3, :3]
         covariance = to_odometry_axes @ motion.covariance[:6, :6] @ to_odometry_axes.T

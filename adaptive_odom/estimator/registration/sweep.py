@@ -32,6 +32,7 @@ class Sweep(NamedTuple):
     plane: ScanPlane | None = None  # of a 2D laser's rays
     sensors: Array = AT_THE_ORIGIN  # (K, 3): where rays began, the busiest first
     origins: Array | None = None  # (N, 3) float32: the same for each point, if there are several
+    is_located: bool = False  # whether those are known, and not merely the frame's origin
 
     @classmethod
     def of(
@@ -60,6 +61,22 @@ class Sweep(NamedTuple):
             return cls(rows, fingerprint, end)
         return cls(rows, fingerprint, end, _as_float32(times), first, last - first, has_strays)
 
+    @classmethod
+    def joined(cls, parts: list[Sweep]) -> Sweep:
+        """A part without point times was taken at its stamp."""
+        end = parts[-1].end
+        times = [part._times_to_end() + (part.end - end) for part in parts]
+        whole = cls.of(np.concatenate([p.points for p in parts]), end, np.concatenate(times), True)
+        whole = whole._replace(end=end)
+        if not all(part.is_located for part in parts):
+            return whole
+        return whole.seen_from(np.concatenate([part._each_origin() for part in parts]))
+
+    def copy(self) -> Sweep:
+        """One that the caller's next scan cannot overwrite."""
+        times, origins = (None if a is None else a.copy() for a in (self.times, self.origins))
+        return self._replace(points=self.points.copy(), times=times, origins=origins)
+
     @property
     def is_intact(self) -> bool:
         """Whether the caller has left its points as they were, as far as a few of them show."""
@@ -77,7 +94,8 @@ class Sweep(NamedTuple):
         if len(sensors) == 0 and len(sample):
             raise ValueError("origins must be finite")
         each = _as_float32(origins) if len(sensors) > 1 else None
-        return self._replace(sensors=sensors if len(sensors) else AT_THE_ORIGIN, origins=each)
+        sensors = sensors if len(sensors) else AT_THE_ORIGIN
+        return self._replace(sensors=sensors, origins=each, is_located=True)
 
     def rays(self) -> tuple[Array, Array]:
         """To a few hundred of the points from their sensors, and which sensor each is."""
@@ -97,6 +115,22 @@ class Sweep(NamedTuple):
 
     def rigid(self) -> Sweep:
         return self._replace(times=None, first_time=0.0, duration=0.0)
+
+    def reversed(self) -> Sweep:
+        """With its points taken in the opposite order."""
+        if self.times is None:
+            return self
+        return self._replace(times=np.float32(2 * self.first_time + self.duration) - self.times)
+
+    def _times_to_end(self) -> Array:
+        if self.times is None:
+            return np.zeros(len(self.points))
+        times = self.times - (self.first_time + self.duration)
+        return np.where(abs(times + self.duration / 2) < 0.51 * self.duration, times, np.nan)
+
+    def _each_origin(self) -> Array:
+        one = np.broadcast_to(self.sensors[0], self.points.shape)
+        return one if self.origins is None else self.origins
 
 
 def _clusters_of(origins: Array) -> Array:

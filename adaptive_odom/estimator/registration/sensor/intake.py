@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from adaptive_odom.config import Config
 from adaptive_odom.estimator.registration.flat import FEWEST_POINTS, ScanPlane, has_depth
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sensor.causes import range_fault
+from adaptive_odom.estimator.registration.sensor.clock import ScanClock
 from adaptive_odom.estimator.registration.sensor.elevation import ElevationLearner
 from adaptive_odom.estimator.registration.sensor.origin import Origin, origin_of
 from adaptive_odom.estimator.registration.sensor.overlap import Sighting
 from adaptive_odom.estimator.registration.sensor.skew import SkewCheck
+from adaptive_odom.estimator.registration.sensor.slices import Slices
 from adaptive_odom.estimator.registration.sweep import Sweep
 from adaptive_odom.estimator.registration.thinning import ThinnedScan
 from adaptive_odom.geometry import Array
@@ -32,12 +35,29 @@ ALREADY_DESKEWED = (
 )
 
 
+REVERSED = (
+    "the laser sweeps the other way round than its point times say, as with RPLIDAR's drivers: "
+    "the times are reversed"
+)
+ARRIVAL_STAMPS = (
+    "the scans' stamps come in bursts or out of order, so they seem to be times of arrival: "
+    "the scans are taken to be evenly spaced; let the driver use the sensor's own clock"
+)
+
+
+class Delivery(NamedTuple):
+    end: float  # of the cloud, by its own stamp
+    cloud: Sweep
+    sweep: Sweep | None  # that the cloud completes; mostly the cloud itself
+    is_regrouped: bool = False  # earlier sweeps were only parts, or the other way round
+
+
 class Intake:
     def __init__(self, config: Config) -> None:
         self._config, self._fixed_offset = config, config.fixed_elevation_offset
         self._elevation, self._skew = ElevationLearner(), SkewCheck()
-        given = config.fixed_sensor_origin
-        self._origin, self._sweeps_seen = Origin(np.array(given or (0.0, 0.0, 0.0)), bool(given)), 0
+        self._clock, self._slices, self._cloud_duration = ScanClock(), Slices(), 0.0
+        self._forget_origin()
         self._plane: ScanPlane | None = None
         self._has_depth = False  # a scan was not flat, so the sensor is no 2D laser
         self._sweep = Sweep.of(np.empty((0, 3)), 0.0, None, False)  # the last one
@@ -53,6 +73,8 @@ class Intake:
         faults = {
             STRAY_TIMES: self._sweep.has_strays,
             ALREADY_DESKEWED: self._skew.already_deskewed,
+            REVERSED: self._skew.is_reversed,
+            ARRIVAL_STAMPS: self._clock.is_smoothing,
             ORIGIN_ON_FLOOR: not self._origin.is_shown and self._origin.place.any(),
         }
         return tuple(sentence for sentence, holds in faults.items() if holds)
@@ -63,16 +85,26 @@ class Intake:
         place: Array = self._sweep.sensors[0].copy()
         return place
 
-    def sweep(
+    def take(
         self, points: Array, stamp: float, point_times: Array | None, origins: Array | None
-    ) -> Sweep:
+    ) -> Delivery:
         """Raises ValueError for what no sensor can produce."""
         deskew = self._config.deskew and not self._skew.already_deskewed
-        sweep = Sweep.of(points, stamp, point_times, deskew, self._sweep.duration)
-        sweep = sweep.seen_from(self._origin_of(sweep) if origins is None else np.asarray(origins))
-        elevation, plane = math.radians(self.elevation_offset), self._plane_of(sweep)
-        self._sweep = sweep._replace(elevation=elevation, plane=plane)
-        return self._sweep
+        cloud = Sweep.of(points, stamp, point_times, deskew, self._cloud_duration)
+        cloud = cloud if origins is None else cloud.seen_from(np.asarray(origins))
+        self._cloud_duration, end, parts = cloud.duration, cloud.end, self._slices.parts
+        cloud = cloud._replace(end=self._clock.time_of(end, cloud.duration))
+        whole = self._slices.gathered(cloud)
+        if whole is None:
+            return Delivery(end, self._corrected(cloud), None)
+        if is_regrouped := self._slices.parts != parts:
+            self._forget_origin()
+        if not whole.is_located:
+            self._look_for_origin(whole)
+        sweep = self._corrected(whole if deskew else whole.rigid())
+        self._sweep = sweep._replace(plane=self._plane_of(sweep))
+        cloud = self._sweep if whole is cloud else self._corrected(cloud)
+        return Delivery(end, cloud, self._sweep, is_regrouped)
 
     def why_unusable(self, sweep: Sweep, scan: ThinnedScan) -> str:
         """Empty if the scan can be registered."""
@@ -115,13 +147,21 @@ class Intake:
         self._elevation.forget_map()
         self._skew.forget_map()
 
-    def _origin_of(self, sweep: Sweep) -> Array:
+    def _corrected(self, cloud: Sweep) -> Sweep:
+        sensors = cloud.sensors if cloud.is_located else self._origin.place[None]
+        cloud = cloud.reversed() if self._skew.is_reversed else cloud
+        return cloud._replace(sensors=sensors, elevation=math.radians(self.elevation_offset))
+
+    def _forget_origin(self) -> None:
+        given = self._config.fixed_sensor_origin
+        self._origin, self._sweeps_seen = Origin(np.array(given or (0.0, 0.0, 0.0)), bool(given)), 0
+
+    def _look_for_origin(self, sweep: Sweep) -> None:
         """A first scan may be a poor one, so unless it shows the origin a later one is asked."""
         if not self._origin.is_shown and len(sweep.points) >= FEWEST_PATCHES:
             if self._sweeps_seen in ORIGIN_SWEEPS:
                 self._origin = origin_of(sweep.points)
             self._sweeps_seen += 1
-        return self._origin.place
 
     def _plane_of(self, sweep: Sweep) -> ScanPlane | None:
         if self._has_depth:

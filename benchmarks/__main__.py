@@ -35,7 +35,11 @@ def parse_arguments() -> tuple[list[str], Plan]:
     add = parser.add_argument
     add("parts", nargs="*", help=f"any of {', '.join(NAMES)} (default: up to memory)")
     add_arguments(parser)
-    add("--stored-peers", action="store_true", help="take the peers' accuracy from the record")
+    add("--no-peers", "--stored-peers", action="store_true", help="take their recorded accuracy")
+    add("--peers", nargs="+", default=(), choices=ADAPTERS, help="run only these")
+    add("--scans", type=int, metavar="N", help="time only each sequence's first scans")
+    add("--against", default=Plan.against, metavar="COMMIT", help="time ours beside this")
+    add("--repeats", type=int, default=1, metavar="N", help="beside it; a scan's least time counts")
     add("--details", action="store_true", help="list every run of stress, hard and starts")
     add("--device", choices=("cpu", "cuda", "auto"), default="cpu", help="for ours")
     add("--write", action="store_true", help="put the tables in the docs")
@@ -44,11 +48,17 @@ def parse_arguments() -> tuple[list[str], Plan]:
     parts = args.parts or list(QUICK_PARTS if args.quick else PARTS)
     if unknown := [part for part in parts if part not in NAMES]:
         parser.error(f"there is no part '{unknown[0]}'; choose from {', '.join(NAMES)}")
-    run_peers = not (args.quick or args.stored_peers)
+    run_peers = not (args.quick or args.no_peers)
     more = {"details": args.details, "device": args.device, "write": args.write}
+    more |= {"peers": tuple(args.peers)}
+    more |= {"scans": args.scans, "against": args.against, "repeats": args.repeats}
+    if args.repeats < 1 or (args.scans is not None and args.scans < 10):
+        parser.error("--repeats must be at least 1, and --scans at least 10")
     plan = plan_for(parser, args, parts, run_peers=run_peers, **more)
     if plan.write and (not is_whole(plan) or plan.details or plan.tree or plan.device != "cpu"):
         parser.error("--write needs ADAPTIVE_ODOM_DATA, and whole parts of this tree on the CPU")
+    if plan.write and "speed" in parts and (plan.peers or not run_peers):
+        parser.error("--write needs all the peers for 'speed', since no record holds their times")
     needs_peers = (run_peers and BESIDE_PEERS & set(parts)) or (plan.write and "speed" in parts)
     if needs_peers and (missing := [name for name in ADAPTERS if name not in installed()]):
         parser.error(f"{missing[0]} is not installed: run `pip install -e '.[bench]'`")

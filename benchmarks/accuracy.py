@@ -83,7 +83,7 @@ def _queue(plan: Plan) -> str:
         return 1000 * jitter(peer_run(peer, "queue", 0)["poses"])
 
     ours = queue_jitter(plan)
-    peers = _better_setting(plan, "queue: jitter", millimetres)
+    peers = _better_setting(plan, "queue", "jitter", millimetres)
     row = ["queue", ours, *peers, verdict(not ours > peers[0] / 2)]
     return table(["Jitter, mm", OURS, *ADAPTERS, "Target: ≤ KISS-ICP / 2"], [row])
 
@@ -94,16 +94,19 @@ def _peers(plan: Plan, name: str, seeds: tuple[int, ...], measure: str) -> list[
     def mean(peer: Peer) -> float:
         return float(np.mean([getattr(peer_score(peer, name, seed), measure) for seed in seeds]))
 
-    return _better_setting(plan, f"{name}: {measure}", mean)
+    return _better_setting(plan, name, measure, mean)
 
 
-def _better_setting(plan: Plan, row: str, error_of: Callable[[Peer], float]) -> list[float]:
+def _better_setting(
+    plan: Plan, sequence: str, measure: str, error_of: Callable[[Peer], float]
+) -> list[float]:
     """No peer is judged by its defaults alone, where its authors advise others."""
 
     def better(name: str) -> float:
-        return _best(error_of(Peer(name, advised)) for advised in (True, False))
+        peers = (Peer(name, advised) for advised in (True, False))
+        return _best(error_of(peer) for peer in peers if peer.takes(sequence))
 
-    return peer_figures(plan, row, ADAPTERS, better)
+    return peer_figures(plan, f"{sequence}: {measure}", ADAPTERS, better)
 
 
 def _best(errors: Iterable[float]) -> float:

@@ -1,4 +1,4 @@
-"""CT-ICP and MAD-ICP, which evalio builds from their authors' source."""
+"""CT-ICP, MAD-ICP and FORM, which evalio builds from their authors' source."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
 from benchmarks.platforms import CARRIED, INDOORS, SWEPT_ON_WHEELS
+from benchmarks.scan_lines import ScanLines
 
 Settings = dict[str, Any]
 
@@ -16,14 +17,17 @@ Settings = dict[str, Any]
 class EvalioPeer:
     package = "evalio"
 
-    def _start(self, name: str, parameters: Settings, max_range: float) -> None:
+    def _start(
+        self, name: str, parameters: Settings, max_range: float, rows: int = 1, columns: int = 1
+    ) -> None:
         from evalio import pipelines, types
 
         self._pipeline = getattr(pipelines, name)()
         if unknown := self._pipeline.set_params(self._pipeline.default_params() | parameters):
             raise ValueError(f"evalio's {name} has no {', '.join(unknown)}")
-        # Neither peer uses the rows and columns.
-        lidar = types.LidarParams(num_rows=1, num_columns=1, min_range=0.7, max_range=max_range)
+        lidar = types.LidarParams(
+            num_rows=rows, num_columns=columns, min_range=0.7, max_range=max_range
+        )
         self._pipeline.set_lidar_params(lidar)
         self._pipeline.initialize()
 
@@ -103,3 +107,20 @@ class MadIcp(EvalioPeer):
         self.phase = 1.0 if deskew else 0.5
         parameters = {"num_threads": threads, "num_keyframes": 4, "realtime": False}
         self._start("MadICP", parameters | {"deskew": deskew}, max_range=120.0)
+
+
+class Form(EvalioPeer):
+    """It finds its features along the scan lines, so it takes no thinned cloud and no Livox's."""
+
+    phase, lag = 0.5, 0  # it does not deskew
+
+    @staticmethod
+    def advice(sequence: str) -> Settings:
+        return {}
+
+    def __init__(self, threads: int, timed: bool, lines: ScanLines) -> None:
+        self._lines = lines
+        self._start("FORM", {"num_threads": threads}, 100.0, lines.rows, lines.columns)
+
+    def prepare(self, scan: Scan) -> tuple[Any]:
+        return EvalioPeer.prepare(Scan(self._lines.organised(scan.points), scan.stamp_ns))

@@ -16,6 +16,8 @@ from benchmarks.recordings import has_real_data
 PARTS = {
     "real": "accuracy",
     "speed": "speed",
+    "release_speed": "release_speed",
+    "mapping_speed": "release_speed",
     "hard": "stress",
     "starts": "stress",
     "simulated": "accuracy",
@@ -37,7 +39,7 @@ EXTRA_PARTS = {
     "ablation_simulated": "ablation",
 }
 PACKAGES = ("inertial", "mapping")  # likewise; each is a command of its own, with its own page
-NEED_REAL_DATA = ("real", "stress", "stress_kernels", "ablation", "effort")
+NEED_REAL_DATA = ("real", "stress", "stress_kernels", "ablation", "effort", "mapping_speed")
 NEED_THIS_TREE = ("speed", "tunnel", "standstill", "growth", "memory", "mapping", "cost")
 
 
@@ -64,7 +66,7 @@ def plan_for(
 
 def is_whole(plan: Plan) -> bool:
     """Whether a part then makes every one of its runs."""
-    return plan.only == Plan.only and not plan.quick and has_real_data()
+    return plan.only == Plan.only and not (plan.quick or plan.scans) and has_real_data()
 
 
 def tables_of(part: str, plan: Plan) -> str:

@@ -20,7 +20,10 @@ def peer_figures(
     record = json.loads(FILE.read_text(encoding="utf-8"))
     rows = record["figures"]
     if plan.run_peers:
-        rows[row] = {peer: float(f"{measure(peer):.3g}") for peer in peers}
+        measured = {
+            peer: float(f"{measure(peer):.3g}") for peer in peers if peer in (plan.peers or peers)
+        }
+        rows[row] = rows.get(row, {}) | {k: v for k, v in measured.items() if not math.isnan(v)}
         if plan.write:
             lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(rows[name])}" for name in rows)
             write_atomically(

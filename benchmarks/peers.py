@@ -16,8 +16,9 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
-from benchmarks.evalio_peers import CtIcp, MadIcp, Settings
+from benchmarks.evalio_peers import CtIcp, Form, MadIcp, Settings
 from benchmarks.platforms import CARRIED, INDOORS, KITTI
+from benchmarks.scan_lines import scan_lines_of
 
 
 def _points_and_phases(scan: Scan) -> tuple[Array, Array]:
@@ -137,6 +138,7 @@ ADAPTERS: dict[str, Any] = {
     "small_gicp": SmallGicp,
     "CT-ICP": CtIcp,
     "MAD-ICP": MadIcp,
+    "FORM": Form,
 }
 
 
@@ -162,7 +164,11 @@ class Peer:
 
     def start(self, sequence: str, scans: list[Scan], threads: int) -> Any:
         timed = scans[0].point_times is not None
-        return self.adapter(threads, timed, **self.settings(sequence))
+        needs = {"lines": scan_lines_of(sequence)} if self.adapter is Form else {}
+        return self.adapter(threads, timed, **needs, **self.settings(sequence))
+
+    def takes(self, sequence: str) -> bool:
+        return self.adapter is not Form or scan_lines_of(sequence) is not None
 
     def distinct_on(self, sequence: str) -> Peer:
         """Itself, or the default peer where the advice is to change nothing."""

@@ -15,13 +15,17 @@ from benchmarks.processes import THREADS
 class Plan:
     only: tuple[str, ...] = ("*",)  # patterns for the names of recordings and scenes
     quick: bool = False
-    run_peers: bool = True  # for accuracy; or else their figures come from the record
+    run_peers: bool = True  # or else their accuracy comes from the record, and none is timed
+    peers: tuple[str, ...] = ()  # those to run, if not all
     details: bool = False  # list every run of the stress parts
     jobs: int = THREADS  # runs of ours at a time
     device: str = "cpu"  # ours; the peers have no GPU path
     write: bool = False  # put the tables in the docs
     tree: Path | None = None  # another source tree, whose estimator runs in place of ours
     aided_seeds: tuple[int, ...] = (0,)  # of the runs with an IMU or wheels
+    scans: int | None = None  # of each timed sequence, from its start
+    against: str = "0.2.0"  # the release or commit beside which ours is timed
+    repeats: int = 1  # of the runs beside it
 
     @property
     def config(self) -> Config:

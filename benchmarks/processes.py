@@ -9,10 +9,10 @@ from concurrent.futures import ProcessPoolExecutor
 THREADS = 2
 
 
-def confine_to_cores() -> None:
-    """Leave this process and its children THREADS cores, which no method can then exceed."""
+def confine_to_cores(count: int = THREADS) -> None:
+    """Leave this process and its children so many cores, which no method can then exceed."""
     if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:THREADS])
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:count])
 
 
 def fresh_processes(count: int = 1) -> ProcessPoolExecutor:

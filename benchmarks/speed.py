@@ -18,68 +18,83 @@ from benchmarks.python_share import python_share
 from benchmarks.recordings import REAL, has_real_data
 from benchmarks.report import table, verdict
 from benchmarks.sequences import load
-from benchmarks.timing import SENSOR_PERIOD, Timed, time_in_turns, time_ours
+from benchmarks.timing import (
+    AS_ON_A_ROBOT,
+    BACK_TO_BACK,
+    ON_ONE_CORE,
+    SENSOR_PERIOD,
+    Pace,
+    Timed,
+    time_in_turns,
+    time_ours,
+)
 
 DENSE = ("kitti-01", "roundabout", "queue", "beams_64")  # about 120,000 points a scan
 THINNED = ("kitti-00", "kitti-00-dense", "campus", "nuscenes", "avia")
 PACED = ("kitti-01", "kitti-00")
-LEAD = dict.fromkeys(DENSE, 10) | dict.fromkeys(THINNED, 4)  # the target, over the fastest peer
+LEAD = dict.fromkeys(DENSE, 30) | dict.fromkeys(THINNED, 4)  # the target, over the fastest peer
 SCANS, PACED_SCANS = 77, 31  # the former is all of kitti-01
-SLOW_PEERS, SLOW_PEERS_SCANS = ("CT-ICP", "MAD-ICP"), 31  # they would take most of the time
+SLOW_PEERS, SLOW_PEERS_SCANS = ("CT-ICP", "MAD-ICP", "FORM"), 31  # they would take most of the time
 
 
 @dataclass(frozen=True)
 class Race:
     ours: list[Timed]
-    peers: list[float]  # each one's median milliseconds, at the faster of its two settings
+    peers: list[float]  # each one's median milliseconds, at the faster of its settings, or NaN
+
+
+def timed_sequences(plan: Plan) -> list[str]:
+    return [name for name in plan.among(DENSE + THINNED) if has_real_data() or name not in REAL]
 
 
 def speed(plan: Plan) -> str:
-    names = [name for name in plan.among(DENSE + THINNED) if has_real_data() or name not in REAL]
+    names, peers = timed_sequences(plan), list(plan.peers or installed()) if plan.run_peers else []
     if not names:
         return table(["Nothing chosen is timed"], [])
-    races = {name: _race(plan.config, name, plan.shortened(SCANS), 0.0) for name in names}
+    count = plan.scans or plan.shortened(SCANS)
+    # Waiting for a GPU takes no CPU time.
+    pace = ON_ONE_CORE if plan.device == "cpu" else BACK_TO_BACK
+    races = {name: _race(plan.config, peers, name, count, pace) for name in names}
     paced = {
-        name: _race(plan.config, name, plan.shortened(PACED_SCANS), SENSOR_PERIOD)
+        name: _race(plan.config, peers, name, min(count, PACED_SCANS), AS_ON_A_ROBOT)
         for name in [name for name in PACED if name in names] or names[:1]
     }
     with fresh_processes() as process:
         single = replace(plan.config, threads=1)
         shares = {
-            name: process.submit(python_share, single, name, SCANS).result() for name in names
+            name: process.submit(python_share, single, name, count).result() for name in names
         }
         load_table = process.submit(_load, plan.config, names[0], PACED_SCANS).result()
     return "\n".join(
         [
-            _beside_peers("Back to back", races),
-            _beside_peers("At 10 Hz", paced),
+            _beside_peers(pace, peers, races),
+            _beside_peers(AS_ON_A_ROBOT, peers, paced),
             _breakdown({name: race.ours for name, race in races.items()}, shares),
             load_table,
         ]
     )
 
 
-def _race(config: Config, name: str, scans: int, period: float) -> Race:
-    peers = [
-        Peer(each, advised).distinct_on(name) for each in installed() for advised in (False, True)
-    ]
-    methods = list(dict.fromkeys(peers))
+def _race(config: Config, peers: list[str], name: str, scans: int, pace: Pace) -> Race:
+    settings = [Peer(each, advised) for each in peers for advised in (False, True)]
+    methods = list(dict.fromkeys(each.distinct_on(name) for each in settings if each.takes(name)))
     counts = [min(scans, SLOW_PEERS_SCANS) if m.name in SLOW_PEERS else scans for m in methods]
-    ours, *theirs = time_in_turns([config, *methods], name, [scans, *counts], period)
-    medians = [np.median(_milliseconds(theirs[methods.index(peer)])) for peer in peers]
-    return Race(ours, np.reshape(medians, (-1, 2)).min(axis=1).tolist())
+    ours, *theirs = time_in_turns([config, *methods], name, [scans, *counts], pace)
+    medians: dict[str, list[float]] = {each: [] for each in peers}
+    for method, times in zip(methods, theirs, strict=True):
+        medians[method.name].append(float(np.median(_milliseconds(times))))
+    return Race(ours, [min(each, default=math.nan) for each in medians.values()])
 
 
-def _beside_peers(pace: str, races: dict[str, Race]) -> str:
+def _beside_peers(pace: Pace, peers: list[str], races: dict[str, Race]) -> str:
     rows = []
     for name, race in races.items():
         ours = float(np.median(_milliseconds(race.ours)))
-        lead = min(race.peers, default=math.nan) / ours
+        lead = min(filter(math.isfinite, race.peers), default=math.nan) / ours
         target = f"≥ {LEAD[name]}: {verdict(lead >= LEAD[name])}" if race.peers else ""
         rows.append([name, ours, *race.peers, lead, target])
-    return table(
-        [f"{pace}, median ms", OURS, *installed(), "Times the fastest peer", "Target"], rows
-    )
+    header = [f"{pace.title}, median ms", OURS, *peers, "Times the fastest peer", "Target"]
+    return table(header, rows)
 
 
 def _breakdown(runs: dict[str, list[Timed]], shares: dict[str, tuple[float, float]]) -> str:

@@ -73,8 +73,8 @@ def real_motion(name: str, seed: int = 0) -> Run:
     return replace(run, imu=imu, T_lidar_imu=invert(T_imu_lidar))
 
 
-def kitti_00() -> Run:
-    sequence, folder = load("kitti-00"), folder_of("kitti-00")
+def recorded(name: str) -> Run:
+    sequence, folder = load(name), folder_of(name)
     imu = np.loadtxt(folder / "imu.csv", delimiter=",", skiprows=1)
     return Run(sequence.scans, sequence.reference, imu, np.loadtxt(folder / "T_lidar_imu.txt"))
 

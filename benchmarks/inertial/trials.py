@@ -18,7 +18,7 @@ SHAKEN = ("street", "swung_hall")
 
 
 def _kitti(variation: str) -> Run:
-    whole = cases.kitti_00()
+    whole = cases.recorded("kitti-00")
     chosen = slice(THIRDS.index(variation), None, 3) if variation in THIRDS else slice(None)
     return replace(whole, scans=whole.scans[chosen], reference=whole.reference[chosen])
 

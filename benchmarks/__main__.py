@@ -37,7 +37,8 @@ def parse_arguments() -> tuple[list[str], Plan]:
     add_arguments(parser)
     add("--no-peers", "--stored-peers", action="store_true", help="take their recorded accuracy")
     add("--peers", nargs="+", default=(), choices=ADAPTERS, help="run only these")
-    add("--scans", type=int, metavar="N", help="time only each sequence's first scans")
+    add("--scans", type=int, metavar="N", help="time or ablate only the first scans")
+    add("--rows", nargs="+", default=["*"], metavar="NAME", help="of ablation and weights")
     add("--against", default=Plan.against, metavar="COMMIT", help="time ours beside this")
     add("--repeats", type=int, default=1, metavar="N", help="beside it; a scan's least time counts")
     add("--details", action="store_true", help="list every run of stress, hard and starts")
@@ -50,7 +51,7 @@ def parse_arguments() -> tuple[list[str], Plan]:
         parser.error(f"there is no part '{unknown[0]}'; choose from {', '.join(NAMES)}")
     run_peers = not (args.quick or args.no_peers)
     more = {"details": args.details, "device": args.device, "write": args.write}
-    more |= {"peers": tuple(args.peers)}
+    more |= {"peers": tuple(args.peers), "rows": tuple(args.rows)}
     more |= {"scans": args.scans, "against": args.against, "repeats": args.repeats}
     if args.repeats < 1 or (args.scans is not None and args.scans < 10):
         parser.error("--repeats must be at least 1, and --scans at least 10")

@@ -18,6 +18,7 @@ from benchmarks.recordings import REPORTED, facts_of
 from benchmarks.replay import replay_in
 from benchmarks.scores import Score, score
 from benchmarks.sequences import load, load_recording
+from benchmarks.switched_tree import environment, switched_tree
 from benchmarks.variations import VARIATIONS
 
 OURS = "adaptive_odom"
@@ -33,6 +34,8 @@ class Case:
     settings: tuple[tuple[str, Any], ...] = ()  # of Config
     reported: bool = False  # a recording of REPORTED, which may share its name with a scene
     dropped: tuple[int, ...] = ()  # the numbers of scans that never arrive
+    scans: int | None = None  # only so many, from the start
+    off: tuple[str, ...] = ()  # of SWITCHES
 
     def __str__(self) -> str:
         details = [f"{setting} {value}" for setting, value in self.settings]
@@ -77,6 +80,9 @@ class Run:
 
 def runs_of(cases: Iterable[Case], plan: Plan) -> list[Run]:
     """One run to a core, each on one thread."""
+    cases = list(cases)
+    if any(case.off for case in cases):
+        switched_tree()  # or each worker would build it
     return results_of(_run, cases, plan)
 
 
@@ -95,10 +101,11 @@ def poses_of(estimates: Iterable[Estimate]) -> Array:
 
 def _run(plan: Plan, case: Case) -> Run:
     sequence = load_recording(case.name) if case.reported else load(case.name, case.seed)
-    scans = VARIATIONS[case.variation](sequence.scans)
+    scans = VARIATIONS[case.variation](sequence.scans)[: case.scans]
     scans = [scan for number, scan in enumerate(scans) if number not in case.dropped]
     # Time is counted from the first scan, as `adaptive-odom run` does.
     inputs = [(s.points, (s.stamp_ns - scans[0].stamp_ns) / 1e9, s.point_times) for s in scans]
     settings = {"threads": 1, "device": plan.device, **dict(case.settings)}
-    stamps, poses, *others = replay_in(plan.tree, inputs, settings, {})
+    tree = switched_tree() if case.off else plan.tree
+    stamps, poses, *others = replay_in(tree, inputs, settings, {}, **environment(case.off))
     return Run(case, poses, sequence.truth(scans[0].stamp + stamps), *others)

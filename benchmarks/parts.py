@@ -12,7 +12,7 @@ from benchmarks.plan import Plan
 from benchmarks.processes import THREADS
 from benchmarks.recordings import has_real_data
 
-# Each part is the function of its name in this module, and has a place on report.PAGE.
+# Each part is the function of its name in this module, and has a place on one of report.PAGES.
 PARTS = {
     "real": "accuracy",
     "speed": "speed",
@@ -24,6 +24,8 @@ PARTS = {
     "stress": "stress",
     "tails": "stress",
     "ablation": "ablation",
+    "weights": "ablation",
+    "edges": "ablation",
     "effort": "ablation",
     "covariance": "uncertainty",
     "tunnel": "uncertainty",
@@ -41,6 +43,7 @@ EXTRA_PARTS = {
 PACKAGES = ("inertial", "mapping")  # likewise; each is a command of its own, with its own page
 NEED_REAL_DATA = ("real", "stress", "stress_kernels", "ablation", "effort", "mapping_speed")
 NEED_THIS_TREE = ("speed", "tunnel", "standstill", "growth", "memory", "mapping", "cost")
+NEED_THIS_TREE += ("ablation", "weights", "edges")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,18 +64,19 @@ def plan_for(
     if args.tree and (refused := [part for part in parts if part in NEED_THIS_TREE]):
         parser.error(f"'{refused[0]}' cannot run in another tree: name other parts")
     tree = args.tree and args.tree.resolve()
-    return Plan(tuple(args.only), args.quick, jobs=args.jobs, tree=tree, **more)
+    return Plan(tuple(args.only), quick=args.quick, jobs=args.jobs, tree=tree, **more)
 
 
 def is_whole(plan: Plan) -> bool:
     """Whether a part then makes every one of its runs."""
-    return plan.only == Plan.only and not (plan.quick or plan.scans) and has_real_data()
+    return (plan.only, plan.rows) == (Plan.only, Plan.rows) and not plan.quick and has_real_data()
 
 
 def tables_of(part: str, plan: Plan) -> str:
     module = importlib.import_module(f"benchmarks.{(PARTS | EXTRA_PARTS)[part]}")
     tables = getattr(module, part)(plan)
-    if plan.write and report.has_place(report.PAGE, part):
-        report.rewrite(report.PAGE, "machine", report.machine())
-        report.rewrite(report.PAGE, part, report.without_targets(tables))
+    for page in report.PAGES if plan.write else ():
+        if report.has_place(page, part):
+            report.rewrite(page, "machine", report.machine())
+            report.rewrite(page, part, report.without_targets(tables))
     return str(tables)

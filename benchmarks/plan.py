@@ -14,6 +14,7 @@ from benchmarks.processes import THREADS
 @dataclass(frozen=True)
 class Plan:
     only: tuple[str, ...] = ("*",)  # patterns for the names of recordings and scenes
+    rows: tuple[str, ...] = ("*",)  # likewise, for the kernels and weights that are compared
     quick: bool = False
     run_peers: bool = True  # or else their accuracy comes from the record, and none is timed
     peers: tuple[str, ...] = ()  # those to run, if not all
@@ -23,7 +24,7 @@ class Plan:
     write: bool = False  # put the tables in the docs
     tree: Path | None = None  # another source tree, whose estimator runs in place of ours
     aided_seeds: tuple[int, ...] = (0,)  # of the runs with an IMU or wheels
-    scans: int | None = None  # of each timed sequence, from its start
+    scans: int | None = None  # of each sequence that is timed or ablated, from its start
     against: str = "0.2.0"  # the release or commit beside which ours is timed
     repeats: int = 1  # of the runs beside it
 

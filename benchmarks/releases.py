@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.store import STORE
@@ -17,14 +18,22 @@ RELEASES = {"0.1.0": "9eeeed3", "0.2.0": "4f6f23c"}
 def built(name: str) -> Path:
     """The source tree of a release or of any commit. It is built on first use."""
     commit = _git("rev-parse", "--verify", f"{RELEASES.get(name, name)}^{{commit}}").decode()
-    tree = STORE / "releases" / f"{commit.strip()}-{sysconfig.get_config_var('SOABI')}"
+    label = f"{commit.strip()}-{sysconfig.get_config_var('SOABI')}"
+
+    def unpack(tree: Path) -> None:
+        subprocess.run(["tar", "-x"], input=_git("archive", commit.strip()), cwd=tree, check=True)
+
+    return built_once(STORE / "releases" / label, unpack)
+
+
+def built_once(tree: Path, lay_out: Callable[[Path], None]) -> Path:
+    """The tree appears whole or not at all, wherever the build is stopped."""
     if not tree.exists():
-        print(f"building {name}", file=sys.stderr)
+        print(f"building {tree}", file=sys.stderr)
         tree.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=tree.parent) as parent:
             (staging := Path(parent) / "new").mkdir()
-            archive = _git("archive", commit.strip())
-            subprocess.run(["tar", "-x"], input=archive, cwd=staging, check=True)
+            lay_out(staging)
             command = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
             subprocess.run(command, cwd=staging, check=True)
             staging.rename(tree)

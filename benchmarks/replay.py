@@ -66,14 +66,14 @@ def replay(scans: Iterable[Input], settings: dict[str, Any], aids: Aids) -> list
 
 
 def replay_in(
-    tree: Path | None, scans: list[Input], settings: dict[str, Any], aids: Aids
+    tree: Path | None, scans: list[Input], settings: dict[str, Any], aids: Aids, **environment: str
 ) -> list[Array]:
     if tree is None:
         return replay(scans, settings, aids)
     answer = subprocess.run(
         [sys.executable, __file__],
         input=pickle.dumps((scans, settings, aids)),
-        env=os.environ | {"PYTHONPATH": str(tree)},
+        env=os.environ | environment | {"PYTHONPATH": str(tree)},
         stdout=subprocess.PIPE,
         check=True,
     )

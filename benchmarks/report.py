@@ -14,6 +14,7 @@ from adaptive_odom.io.atomic import write_atomically
 from benchmarks.processes import THREADS
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "measurements" / "odometry.md"
+PAGES = tuple(PAGE.with_stem(name) for name in ("odometry", "simulated", "kernels", "speed"))
 MISS, FAILED_RUN = "**miss**", "Failed run"
 
 

@@ -71,6 +71,7 @@ def speed(plan: Plan) -> str:
             _beside_peers(AS_ON_A_ROBOT, peers, paced),
             _breakdown({name: race.ours for name, race in races.items()}, shares),
             load_table,
+            f"At most the first {count} scans of each sequence.\n",
         ]
     )
 

@@ -54,10 +54,15 @@ def code_digest(package: Path = Path(adaptive_odom.__file__).parent) -> str:
     return f"{code} {np.__version__} {os.environ.get('ADAPTIVE_ODOM_DATA')}"
 
 
-def digest_of(*roots: Path, but: tuple[str, ...] = ()) -> str:
-    digest = hashlib.sha256()
+def digest_of(
+    *roots: Path,
+    kinds: tuple[str, ...] = ("*.py", "*.so"),
+    but: tuple[str, ...] = (),
+    more: bytes = b"",
+) -> str:
+    digest = hashlib.sha256(more)
     for root in roots:
-        for file in sorted([*root.rglob("*.py"), *root.rglob("*.so")]):
+        for file in sorted(file for kind in kinds for file in root.rglob(kind)):
             if file.relative_to(root).parts[0] not in but:
                 digest.update(file.read_bytes())
     return digest.hexdigest()

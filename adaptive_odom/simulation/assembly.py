@@ -47,6 +47,12 @@ def carried(base: Motion, T_base_sensor: Array) -> Motion:
     return motion
 
 
+def setting_off(rng: Random, slowest: float, fastest: float) -> Pace:
+    """From rest, after up to a second and a half in which all that is in view stands still."""
+    wait = rng.uniform(0, 1.5)
+    return Pace((wait, 0), (wait + rng.uniform(1, 2.5), rng.uniform(slowest, fastest)))
+
+
 def winding_road(rng: Random, swing: float, wavelength: float) -> Road:
     spread = rng.uniform(0.8, 1.2, 2)
     return Road(swing * spread[0], wavelength * spread[1], rng.uniform(0, math.tau))

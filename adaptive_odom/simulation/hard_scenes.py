@@ -16,6 +16,7 @@ from adaptive_odom.simulation.assembly import (
     carried,
     mounted,
     new_seed,
+    setting_off,
     street,
     winding_road,
 )
@@ -34,27 +35,27 @@ SCANS = 80
 def _grass(rng: Random, heights: tuple[float, float]) -> Scene:
     grass = Meadow(0.01, height=rng.uniform(*heights), cover=rng.uniform(0.03, 0.15))
     world = World(partial(countryside.meadow, int(rng.integers(2, 6))), new_seed(rng), grass)
-    drive = Drive(winding_road(rng, 0.2, 30), _setting_off(rng, 1.0, 2.0), 0.0, rng, scale=0.3)
+    drive = Drive(winding_road(rng, 0.2, 30), setting_off(rng, 1.0, 2.0), 0.0, rng, scale=0.3)
     scene = mounted(world, drive, grass.height + rng.uniform(0.4, 1.0), SCANS, rng)
     return replace(scene, sensor=BEAMS_16)
 
 
 def _river(rng: Random) -> Scene:
     world = World(partial(countryside.river, rng.uniform(20, 50)), new_seed(rng), Water())
-    pace = _setting_off(rng, 1.5, 3.0)
+    pace = setting_off(rng, 1.5, 3.0)
     boat = Sway(pace, rng.uniform(1.2, 2.2), rng.uniform(1.0, 3.0), rng)
     return Scene(world, boat, pace.distance_at, new_seed(rng), SCANS, BEAMS_16)
 
 
 def _robot_body(rng: Random) -> Scene:
-    drive = Drive(Road(), _setting_off(rng, 0.4, 1.2), 0.0, rng, scale=0.2)
+    drive = Drive(Road(), setting_off(rng, 0.4, 1.2), 0.0, rng, scale=0.2)
     height = rng.uniform(0.6, 1.0)
     world = _closed_corridor(rng, [robot_body(drive, height, rng)])
     return replace(mounted(world, drive, height, SCANS, rng), sensor=BEAMS_16)
 
 
 def _operator(rng: Random) -> Scene:
-    pace = _setting_off(rng, 0.8, 1.4)
+    pace = setting_off(rng, 0.8, 1.4)
     walk = Drive(Road(), pace, 0.0, rng, scale=0.2)
     carrier = person(walk, rng, (-rng.uniform(0.65, 0.85), rng.uniform(-0.2, 0.2)), sway=0.004)
     scene = mounted(_closed_corridor(rng, carrier), walk, rng.uniform(1.1, 1.5), SCANS, rng)
@@ -63,7 +64,7 @@ def _operator(rng: Random) -> Scene:
 
 def _walkers(rng: Random, count: tuple[int, int]) -> Scene:
     """The first follows; the others walk ahead and behind in turn, all at the sensor's pace."""
-    pace, people = _setting_off(rng, 0.9, 1.5), []
+    pace, people = setting_off(rng, 0.9, 1.5), []
     for number in range(rng.integers(*count, endpoint=True)):
         ahead = (-1) ** (number + 1) * (rng.uniform(1.5, 3.5) + 2.5 * (number // 2))
         path = Drive(Road(), pace, rng.uniform(-0.4, 0.4), rng, scale=0.2)
@@ -109,7 +110,7 @@ def _hemmed_in(rng: Random, knots: tuple, kinds: tuple, scans: int) -> Scene:
 def _on_a_motor(rng: Random) -> Scene:
     """Tipped far over and turned about the vertical, from the first scan on."""
     world = World(indoors.hall, new_seed(rng), Ground())
-    lap = Lap(indoors.HALL_WALK, _setting_off(rng, 0.5, 1.2), rng.uniform(1.0, 1.5), rng)
+    lap = Lap(indoors.HALL_WALK, setting_off(rng, 0.5, 1.2), rng.uniform(1.0, 1.5), rng)
     rate = rng.choice([-1, 1]) * rng.uniform(15, 40) * math.tau / 60
     tilt = math.radians(rng.choice([90.0, rng.uniform(45, 90)]))
 
@@ -123,7 +124,7 @@ def _on_a_motor(rng: Random) -> Scene:
 
 def _drone(rng: Random) -> Scene:
     world = World(countryside.farmland, new_seed(rng), Ground(0.015))
-    pace = _setting_off(rng, 3.0, 8.0)
+    pace = setting_off(rng, 3.0, 8.0)
     flight = Sway(pace, rng.uniform(40, 85), rng.uniform(0.5, 2.0), rng)
     downwards = poses_from((0.0, 0.0, 0.0), *np.radians([[0.0], [90.0], [rng.uniform(0, 360)]]))[0]
     sensor = Rosette(max_range=150.0)
@@ -134,7 +135,7 @@ def _planar(rng: Random) -> Scene:
     scale = rng.uniform(0.3, 0.7)
     radii = (scale * indoors.HALL_WALK[0], scale * indoors.HALL_WALK[1])
     world = World(partial(indoors.room, radii), new_seed(rng), Ground())
-    lap = Lap(radii, _setting_off(rng, 0.4, 1.0), 0.3, rng)
+    lap = Lap(radii, setting_off(rng, 0.4, 1.0), 0.3, rng)
     sensor = replace(PLANAR, field_of_view=rng.choice([270.0, 360.0]))
     return Scene(world, lap, lambda _: 0.0, new_seed(rng), 100, sensor, range_noise=0.01)
 
@@ -151,12 +152,6 @@ def _closed_corridor(rng: Random, company: list[Vehicle]) -> World:
     ends = -rng.uniform(12, 25), rng.uniform(20, 35)
     layout = partial(indoors.closed_corridor, rng.uniform(2.0, 3.2), ends)
     return World(layout, new_seed(rng), Ground(), company)
-
-
-def _setting_off(rng: Random, slowest: float, fastest: float) -> Pace:
-    """From rest, after up to a second and a half in which all that is in view stands still."""
-    wait = rng.uniform(0, 1.5)
-    return Pace((wait, 0), (wait + rng.uniform(1, 2.5), rng.uniform(slowest, fastest)))
 
 
 BUILDERS: dict[str, Callable[[Random], Scene]] = {

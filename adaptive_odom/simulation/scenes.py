@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.scan import Scan
-from adaptive_odom.simulation import hard_scenes, indoors, outdoors
+from adaptive_odom.simulation import edge_scenes, hard_scenes, indoors, outdoors
 from adaptive_odom.simulation.assembly import (
     Random,
     in_town,
@@ -52,7 +52,7 @@ def build_scene(name: str, seed: int = 0, sensor: str | None = None) -> Scene:
         raise ValueError(f"the seed must not be negative, and is {seed}")
     if sensor is not None and sensor not in SENSORS:
         raise ValueError(f"there is no sensor '{sensor}'; choose from {', '.join(SENSORS)}")
-    scene = (_BUILDERS | hard_scenes.BUILDERS)[name](np.random.default_rng(seed))
+    scene = (_BUILDERS | _HARD_BUILDERS)[name](np.random.default_rng(seed))
     if sensor is None:
         return scene
     # The reach belongs to the scene: soot shortens it, and a drone needs more.
@@ -154,5 +154,6 @@ _BUILDERS: dict[str, Callable[[Random], Scene]] = {
     "livox": lambda rng: replace(street(rng, turn=5.0), sensor=Rosette()),
     "standstill": _standstill,
 }
-ORDINARY_SCENES, HARD_SCENES = tuple(_BUILDERS), tuple(hard_scenes.BUILDERS)
+_HARD_BUILDERS = hard_scenes.BUILDERS | edge_scenes.BUILDERS
+ORDINARY_SCENES, HARD_SCENES = tuple(_BUILDERS), tuple(_HARD_BUILDERS)
 SCENES = ORDINARY_SCENES + HARD_SCENES

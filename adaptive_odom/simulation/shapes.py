@@ -96,6 +96,31 @@ class Cylinder:
 
 
 @dataclass(frozen=True)
+class Bar:
+    """A cylinder between any two points."""
+
+    start: Point
+    end: Point
+    radius: float
+
+    @cached_property
+    def footprint(self) -> Array:
+        start, end = np.array(self.start[:2]), np.array(self.end[:2])
+        corners: Array = (start + end) / 2 + SQUARE * (np.abs(end - start) / 2 + self.radius)
+        return corners
+
+    def distances(self, rays: Rays) -> Array:
+        length = math.dist(self.start, self.end)
+        axis = (np.subtract(self.end, self.start) / length).astype(np.float32)
+        origins = rays.origins_from(self.start)
+        along, rate = axis @ origins, axis @ rays.directions
+        across = origins - np.outer(axis, along), rays.directions - np.outer(axis, rate)
+        enter, leave = through_ball(*across, self.radius)
+        middle, half = (length / 2 - along) / rate, length / 2 / np.abs(rate)
+        return _first_hit(np.maximum(enter, middle - half), np.minimum(leave, middle + half))
+
+
+@dataclass(frozen=True)
 class Foliage:
     """A porous ball: rays return from a random depth within it, or pass through."""
 

@@ -7,7 +7,7 @@ import sys
 from dataclasses import replace
 
 from benchmarks.guard import judging, record
-from benchmarks.guard.outcomes import GUARDED, outcomes_of
+from benchmarks.guard.outcomes import GUARDED, outcomes_of, write_shared_tables
 from benchmarks.outcome import Outcome
 from benchmarks.parts import NEED_REAL_DATA, add_arguments, is_whole, plan_for
 from benchmarks.recordings import has_real_data
@@ -40,6 +40,8 @@ def main(arguments: list[str] | None = None) -> int:
             troubled.append(part)
         if args.record and now:
             record.write(part, now, keep_others=not is_whole(plan))
+    if plan.write:
+        write_shared_tables(parts, plan)
     if not runs:
         parser.error("nothing was run: check the parts, --only and ADAPTIVE_ODOM_DATA")
     if args.record:

@@ -52,6 +52,14 @@ _OF_ODOMETRY: dict[str, Callable[[Plan], list[Outcome]]] = {
     "stress": lambda plan: _of_cases(stress.stress_cases(plan), plan),
 }
 GUARDED = ("real", "starts", "simulated", "dropouts", "hard", *PACKAGES, "stress")  # longest last
+# The parts that need no run beyond those of these guarded ones.
+_SHARING = {"covariance": {"simulated"}, "tails": {"real", "simulated", "hard", "stress"}}
+
+
+def write_shared_tables(done: list[str], plan: Plan) -> None:
+    for part, needs in _SHARING.items():
+        if needs <= set(done):
+            tables_of(part, plan)
 
 
 def outcomes_of(part: str, plan: Plan) -> list[Outcome]:

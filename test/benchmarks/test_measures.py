@@ -6,6 +6,9 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks import report, store
 from benchmarks.__main__ import PARTS
+from benchmarks.releases import ROOT
+from benchmarks.switched_tree import switched_sources
+from benchmarks.switches import REJECTION, SWITCHES
 from benchmarks.uncertainty import nees, step_errors
 
 
@@ -55,9 +58,9 @@ def test_rewriting_touches_only_the_part_between_its_markers(tmp_path):
     assert page.read_text(encoding="utf-8") == expected
 
 
-def test_the_page_has_markers_for_every_part():
-    text = report.PAGE.read_text(encoding="utf-8")
-    for part in ["machine", *PARTS]:
+def test_the_pages_have_markers_for_every_part():
+    text = "".join(page.read_text(encoding="utf-8") for page in report.PAGES)
+    for part in PARTS:
         assert text.count(f"<!-- {part} -->\n") == text.count(f"<!-- /{part} -->\n") == 1
 
 
@@ -66,3 +69,8 @@ def test_the_page_gets_the_figures_and_not_the_targets():
     second = report.table(["z", "Target", ""], [["a", "< 1", "pass"]])
     expected = report.table(["x", "y"], [[2.0, ""]]) + "\n" + report.table(["z"], [["a"]])
     assert report.without_targets(f"{first}\n{second}") == expected
+
+
+def test_every_switch_still_finds_its_expression_in_the_source():
+    sources = switched_sources(ROOT / "adaptive_odom")
+    assert set(REJECTION) < set(SWITCHES) and sources.keys() == {s[0] for s in SWITCHES.values()}

@@ -19,6 +19,8 @@ TEST_EXTRAS := test
 ifeq ($(shell uname),Linux)
 TEST_EXTRAS := test,cuda12
 endif
+# The independent scenes, which are no part of the repository.
+SCENES ?= ../shared/scenes
 NODE_TEST_NEEDS := 'pytest>=7' hypothesis pypcd4
 
 PLAIN := env -u PYTHONPATH .venv/bin/python
@@ -33,7 +35,7 @@ export PYTEST_DISABLE_PLUGIN_AUTOLOAD := 1
 JOBS ?= auto
 IN_PARALLEL := -p xdist.plugin --numprocesses=$(JOBS) --maxprocesses=4 --dist=loadfile
 
-.PHONY: demo test test-core test-node lint bench bench-node clean
+.PHONY: demo test test-core test-node test-scenes test-setup lint guard bench bench-node check-gpu clean
 .NOTPARALLEL:
 .SECONDARY:
 
@@ -55,10 +57,23 @@ test-node: $(ROS_ENVS:=/has-node-tests)
 	  $$env/bin/python -c 'import rclpy' && $$env/bin/python -m pytest -ra test/node $(ARGS) || exit; \
 	done
 
+test-scenes: .venv/has-numba
+	$(PLAIN) $(COMPILE)
+	$(PLAIN) scripts/check_scenes.py $(SCENES) $(ARGS)
+
+# After this no test target writes to an environment or to the build, so several may run at once.
+test-setup: .venv/has-tests $(if $(wildcard $(SCENES)),.venv/has-numba) $(ROS_ENVS:=/has-node-tests)
+	$(PLAIN) $(COMPILE)
+	$(ROS_ENV)/bin/python $(COMPILE)
+
 lint: .venv/has-tests
 	$(PLAIN) -m ruff check .
 	$(PLAIN) -m ruff format --check .
 	$(PLAIN) -m mypy
+
+guard: .venv/has-package
+	$(PLAIN) $(COMPILE)
+	$(PLAIN) -m benchmarks.guard $(ARGS)
 
 bench: .venv/has-bench
 	$(PLAIN) $(COMPILE)
@@ -68,6 +83,10 @@ bench-node: $(ROS_ENV)/has-ros
 	$(ROS_ENV)/bin/python $(COMPILE)
 	$(ROS_ENV)/bin/python -m benchmarks.node_latency $(ARGS)
 
+# Installs nothing. It takes the active venv, or else that of `make test`, or else PYTHON.
+check-gpu:
+	@$(if $(VIRTUAL_ENV),$(PYTHON),$(if $(wildcard .venv/has-tests),$(PLAIN),$(PYTHON))) scripts/check_gpu.py
+
 clean:
 	rm -rf .venv .venv-* build *.egg-info adaptive_odom/compute/*.so
 
@@ -76,6 +95,10 @@ clean:
 .venv/has-package .venv/has-tests .venv/has-bench: setup.py
 	$(PYTHON) -m venv .venv
 	$(PLAIN) $(INSTALL) setuptools --editable '.$(EXTRAS)'
+	@touch $@
+
+.venv/has-numba: .venv/has-tests
+	$(PLAIN) $(INSTALL) numba
 	@touch $@
 
 # ROS's compiled messages need the NumPy that they were built with.

@@ -77,9 +77,10 @@ def test_the_command_passes_the_recorded_estimator_and_catches_a_spoiled_one(tmp
 
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.delenv("ADAPTIVE_ODOM_DATA", raising=False)
-    shutil.copytree(ROOT / "benchmarks", tmp_path / "benchmarks")
+    unstable = shutil.ignore_patterns("__pycache__")  # other tests write there
+    shutil.copytree(ROOT / "benchmarks", tmp_path / "benchmarks", ignore=unstable)
     spoiled = tmp_path / "spoiled" / "adaptive_odom"
-    shutil.copytree(Path(adaptive_odom.__file__).parent, spoiled)
+    shutil.copytree(Path(adaptive_odom.__file__).parent, spoiled, ignore=unstable)
     with open(spoiled / "odometry.py", "a") as file:
         file.write("\n_true = Odometry.register\n")
         file.write("Odometry.register = lambda self, p, *rest: _true(self, 1.2 * p, *rest)\n")

@@ -12,10 +12,12 @@ import numpy as np
 from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io.cloud_file import check_cloud_path
+from adaptive_odom.io.grid_file import Grid, write_grids
 from adaptive_odom.mapping.dense.dense_map import DenseMap
 from adaptive_odom.mapping.dense.sketch import Sketch
 from adaptive_odom.mapping.drift import Stretch
 from adaptive_odom.mapping.fix import Fix
+from adaptive_odom.mapping.layers import Layers
 from adaptive_odom.mapping.loops.extension import Extension
 from adaptive_odom.mapping.loops.loop_closer import LoopCloser
 from adaptive_odom.mapping.loops.place_graph import NO_PIECE, OUTVOTED, PlaceGraph
@@ -41,6 +43,8 @@ class Mapper:
     `dense` keeps whole scans for `save`. They wait in a nameless file in the folder `scratch`,
     or in the system's temporary folder, and `add` raises OSError if that disk is full.
     `prior_map` names a map to extend: the results are then in its frame.
+    `grid` makes occupancy grids too. They begin from `prior_grid`, or from the YAML file that has
+    the prior map's name. `journal` names a new file for `checkpoint`, in place of the nameless one.
     """
 
     def __init__(
@@ -49,15 +53,20 @@ class Mapper:
         dense: bool = True,
         scratch: Path | None = None,
         prior_map: str | Path | None = None,
+        grid: bool = False,
+        prior_grid: str | Path | None = None,
+        journal: str | Path | None = None,
     ) -> None:
-        if loops:
+        if loops or grid:
             require_scipy()
-        elif prior_map:
+        if prior_map and not loops:
             raise ValueError("a map can only be extended with loops")
         self.graph = PlaceGraph(make_kernel(Config()))
         self._store = PlaceStore(scratch) if loops else None
         self._closer = LoopCloser(self.graph, self._store) if self._store else None
-        self._dense = DenseMap(scratch) if dense else None
+        files = (Path(name) if name else None for name in (journal, prior_map, prior_grid))
+        self._layers = Layers(dense, grid, scratch, *files)
+        self.grid_notes: list[str] = self._layers.notes  # sentences to warn with
         self._builder, self._sketch = PlaceBuilder(), Sketch()
         self._positions: list[tuple[float, ...]] = []
         self._paths: list[Stretch] = []  # from the start to each scan
@@ -69,7 +78,7 @@ class Mapper:
             try:
                 self._extension = Extension(Path(prior_map), self.graph, self._store)
             except BaseException:
-                self.close()
+                self.close(discard_journal=True)
                 raise
 
     def __enter__(self) -> Mapper:
@@ -88,8 +97,7 @@ class Mapper:
         try:
             self._add_to_places(number, scan, ends_piece)
         finally:
-            if self._dense:
-                self._dense.add(number, scan)
+            self._layers.add(number, scan)
 
     def hint(self, T_map_odom: Array, has_height: bool | None = None) -> None:
         """Where to look in the prior map, as for `Localiser.hint`."""
@@ -186,7 +194,8 @@ class Mapper:
     def save(self, path: str | Path) -> int:
         """Write the dense map, whole or not at all. Returns the number of points."""
         self.check_target(path)
-        return self._dense_map().save(Path(path), self._corrections_in(THE_MAP))
+        corrections = self._corrections_in(THE_MAP)
+        return self._dense_map().save(Path(path), corrections, self._layers.prior_map)
 
     def save_apart(self, path: str | Path) -> list[Path]:
         """Write what `save` leaves out, as NAME.apart1.pcd and so on. Only its own files
@@ -202,10 +211,34 @@ class Mapper:
             self._dense_map().save(written[-1], self._corrections_in(group))
         return written
 
-    def close(self) -> None:
-        for spooled in (self._store, self._dense):
-            if spooled:
-                spooled.close()
+    def grids(self, afresh: bool = False) -> list[Grid]:
+        """One for each storey, first the one on which the map began.
+
+        Unless `afresh`, what an earlier call drew is kept until a loop moves it by a cell.
+        """
+        if self._layers.grid is None:
+            raise ValueError("a Mapper made without grid=True has no grid")
+        return self._layers.grid.grids(self._corrections_in(THE_MAP), afresh)
+
+    def save_grid(self, path: str | Path) -> list[Path]:
+        """Write the grids for Nav2's map server, whole or not at all. Returns the YAML files."""
+        old = self._layers.prior_grid
+        if (
+            old
+            and old.exists()
+            and Path(path).resolve().with_suffix("") == old.resolve().with_suffix("")
+        ):
+            raise ValueError(f"{path} is the grid that is being extended; choose another name")
+        return write_grids(path, self.grids(afresh=True))
+
+    def checkpoint(self) -> None:
+        """Bring the journal up to date. Call it every few seconds, also while no scans come."""
+        self._layers.checkpoint(self.corrections(), self._groups_of_scans())
+
+    def close(self, discard_journal: bool = False) -> None:
+        if self._store:
+            self._store.close()
+        self._layers.close(discard_journal)
 
     def _add_to_places(self, number: int, scan: PosedScan, ends_piece: bool) -> None:
         if ends_piece or self._builder.is_full:
@@ -247,6 +280,6 @@ class Mapper:
         return corrections
 
     def _dense_map(self) -> DenseMap:
-        if self._dense is None:
+        if self._layers.dense is None:
             raise ValueError("a Mapper made with dense=False has no map to save")
-        return self._dense
+        return self._layers.dense

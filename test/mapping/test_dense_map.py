@@ -1,13 +1,13 @@
 import errno
-import resource
 import signal
 import subprocess
 import sys
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from failures import disk_full_at
 from point_worlds import pose
 from scipy.spatial import cKDTree
 
@@ -57,16 +57,6 @@ def shares_kept(scans, cloud):
     points = np.vstack([scan.points for scan in scans])
     labels = np.concatenate([scan.intensities for scan in scans])
     return [(cloud.intensities == k).sum() / voxels(points[labels == k]) for k in (1, 2, 3)]
-
-
-@contextmanager
-def disk_full_at(size):
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 def test_the_map_holds_what_stood_still_and_not_what_moved(tmp_path):

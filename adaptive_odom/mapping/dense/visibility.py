@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.mapping.posed_scan import PosedScan
-from adaptive_odom.mapping.voxels import grouped, lengths, thinned_to
+from adaptive_odom.mapping.registration.vertical import levelling
+from adaptive_odom.mapping.voxels import evenly, grouped, lengths, thinned_to
 
 PIXEL = math.radians(0.5)
 ROWS, COLUMNS = round(math.pi / PIXEL) + 1, round(math.tau / PIXEL)
 WIDEST_BEAM_GAP = 6  # pixels; a 16-beam scanner's is 4
+FLAT_NEIGHBOURS = range(-2, 3)  # pixels: the next ray of a laser with one for each degree
 NEAR_MISS = 0.2  # m: a ray that passes farther from a point says nothing about it
 RANGE_MARGIN, RANGE_MARGIN_SHARE = 0.2, 0.01  # m, and of the range: noise and the poses' error
 FEWEST_VOTES = 2
@@ -62,20 +65,69 @@ class RangeImage:
         return rows.astype(np.int32), columns.astype(np.int32) % COLUMNS, lengths(rays)
 
 
+class FlatImage:
+    """The same for a 2D laser, which can speak only of what lies in its plane."""
+
+    def __init__(self, position: Array, normal: Array, rays: Array) -> None:
+        self._position, self._R_plane_odom = position, levelling(normal)[:3, :3].astype(np.float32)
+        columns, _ = self._pixels(rays)
+        image = np.full(COLUMNS, np.inf, np.float32)
+        np.minimum.at(image, columns, lengths(rays))
+        self._nearest = np.min([np.roll(image, shift) for shift in FLAT_NEIGHBOURS], axis=0)
+
+    def votes(self, points: Array, origin: Array) -> Array:
+        rays = points + (origin - self._position).astype(np.float32)
+        (columns, heights), ranges = self._pixels(rays), lengths(rays)
+        beyond = self._nearest[columns] - ranges
+        margin = RANGE_MARGIN + RANGE_MARGIN_SHARE * ranges
+        through = (beyond > margin) & np.isfinite(beyond)
+        votes: Array = through.astype(np.int8) - (np.abs(beyond) <= margin)
+        votes[np.abs(heights) > margin / 4] = 0
+        return votes
+
+    def _pixels(self, rays: Array) -> tuple[Array, Array]:
+        x, y, z = self._R_plane_odom @ rays.T
+        return ((np.arctan2(y, x) + math.pi) * (1 / PIXEL)).astype(np.int32) % COLUMNS, z
+
+
+class Fan(NamedTuple):
+    """The rays that began at one place, along the odometry's axes."""
+
+    start: Array  # from the scan's position
+    rays: Array
+    plane: Array | None  # its normal, if they are a 2D laser's
+
+
+def fans_of(scan: PosedScan) -> list[Fan]:
+    starts, fans = scan.ray_starts, []
+    parts: Sequence[Array | slice] = [slice(None)]
+    if len(starts) > 1:
+        size = thinned_to(starts, MOST_VIEWPOINTS, VIEWPOINT_SIZE)[1]
+        parts = np.split(*grouped(starts, size))[1:]
+    for rows in parts:
+        start = starts[rows].mean(axis=0, dtype=float)
+        rays = scan.rays[rows] - start.astype(np.float32)
+        fans.append(Fan(start, rays, _plane_of(evenly(rays, 1000))))
+    return fans
+
+
+def _plane_of(rays: Array) -> Array | None:
+    directions = (rays / np.maximum(lengths(rays), 1e-6)[:, None]).astype(float)
+    spreads, axes = np.linalg.eigh(directions.T @ directions / len(rays))
+    is_flat = spreads[0] < math.sin(math.radians(1.5)) ** 2 < spreads[1]
+    return (axes[:, 0] if axes[2, 0] >= 0 else -axes[:, 0]) if is_flat else None
+
+
 class View:
     """One scan, as a range image from each place where its rays began."""
 
-    def __init__(self, scan: PosedScan) -> None:
-        starts = scan.ray_starts
-        parts: Sequence[Array | slice] = [slice(None)]
-        if len(starts) > 1:
-            size = thinned_to(starts, MOST_VIEWPOINTS, VIEWPOINT_SIZE)[1]
-            parts = np.split(*grouped(starts, size))[1:]
-        self._images = []
-        for rows in parts:
-            start = starts[rows].mean(axis=0, dtype=float)
-            rays = scan.rays[rows] - start.astype(np.float32)
-            self._images.append(RangeImage(scan.position + start, scan.pose[:3, :3], rays))
+    def __init__(self, scan: PosedScan, fans: Sequence[Fan] = ()) -> None:
+        self._images = [
+            RangeImage(scan.position + start, scan.pose[:3, :3], rays)
+            if plane is None
+            else FlatImage(scan.position + start, plane, rays)
+            for start, rays, plane in fans or fans_of(scan)
+        ]
 
     def votes(self, points: Array, origin: Array) -> Array:
         """As those of a range image. A scan has one vote, however many sensors took it."""
@@ -83,15 +135,18 @@ class View:
         return votes
 
 
-def has_moved(points: Array, origin: Array, views: Iterable[View]) -> Array:
-    """For points relative to `origin`: whether more views saw through them than saw them."""
-    through, balance = np.zeros((2, len(points)), np.int16)
+def moved_points(points: Array, T_odom_points: Array, views: Iterable[View], voxel: float) -> Array:
+    """Whether more views saw through each point than saw it. A voxel's points go together."""
+    order, starts = grouped(points, voxel)
+    judged = points[order[starts]] @ T_odom_points[:3, :3].T.astype(np.float32)
+    through, balance = np.zeros((2, len(judged)), np.int16)
     for view in views:
-        votes = view.votes(points, origin)
+        votes = view.votes(judged, T_odom_points[:3, 3])
         through += votes > 0
         balance += votes
-    moved: Array = (through >= FEWEST_VOTES) & (balance > 0)
-    return moved
+    verdicts, has_moved = (through >= FEWEST_VOTES) & (balance > 0), np.empty(len(points), bool)
+    has_moved[order] = verdicts.repeat(np.diff(starts, append=len(order)))
+    return has_moved
 
 
 def _next_return(image: Array) -> tuple[Array, Array]:

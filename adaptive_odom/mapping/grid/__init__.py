@@ -1,0 +1,1 @@
+"""Occupancy grids for a planner, one for each storey."""

@@ -77,7 +77,7 @@ def keyword_setting(default: Any, help: str, **details: Any) -> Any:
     return field(default=default, kw_only=True, metadata={"help": help, **details})
 
 
-def settings_of(config_class: type[Config]) -> dict[str, Setting]:
+def settings_of(config_class: type[Any]) -> dict[str, Setting]:
     declared = (f for f in fields(config_class) if f.metadata)
     return {f.name: Setting(f.name, f.default, **f.metadata) for f in declared}
 

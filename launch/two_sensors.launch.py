@@ -1,4 +1,7 @@
-"""An example to copy: one odometry for each of two LiDARs on one robot."""
+"""An example of including odom.launch.py twice: a separate odometry for each of two LiDARs.
+
+For one pose and one map from both, give odom.launch.py topic:=/front/points,/rear/points instead.
+"""
 
 from launch import Action, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription

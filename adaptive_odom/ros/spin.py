@@ -10,7 +10,10 @@ from typing import Any
 
 
 def run_node(program: str, make_node: Callable[[], Any]) -> int:
-    """Spin until Ctrl-C or SIGTERM, and return the exit status. The node needs a timer."""
+    """Spin until Ctrl-C, SIGTERM or a closed terminal, and return the exit status.
+
+    The node needs a timer. It fails the program by having a true `has_failed` once destroyed.
+    """
     # Nothing can be lost yet, and an exception in the middle of an import prints a traceback.
     _on_stop_signal(lambda: os._exit(0))
     try:
@@ -32,19 +35,24 @@ def run_node(program: str, make_node: Callable[[], Any]) -> int:
     executor.add_node(node)
     stop_requests: list[bool] = []
     _on_stop_signal(lambda: stop_requests.append(True))
-    while not stop_requests:
-        executor.spin_once()  # the node's timers wake it
-    # A terminal and `ros2 launch` each send one, and Python drops its handlers as it exits.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    executor.shutdown()
-    node.destroy_node()
-    rclpy.try_shutdown()
-    return 0
+    try:
+        while not stop_requests:
+            executor.spin_once()  # the node's timers wake it
+    finally:  # whatever ends it, the map node has a map to save
+        # A terminal and `ros2 launch` each send one, and Python drops its handlers as it exits.
+        for number in (signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_IGN)
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.try_shutdown()
+    return int(getattr(node, "has_failed", False))
 
 
 def _on_stop_signal(action: Callable[[], None]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: action())
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        is_under_nohup = number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN
+        if not is_under_nohup:
+            signal.signal(number, lambda *_: action())
 
 
 def _fail(program: str, cause: str) -> int:

@@ -115,3 +115,49 @@ def test_rviz_and_the_map_node_follow_the_odometrys_settings(tmp_path):
     assert request.map_parameters == {"map_file": "a.laz", "use_sim_time": True}
     assert not request.odometry_parameters
     assert read({"map_file": "a.pcd"})[0].odometry_parameters == {"map_file": "a.pcd"}
+
+
+def test_a_map_is_built_localised_in_or_extended(tmp_path):
+    (old := tmp_path / "old.pcd").touch()
+    (path := tmp_path / "robot.yaml").write_text(f"/**: {{ros__parameters: {{prior_map: {old}}}}}")
+    building, prior = {"mapping": "true"}, {"prior_map": str(old)}
+    assert read(building)[0].builds_map and not read(prior)[0].builds_map
+    for passed in (building | prior, building | {"config_file": str(path)}):
+        request = read(passed)[0]
+        assert request.builds_map and request.map_parameters["mapping"] is True
+
+
+def test_the_map_nodes_arguments_go_to_it_alone():
+    passed = {"initial_pose": "1,2,90deg", "transform_tolerance": "0", "grid_file": "a.yaml"}
+    request, warnings = read(passed | {"mapping": "true", "topic": "/a, /b"})
+    assert request.map_parameters == passed | {"transform_tolerance": 0.0} and not warnings
+    assert request.odometry_parameters == {"topic": "/a, /b"}
+    assert len(read(passed)[1]) == 3 and "without mapping:=true" in read(passed)[1][0]
+    with pytest.raises(ValueError, match="initial_pose: a pose is"):
+        read({"mapping": "true", "initial_pose": "1,2"})
+
+
+def test_a_file_cannot_let_the_local_map_replace_the_whole(tmp_path):
+    (path := tmp_path / "robot.yaml").write_text("/**: {ros__parameters: {map_file: site.pcd}}")
+    file = {"config_file": str(path)}
+    assert read(file | {"mapping": "true"})[0].odometry_parameters == {"map_file": ""}
+    assert not read(file)[0].odometry_parameters
+
+
+def test_a_files_list_of_topics_is_read(tmp_path):
+    (path := tmp_path / "robot.yaml").write_text("/**: {ros__parameters: {topic: [/a, /b]}}")
+    assert read({"config_file": str(path)})[0].settings == {"topic": "/a,/b"}
+
+
+@pytest.mark.parametrize(
+    "frames",
+    [
+        {"odom_frame": "/map"},
+        {"base_frame": "map"},
+        {"map_frame": "odom"},
+        {"base_frame": "odom", "invert_tf": "true"},
+    ],
+)
+def test_frames_that_can_form_no_tree_are_refused(frames):
+    with pytest.raises(ValueError, match="are both"):
+        read(frames | {"mapping": "true"})

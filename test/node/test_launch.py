@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 from importlib.util import find_spec
 
 import pytest
@@ -12,6 +13,7 @@ from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import PointCloud2
 
 from adaptive_odom.io.bag.writer import write_bag
+from adaptive_odom.io.cloud_file import read_cloud
 from adaptive_odom.ros.messages import scan_message
 
 pytestmark = pytest.mark.skipif(
@@ -55,16 +57,44 @@ def test_a_launch_argument_beats_the_file(sections, installed, rig, tmp_path):
     assert parameters_of(rig, "", names) == ["cauchy", "1", "base", 2, 60]
 
 
-def test_launch_plays_a_bag(installed, rig, scans, tmp_path):
+def test_a_bag_is_played_and_mapped_and_ends_the_launch(installed, rig, scans, tmp_path):
     write_bag(tmp_path / "bag", scans[:10])
-    reports = []
-    rig.peer.create_subscription(DiagnosticArray, "/diagnostics", reports.append, 1)
+    odometry = []
+    rig.peer.create_subscription(Odometry, "adaptive_odom/odom", odometry.append, 100)
     arguments = [f"bag:={tmp_path}/bag", f"namespace:={rig.namespace}", "use_sim_time:=true"]
+    arguments += ["mapping:=true", f"map_file:={tmp_path}/site.pcd", "silence_timeout:=0.1"]
     launch = rig.spawn(*LAUNCH, *arguments, **installed)
-    all_tracked = KeyValue(key="scans tracked", value="10")
-    rig.wait(lambda: reports and all_tracked in reports[-1].status[0].values)
-    rig.wait_for_log("finished cleanly")
-    assert rig.interrupt(launch) == 0 and "has died" not in rig.log
+    rig.wait(lambda: launch.poll() is not None)
+    assert launch.returncode == 0 and "ERROR" not in rig.log, rig.log
+    assert len(odometry) == 10 and rig.log.count("Saved") == 1
+    assert len(read_cloud(tmp_path / "site.pcd").points) > 3 * len(scans[0].points)
+
+
+def map_some(rig, scans):
+    reports = rig.hear(DiagnosticArray, "/diagnostics")
+    rig.wait_for_log("Waiting: no scan")
+    rig.feed(scans[:4])
+    mapped = KeyValue(key="scans", value="4")
+    rig.wait(lambda: any(mapped in report.status[0].values for report in reports))
+
+
+def test_a_map_that_cannot_be_saved_fails_the_launch(installed, rig, scans, tmp_path):
+    (folder := tmp_path / "stick").mkdir()
+    arguments = [f"namespace:={rig.namespace}", "mapping:=true", f"map_file:={folder}/site.pcd"]
+    launch = rig.spawn(*LAUNCH, *arguments, "queue_size:=4", **installed)
+    map_some(rig, scans)
+    shutil.rmtree(folder)
+    assert rig.interrupt(launch) == 1 and "The map was not saved" in rig.log
+
+
+def test_closing_the_terminal_saves_the_map(installed, rig, scans, tmp_path):
+    arguments = [f"namespace:={rig.namespace}", "mapping:=true", f"map_file:={tmp_path}/site.pcd"]
+    launch = rig.spawn(*LAUNCH, *arguments, "queue_size:=4", start_new_session=True, **installed)
+    map_some(rig, scans)
+    os.killpg(launch.pid, signal.SIGHUP)
+    assert launch.wait() == -signal.SIGHUP  # and the nodes' output has nowhere to go
+    rig.forget(launch)
+    assert rig.wait((tmp_path / "site.pcd").exists)
 
 
 def test_a_second_include_takes_nothing_from_the_first(launch_parent, rig):

@@ -1,100 +1,27 @@
-import functools
-
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry, Path
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from map_rig import Mapping, make_node, matrix_of
+from nav_msgs.msg import Path
 from point_worlds import aisles, distances, drive, path, pose, yard
-from rclpy.parameter import Parameter
 from ros_rig import stamp_of
 from sensor_msgs.msg import PointCloud2
-from std_srvs.srv import Trigger
 
 from adaptive_odom import Status
 from adaptive_odom.io.cloud_file import read_cloud, write_cloud
 from adaptive_odom.io.frames import transform_of
 from adaptive_odom.ros.mapping.inbox import Inbox
-from adaptive_odom.ros.mapping.node import MapNode
 from adaptive_odom.ros.messages import LATCHED, TFMessage, cloud_message, header_of, pose_message
-from adaptive_odom.ros.scan_status import ScanStatus, status_message
+from adaptive_odom.ros.scan_status import ScanStatus
 
 ELSEWHERE = pose(120, -40, 7, yaw=2.0)
-
-
-def make_node(rig, **settings):
-    return MapNode(
-        namespace=rig.namespace,
-        context=rig.executor.context,
-        cli_args=["--ros-args", "-r", "/diagnostics:=map_diagnostics", "-r", "/tf:=map_tf"],
-        parameter_overrides=[Parameter(name, value=value) for name, value in settings.items()],
-    )
-
-
-class Mapping:
-    """A map node, and a peer that listens to it."""
-
-    def __init__(self, rig, **settings):
-        self.rig, self.node, self._publishers = rig, make_node(rig, **settings), {}
-        rig.executor.add_node(self.node)
-        self.poses = self.listen(PoseStamped, "adaptive_odom_map/pose")
-        self._reports = self.listen(DiagnosticArray, "map_diagnostics")
-
-    def listen(self, message_type, topic):
-        messages, name = [], f"{self.rig.namespace}/{topic}"
-        (publisher,) = [p for p in self.node.publishers if p.topic_name == name]
-        self.rig.peer.create_subscription(message_type, topic, messages.append, 100)
-        self.rig.wait(
-            lambda: publisher.get_subscription_count() and self.rig.peer.count_publishers(name)
-        )
-        return messages
-
-    def send(self, topic, message):
-        if topic not in self._publishers:
-            publisher = self.rig.peer.create_publisher(type(message), topic, 100)
-            self.rig.wait(publisher.get_subscription_count)
-            self.rig.wait(lambda: self.node.count_publishers(publisher.topic_name))
-            self._publishers[topic] = publisher
-        self._publishers[topic].publish(message)
-
-    def feed(self, scans, epoch=0):
-        """What an odometry node sends for these scans, each once the last is done."""
-        for scan in scans:
-            header, taken = header_of(scan.stamp_ns, "odom"), self.node._done
-            odometry = Odometry(header=header)
-            odometry.pose.pose = pose_message(scan.pose)
-            status = ScanStatus(scan.stamp_ns, scan.status, epoch, scan.pose)
-            self.send("adaptive_odom/odom", odometry)
-            self.send("adaptive_odom/status", status_message(status, "odom"))
-            self.send("adaptive_odom/deskewed_points", cloud_message(header, scan.points))
-            self.rig.wait(lambda taken=taken: self.node._done > taken)
-
-    def wait_for_report(self, text):
-        self._reports.clear()
-        self.rig.wait(lambda: any(text in report.status[0].message for report in self._reports))
-
-    @functools.cached_property
-    def _client(self):
-        client = self.rig.peer.create_client(Trigger, "adaptive_odom_map/save_map")
-        self.rig.wait(client.service_is_ready)
-        # An answer to a client that the node has not discovered is lost.
-        peer = ("peer", self.rig.namespace)
-        self.rig.wait(lambda: peer in self.node.get_node_names_and_namespaces())
-        self.rig.wait(lambda: self.node.get_client_names_and_types_by_node(*peer))
-        return client
-
-    def save(self):
-        return self.rig.wait(self._client.call_async(Trigger.Request()).result)
-
-
-def matrix_of(message):
-    return transform_of(message.pose.position, message.pose.orientation)
 
 
 def test_it_joins_a_restarted_odometry_and_says_so_on_tf(rig, tmp_path):
     mapping = Mapping(rig, map_file=str(tmp_path / "map.ply"))
     assert "no map yet" in mapping.save().message
-    links = mapping.listen(TFMessage, "map_tf") if TFMessage else None
+    links = mapping.listen(TFMessage, "map_tf", listeners=2) if TFMessage else None
     out, back = path((0, 0), (20, 0), step=1.5), path((20, 3), (-6, 3), step=1.5)
     mapping.feed(drive(yard(), out))
     *returning, after_save, last = drive(yard(), back, ELSEWHERE)
@@ -109,7 +36,7 @@ def test_it_joins_a_restarted_odometry_and_says_so_on_tf(rig, tmp_path):
     rig.wait(lambda: stamp_of(mapping.poses[-1]) == last.stamp_ns)
     assert distances(matrix_of(mapping.poses[-1]), back[-1]) < 0.1
     if links is not None:
-        rig.wait(lambda: stamp_of(links[-1].transforms[0]) == last.stamp_ns)
+        rig.wait(lambda: stamp_of(links[-1].transforms[0]) == last.stamp_ns + 10**9)
         (link,) = links[-1].transforms
         assert (link.header.frame_id, link.child_frame_id) == ("map", "odom")
         T_map_odom = transform_of(link.transform.translation, link.transform.rotation)
@@ -166,6 +93,9 @@ def test_beside_the_odometry_it_saves_at_shutdown(rig, scans, tmp_path):
         ({"map_file": "map.xyzzy"}, "xyzzy"),
         ({"map_file": "no/such/folder/map.pcd"}, "not a writable folder"),
         ({"map_frame": 3}, "map_frame"),
+        ({"transform_tolerance": -1}, "transform_tolerance must lie between"),
+        ({"initial_pose": [1.0, 2.0]}, "initial_pose: a pose is x,y,yaw"),
+        ({"initial_pose": "1 2 90"}, "90deg"),
     ],
 )
 def test_a_bad_parameter_is_refused_at_the_start(rig, settings, cause):

@@ -112,6 +112,10 @@ class Rig:
         finally:
             process.kill()
 
+    def forget(self, process):
+        """One that has ended as the test meant it to, with a status other than 0."""
+        self._processes.remove(process)
+
     def hear(self, message_type, topic):
         """A list that fills with the messages of a topic in another process."""
         messages, reports = [], []

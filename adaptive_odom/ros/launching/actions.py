@@ -9,7 +9,7 @@ from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch import Action, LaunchContext
-from launch.actions import ExecuteProcess, Shutdown
+from launch.actions import ExecuteProcess
 from launch.logging import get_logger
 from launch.substitutions.substitution_failure import SubstitutionFailure
 from launch_ros.actions import Node
@@ -18,9 +18,11 @@ from launch_ros.substitutions import ExecutableInPackage
 
 from adaptive_odom.io.settings_file import NODE_NAME
 from adaptive_odom.ros.launching import players
-from adaptive_odom.ros.launching.arguments import MAP_NODE, Request, read_request
+from adaptive_odom.ros.launching.arguments import Request, read_request
+from adaptive_odom.ros.launching.ending import end_after, end_now, fail_with
 from adaptive_odom.ros.launching.scope import take_arguments
 from adaptive_odom.ros.launching.waiting import once_heard
+from adaptive_odom.ros.mapping.settings import MAP_NODE
 
 PACKAGE = "adaptive_odom"
 DASHBOARD = f"rqt_{NODE_NAME}"
@@ -39,27 +41,39 @@ def launch_actions(context: LaunchContext) -> list[Action]:
     _claim_name(context, request.node_name)
     options, parameters = request.options, request.odometry_parameters
     listeners = {}  # by the topic on which each has to hear a bag's first scan
+    mappers, viewers = [], []
     if request.has_map_node:
-        listeners[f"{request.node_name}/deskewed_points"] = _node(
+        node = _node(
             request, "map_node", MAP_NODE, request.map_parameters, sigterm_timeout=SAVING_TIME
         )
+        mappers.append(listeners.setdefault(f"{request.node_name}/deskewed_points", node))
     if options["rqt"] and (dashboard := _dashboard(request)):
-        listeners[f"{request.node_name}/c"] = dashboard
-    others: list[Action] = list(listeners.values())
+        viewers.append(listeners.setdefault(f"{request.node_name}/c", dashboard))
     if options["rviz"] and (rviz := _rviz(context, request)):
-        others.append(rviz)
-    if options["bag"]:
-        player = _player(context, request)
-        parameters = {"queue_size": BAG_QUEUE_SIZE, **parameters, **player.parameters}
-        play = ExecuteProcess(cmd=player.command, name="play", output="screen")
-        others.append(once_heard(listeners, play))
-    on_exit = _end_launch if options["bag"] else None
-    return [_node(request, "odom_node", NODE_NAME, parameters, on_exit=on_exit), *others]
+        viewers.append(rviz)
+    if not options["bag"]:
+        odometry = _node(request, "odom_node", NODE_NAME, parameters)
+        return [*fail_with(*mappers, at_once=False), odometry, *mappers, *viewers]
 
-
-def _end_launch(_: Any, context: LaunchContext) -> list[Action]:
-    """The player would wait for the node for ever."""
-    return [] if context.is_shutdown else [Shutdown()]
+    python = _python_of_node(context)
+    player, finish = _player(python, request), _finisher(python, request)
+    parameters = {"queue_size": BAG_QUEUE_SIZE, "from_bag": True, **parameters, **player.parameters}
+    # The player would wait for a node that has ended for ever.
+    odometry = _node(request, "odom_node", NODE_NAME, parameters, on_exit=end_now)
+    play = ExecuteProcess(
+        cmd=player.command,
+        name="play",
+        output="screen",
+        on_exit=lambda event, context: [] if event.returncode or context.is_shutdown else [finish],
+    )
+    return [
+        *fail_with(odometry, *mappers, play, finish, at_once=True),
+        *end_after(context, finish, *viewers),
+        odometry,
+        *mappers,
+        *viewers,
+        once_heard(listeners, play),
+    ]
 
 
 def _claim_name(context: LaunchContext, node_name: str) -> None:
@@ -123,8 +137,18 @@ def _warn_of_missing(switch: str, packages: list[str]) -> None:
     LOGGER.warning(f"The odometry runs without {switch}. To get it: sudo apt install {debs}")
 
 
-def _player(context: LaunchContext, request: Request) -> players.Player:
-    python, clock = _python_of_node(context), request.clock.get("use_sim_time", False)
+def _finisher(python: str, request: Request) -> Node:
+    return Node(
+        executable=python,
+        arguments=["-m", f"{PACKAGE}.ros.launching.finish", *["--save"] * request.builds_map],
+        exec_name="finish",
+        namespace=request.namespace,
+        output="screen",
+    )
+
+
+def _player(python: str, request: Request) -> players.Player:
+    clock = request.clock.get("use_sim_time", False)
     task = (request.options["bag"], request.settings, request.namespace, clock)
     if players.can_play(python):
         return players.own_player(python, *task)

@@ -26,12 +26,13 @@ class ParameterFile:
             raise ValueError(f"config_file {path} cannot be read: {error}") from None
 
     def values_for(self, node_name: str) -> dict[str, str]:
+        """A list, as of topics, has commas between its members."""
         return {
-            name: value
+            name: value if isinstance(value, str) else ",".join(map(str, value))
             for pattern, values in self._sections
             if _matches(pattern, node_name)
             for name, value in values.items()
-            if isinstance(value, str)
+            if isinstance(value, (str, list))
         }
 
     def warn_if_unused(self, node_name: str, warn: Callable[[str], None]) -> None:

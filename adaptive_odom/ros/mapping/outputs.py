@@ -1,60 +1,46 @@
-"""What the map node publishes."""
+"""The map node's pose and state."""
 
 from __future__ import annotations
 
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Path
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import String
 
-from adaptive_odom.geometry import Array, invert
 from adaptive_odom.mapping import Fix
-from adaptive_odom.ros.mapping.jobs import StampedPoses
-from adaptive_odom.ros.messages import (
-    TFMessage,
-    cloud_message,
-    header_of,
-    pose_message,
-    transform_message,
-)
+from adaptive_odom.mapping.drift import Stretch, carried
+from adaptive_odom.ros.mapping.inbox import BasePose
+from adaptive_odom.ros.messages import header_of, pose_message
 
 DEPTH = 100
 NEWEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Outputs:
-    def __init__(self, node: Any, map_frame: str, invert_tf: bool) -> None:
-        self._node, self._frame, self._invert_tf = node, map_frame, invert_tf
-        self.map = node.create_publisher(PointCloud2, "~/map", NEWEST)
-        self.path = node.create_publisher(Path, "~/path", NEWEST)
+    def __init__(self, node: Any, map_frame: str) -> None:
+        self._node, self._frame = node, map_frame
         self._pose = node.create_publisher(PoseStamped, "~/pose", DEPTH)
+        self._with_covariance = node.create_publisher(
+            PoseWithCovarianceStamped, "~/pose_with_covariance", DEPTH
+        )
         self._state = node.create_publisher(String, "~/status", NEWEST)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._tf = node.create_publisher(TFMessage, "/tf", DEPTH) if TFMessage else None
-        if not TFMessage:
-            node.get_logger().warning("tf2_msgs is missing, so /tf is off")
 
-    def send_transform(self, stamp_ns: int, odom_frame: str, T_map_odom: Array) -> None:
-        if self._tf:
-            parent, child, pose = self._frame, odom_frame, T_map_odom
-            if self._invert_tf:
-                parent, child, pose = child, parent, invert(pose)
-            link = transform_message(header_of(stamp_ns, parent), child, pose)
-            self._tf.publish(TFMessage(transforms=[link]))
-
-    def send_pose(self, stamp_ns: int, T_map_base: Array) -> None:
-        self._pose.publish(self._stamped(stamp_ns, T_map_base))
-
-    def send_map(self, stamp_ns: int, points: Array) -> None:
-        self.map.publish(cloud_message(header_of(stamp_ns, self._frame), points))
-
-    def send_path(self, stamp_ns: int, poses: StampedPoses) -> None:
-        stamped = [self._stamped(*pose) for pose in poses]
-        self.path.publish(Path(header=header_of(stamp_ns, self._frame), poses=stamped))
+    def send_pose(self, pose: BasePose, fix: Fix) -> None:
+        """Nothing, unless the fix has a correction."""
+        if fix.T_map_odom is None:
+            return
+        header = header_of(pose.stamp_ns, self._frame)
+        located = pose_message(fix.T_map_odom @ pose.T_odom_base)
+        self._pose.publish(PoseStamped(header=header, pose=located))
+        if fix.covariance is not None:
+            lever = fix.T_map_odom[:3, :3] @ (pose.T_odom_base - pose.T_odom_sensor)[:3, 3]
+            message = PoseWithCovarianceStamped(header=header)
+            message.pose.pose = located
+            message.pose.covariance[:] = carried(fix.covariance, lever, Stretch()).ravel()
+            self._with_covariance.publish(message)
 
     def send_state(self, fix: Fix, fault: str, counts: dict[str, int]) -> None:
         self._state.publish(String(data=fix.state))
@@ -68,6 +54,3 @@ class Outputs:
         )
         header = header_of(self._node.get_clock().now().nanoseconds, "")
         self._diagnostics.publish(DiagnosticArray(header=header, status=[status]))
-
-    def _stamped(self, stamp_ns: int, pose: Array) -> PoseStamped:
-        return PoseStamped(header=header_of(stamp_ns, self._frame), pose=pose_message(pose))

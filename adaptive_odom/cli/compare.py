@@ -1,4 +1,4 @@
-"""`adaptive-odom compare`: several kernels on several recordings, in one table."""
+"""`adaptive-odom compare`: several kernels or settings on several recordings, in one table."""
 
 from __future__ import annotations
 
@@ -8,17 +8,29 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path
+from adaptive_odom.cli.options import (
+    add_job_arguments,
+    job_from,
+    recording_path,
+    split_assignment,
+    user_path,
+)
 from adaptive_odom.cli.progress import progress, warn
 from adaptive_odom.compute.cpu import MOST_DEFAULT_THREADS, cores_at_hand
+from adaptive_odom.config import settings_of
 from adaptive_odom.evaluation import comparison, results, workers
 from adaptive_odom.evaluation.comparison import TABLE
-from adaptive_odom.evaluation.job import Job
+from adaptive_odom.evaluation.job import REPLAY_SETTINGS, Job
 from adaptive_odom.evaluation.report import comparison_page
 from adaptive_odom.evaluation.report.figures import why_no_pictures
 from adaptive_odom.io.atomic import write_atomically
+from adaptive_odom.io.settings_file import parse_setting
+from adaptive_odom.node_config import NodeConfig
 from adaptive_odom.version import version
+
+USUAL_KERNELS = ["adaptive", "l2", "huber"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +38,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--kernels",
         nargs="+",
-        default=["adaptive", "l2", "huber"],
         metavar="NAME[:SCALE]",
-        help="such as adaptive huber:0.1 (default: adaptive l2 huber)",
+        help="such as adaptive huber:0.1 (default: adaptive l2 huber; with --sweep, the set one)",
+    )
+    parser.add_argument(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="KEY=A,B,C",
+        help="a run for each value of a setting, such as effort=0.5,1,2; may be repeated. "
+        "Put ; between values that hold commas",
     )
     parser.add_argument(
         "--out",
@@ -53,8 +72,9 @@ def main(args: argparse.Namespace) -> int:
     else:
         processes, template = _share_the_cores(args.jobs, template)
         runner = partial(workers.run_locally, processes=processes)
-    kernels = [name for names in args.kernels for name in names.split(",") if name]
-    entries = comparison.plan(template, args.data, kernels, args.out)
+    sweeps = _sweeps(args.sweep)
+    kernels = _kernels([*(args.kernels or ()), *sweeps.pop("kernel", ())], sweeps, template)
+    entries = comparison.plan(template, args.data, kernels, args.out, sweeps)
     has_table = (args.out / TABLE).exists()
     results.make_folder(args.out)
     if not args.overwrite:
@@ -71,6 +91,28 @@ def main(args: argparse.Namespace) -> int:
     print("\n".join(comparison_page.as_lines(entries)))
     print(f"Report: {report}{' (replaces the last one)' if has_table else ''}")
     return status
+
+
+def _sweeps(assignments: list[str]) -> dict[str, list[Any]]:
+    sweeps: dict[str, list[Any]] = {}
+    for assignment in assignments:
+        name, text = split_assignment(assignment, "--sweep takes KEY=A,B,C")
+        cells = text.split(";" if ";" in text else ",")
+        values = [parse_setting(name, cell.strip(), settings_of(NodeConfig)) for cell in cells]
+        if name in settings_of(NodeConfig) and name not in REPLAY_SETTINGS:
+            raise ValueError(f"{name} is the node's alone, and changes nothing in a replay")
+        sweeps[name] = list(dict.fromkeys([*sweeps.get(name, ()), *values]))
+    return sweeps
+
+
+def _kernels(asked: list[str], sweeps: dict[str, list[Any]], template: Job) -> list[str]:
+    if not asked:
+        plugins = [name.rpartition(".")[0] for name in sweeps if "." in name]
+        return plugins or ([template.config.kernel] if sweeps else USUAL_KERNELS)
+    kernels = [name for names in asked for name in names.split(",") if name]
+    if "kernel_scale" in sweeps and any(":" in kernel for kernel in kernels):
+        raise ValueError("kernel_scale is swept, so name the kernels without a scale")
+    return kernels
 
 
 def _share_the_cores(jobs: int | None, template: Job) -> tuple[int, Job]:
@@ -99,7 +141,7 @@ def _complete(entries: list[comparison.Entry], runner: workers.Runner) -> int:
             for entry in finished:
                 advance()
                 for message in entry.metrics["warnings"] if entry.metrics else [entry.failure]:
-                    warn(f"{entry.recording}, {entry.kernel}: {message}")
+                    warn(f"{entry.recording}, {entry.label}: {message}")
     except KeyboardInterrupt:
         warn("Interrupted; the same command, without --overwrite, goes on from here")
         return 130

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import importlib
 import io
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from adaptive_odom.version import version
 COMMANDS = {
     "demo": "Simulate a drive in traffic, estimate it and draw the result",
     "run": "Estimate the trajectory of a bag or a folder of scans, and write a report",
-    "compare": "Run several kernels on several recordings, and tabulate the results",
+    "compare": "Run several kernels or settings on several recordings, and tabulate the results",
     "simulate": "Write a bag of a simulated scene, with exact poses",
     "play": "Publish a recording on a ROS 2 topic",
     "doctor": "Report on ROS, CuPy and the GPU",
@@ -31,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         # Like Ctrl-C, SIGTERM must end child processes and remove temporary files.
         with handling(signal.SIGTERM, signal.default_int_handler):
-            args = _parser(arguments[:1]).parse_args(arguments)
+            args = _parser(arguments[:1]).parse_args(_with_values_joined(arguments))
             return int(args.main(args))
     except KeyboardInterrupt:
         return 130
@@ -43,6 +44,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         message = str(error)
     print(f"adaptive-odom {arguments[0]}: error: {message}", file=sys.stderr)
     return 1
+
+
+def _with_values_joined(arguments: list[str]) -> list[str]:
+    """Before Python 3.14, argparse takes the -3,2,0 after an option for another option."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", argument):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
 
 
 def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:

@@ -81,14 +81,23 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TOPIC|FILE|none",
         help="by default the LiDAR's own topic, or imu.csv beside the scans",
     )
-    in_map = parser.add_mutually_exclusive_group()
-    in_map.add_argument("--loops", action="store_true", help="also close loops")
-    in_map.add_argument(
-        "--prior-map", type=user_path, metavar="FILE", help="also localise in this cloud"
+    parser.add_argument("--loops", action="store_true", help="also close loops")
+    parser.add_argument(
+        "--prior-map",
+        type=user_path,
+        metavar="FILE",
+        help="also localise in this cloud; with --loops, extend it into a new map",
+    )
+    parser.add_argument(
+        "--initial-pose",
+        metavar="X,Y[,Z],YAW",
+        help="roughly where the first scan is in the prior map, in m and rad, or as 3,-2,90deg",
     )
     parser.add_argument("--device", help="auto, cpu or cuda")
     add_settings_arguments(parser)
-    parser.add_argument("--overwrite", action="store_true", help="replace earlier results")
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace earlier results, once the new are whole"
+    )
 
 
 def config_from(args: argparse.Namespace) -> NodeConfig:
@@ -131,6 +140,7 @@ def job_from(args: argparse.Namespace, data: Path) -> Job:
         config_file=args.config and args.config.absolute(),
         first=args.first,
         last=args.last,
+        initial_pose=args.initial_pose,
     )
 
 

@@ -11,15 +11,17 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from adaptive_odom.cli.options import add_job_arguments, job_from, recording_path, user_path
 from adaptive_odom.cli.progress import progress, warn
 from adaptive_odom.cli.signals import handling
 from adaptive_odom.evaluation import results
+from adaptive_odom.evaluation.draft import name_for_fragment
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.report.viewer import Viewer
 from adaptive_odom.evaluation.run import Observer, Run
-from adaptive_odom.evaluation.summary import is_futile
+from adaptive_odom.evaluation.summary import is_whole
 from adaptive_odom.evaluation.wording import describe, verdict
 
 EXIT_CODES = {"complete": 0, "cut_off": 0, "failed": 1, "interrupted": 130}
@@ -61,22 +63,30 @@ def main(args: argparse.Namespace) -> int:
     run = Run(job, warn)
     for note in run.recording.notes:
         print(f"note: {note}", file=sys.stderr)
+    view_file = args.view_file and name_for_fragment(args.view_file)
     with ExitStack() as stack:
         observers: list[Observer] = []
-        if args.view or args.view_file:
-            observers.append(stack.enter_context(closing(Viewer(args.view_file))))
+        if args.view or view_file:
+            observers.append(stack.enter_context(closing(Viewer(view_file))))
         advance = stack.enter_context(progress(run.recording.scan_count, "scan"))
         stack.enter_context(_stopped_by_signals(run.stop))
         metrics = run.execute(out, [*observers, lambda step, points: advance()])
+    if view_file and is_whole(metrics):
+        view_file = view_file.replace(args.view_file)
+    _print_summary(metrics, [*run.saved, *[("View", view_file)] * bool(view_file)], run.folder)
+    if run.folder != out:
+        warn(f"The earlier results in {out} are kept, and this run's are in {run.folder}")
+    return EXIT_CODES[metrics["ending"]] or int(not is_whole(metrics))
+
+
+def _print_summary(metrics: dict[str, Any], files: list[tuple[str, Path]], folder: Path) -> None:
     print(verdict(metrics))
     for label, text in describe(metrics):
         print(f"  {label:<17}{text}")
-    map_file = job.map_file or out / results.MAP
-    if job.save_map and metrics["ending"] != "failed":
-        print(f"Map: {map_file}")
-    report = out / results.REPORT
-    print(f"Report: {report}" if report.exists() else f"Poses: {out / results.POSES_TUM}")
-    return EXIT_CODES[metrics["ending"]] or int(is_futile(metrics))
+    for label, file in files:
+        print(f"{label}: {file}")
+    report = folder / results.REPORT
+    print(f"Report: {report}" if report.exists() else f"Poses: {folder / results.POSES_TUM}")
 
 
 def _job(args: argparse.Namespace) -> Job:

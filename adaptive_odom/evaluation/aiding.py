@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -11,10 +10,10 @@ import numpy as np
 
 from adaptive_odom.estimate import Estimate
 from adaptive_odom.estimator.fusion.health import ImuState, WheelState
+from adaptive_odom.evaluation.remarks import Remarks
 from adaptive_odom.geometry import Array
 
 STATES = ("absent", "learning", "used", "faulty")  # absent: no sample has come yet
-MOST_REMARKS = 10
 FEWEST_SCANS = 2  # so few may well come before a sensor's first sample
 
 
@@ -25,18 +24,13 @@ def state_of(sensor: ImuState | WheelState | None) -> str:
     return "faulty" if sensor.faulty else "used" if sensor.used else "learning"
 
 
-def without_figures(sentence: str) -> str:
-    """What two reports of the same fault have in common."""
-    return re.sub(r"[-+]?\d[\d.,e+-]*", "", sentence)
-
-
 class SensorLog:
     """Of one aiding sensor. `warn` hears of each kind of fault once."""
 
     def __init__(self, title: str, warn: Callable[[str], None]) -> None:
         self._title, self._warn = title, warn
         self._counts = dict.fromkeys(STATES, 0)
-        self._remarks: dict[str, dict[str, Any]] = {}
+        self._remarks = Remarks()
         self.last: Any = None  # its last state in use, or else its last
 
     def add(self, index: int, sensor: ImuState | WheelState | None) -> None:
@@ -47,13 +41,8 @@ class SensorLog:
             self.last = sensor
         if not sensor.message or state_of(sensor) == "learning":
             return
-        kind = without_figures(sensor.message)
-        if kind not in self._remarks and len(self._remarks) < MOST_REMARKS:
-            self._remarks[kind] = {"first_scan": index, "scans": 0}
-            if sensor.faulty:
-                self._warn(f"{self._title}, at scan {index}: {sensor.message}")
-        if remark := self._remarks.get(kind):
-            remark.update(scans=remark["scans"] + 1, message=sensor.message)
+        if self._remarks.add(index, sensor.message) and sensor.faulty:
+            self._warn(f"{self._title}, at scan {index}: {sensor.message}")
 
     def summary(self, source: str) -> dict[str, Any]:
         """Call it once, at the end."""
@@ -62,7 +51,7 @@ class SensorLog:
                 f"{self._title}: {source} has no samples from the time of the scans. "
                 "Are its stamps on another clock?"
             )
-        return {"source": source, "scans": self._counts, "remarks": list(self._remarks.values())}
+        return {"source": source, "scans": self._counts, "remarks": self._remarks.listed()}
 
 
 class AidingLog:

@@ -1,15 +1,18 @@
-"""Every kernel on every recording, each pair in a result folder of its own."""
+"""Every kernel and swept setting on every recording, each run in a result folder of its own."""
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from adaptive_odom.config import with_values
 from adaptive_odom.evaluation import results
+from adaptive_odom.evaluation.draft import Draft
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.workers import Runner
 from adaptive_odom.io.atomic import write_atomically
@@ -26,20 +29,39 @@ class Entry:
     folder: Path
     metrics: dict[str, Any] | None = None
     failure: str = ""
+    swept: str = ""  # as in "effort=0.5 deskew=false"
+
+    @property
+    def label(self) -> str:
+        """What tells it from the other runs on its recording."""
+        return f"{self.kernel} {self.swept}".rstrip()
 
 
-def plan(template: Job, data: Sequence[Path], kernels: Sequence[str], out: Path) -> list[Entry]:
-    """ValueError if the results would replace an input."""
+def plan(
+    template: Job,
+    data: Sequence[Path],
+    kernels: Sequence[str],
+    out: Path,
+    sweeps: Mapping[str, Sequence[Any]] | None = None,
+) -> list[Entry]:
+    """Each combination of the values in `sweeps` runs with each kernel.
+
+    ValueError if a combination is not valid, or if the results would replace an input.
+    """
     if not kernels:
         raise ValueError("no kernel is named")
+    choices = ([(key, value) for value in values] for key, values in (sweeps or {}).items())
+    variants = list(itertools.product(dict.fromkeys(kernels), *choices))
     entries = []
     for name, path in _names(data).items():
-        for kernel in dict.fromkeys(kernels):
-            config = replace(template.config, kernel=kernel)
-            folder = out / _folder_name(name) / _folder_name(kernel)
-            entries.append(Entry(name, kernel, replace(template, data=path, config=config), folder))
+        for kernel, *values in variants:
+            config = with_values(replace(template.config, kernel=kernel), dict(values))
+            swept = [f"{key}={_as_typed(value)}" for key, value in values]
+            folder = out / _folder_name(name) / _folder_name("+".join([kernel, *swept]))
+            job = replace(template, data=path, config=config)
+            entries.append(Entry(name, kernel, job, folder, swept=" ".join(swept)))
     if len({entry.folder for entry in entries}) < len(entries):
-        raise ValueError("two recordings or kernels have names too alike to share one --out")
+        raise ValueError("two recordings, kernels or values are too alike in name to share --out")
     inputs = [file for path in data for file in replace(template, data=path).inputs()]
     outputs = [file for entry in entries for file in results.files_of(entry.job, entry.folder)]
     results.protect_inputs(inputs, [*outputs, out / TABLE, out / results.REPORT])
@@ -57,8 +79,8 @@ def resume(entries: Sequence[Entry]) -> None:
                 f"{entry.folder} holds other results: {', '.join(changes)}; "
                 "choose another --out, or give --overwrite"
             )
-        has_poses = (entry.folder / results.POSES_TUM).exists()
-        if has_poses and metrics["ending"] in ("complete", "cut_off"):
+        has_rows = all((entry.folder / n).exists() for n in (results.POSES_TUM, results.SCANS))
+        if has_rows and metrics["ending"] in ("complete", "cut_off"):
             entry.metrics = metrics
 
 
@@ -73,20 +95,31 @@ def complete(entries: Sequence[Entry], runner: Runner) -> Generator[Entry, None,
             if isinstance(outcome, str):
                 entry.failure = outcome
             else:
-                _forget_outdated(pending)
-                results.clear(entry.job, entry.folder)
-                for name, content in outcome.items():
-                    if not (entry.folder / name).exists():  # else it is the job's own settings
-                        write_atomically(entry.folder / name, content)
-                entry.metrics = results.read_metrics(entry.folder / results.METRICS)
+                _store(entry, outcome)
+                _mark_outdated(pending)
             yield entry
 
 
-def _forget_outdated(entries: Sequence[Entry]) -> None:
+def _store(entry: Entry, files: dict[str, bytes]) -> None:
+    draft = Draft(entry.job, entry.folder)
+    for name in sorted(files, key=lambda name: name == results.METRICS):
+        if not (draft.folder / name).exists():  # else it is the job's own settings
+            write_atomically(draft.folder / name, files[name])
+    draft.publish(spared=[])
+    entry.metrics = results.read_metrics(entry.folder / results.METRICS)
+
+
+def _mark_outdated(entries: Sequence[Entry]) -> None:
     """Once one earlier result is replaced, a later call must not take up the others beside it."""
     for entry in entries:
-        if entry.metrics is None:
-            (entry.folder / results.METRICS).unlink(missing_ok=True)
+        if entry.metrics is None and (file := entry.folder / results.METRICS).exists():
+            file.replace(entry.folder / results.OUTDATED_METRICS)
+
+
+def _as_typed(value: Any) -> str:
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _names(data: Sequence[Path]) -> dict[str, Path]:

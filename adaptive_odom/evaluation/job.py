@@ -39,6 +39,7 @@ class Job:
     config_file: Path | None = None  # where `config` came from, before any option changed it
     first: int = 0
     last: int | None = None
+    initial_pose: str | None = None  # of the first scan in the prior map, as `parse_pose` takes it
 
     def inputs(self) -> list[Path]:
         """Every file that the job reads, as far as it is in sight."""
@@ -91,6 +92,7 @@ class Job:
             "prior_map": self.prior_map and str(absolute(self.prior_map)),
             "first": self.first,
             "last": self.last,
+            "initial_pose": self.initial_pose,
             "settings": _replay_settings(self.config),
         }
 

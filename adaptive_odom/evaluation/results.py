@@ -10,9 +10,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from adaptive_odom.evaluation.aiding import state_of
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.replay import Step
+from adaptive_odom.geometry import Array
 from adaptive_odom.io.atomic import write_atomically
 from adaptive_odom.io.trajectory_file import format_stamp, kitti_line, tum_line
 from adaptive_odom.version import version
@@ -21,10 +24,12 @@ FORMAT_VERSION = 1  # adding a key or a column keeps it; changing or removing on
 POSES_TUM, POSES_KITTI, SCANS = "poses_tum.txt", "poses_kitti.txt", "scans.csv"
 REFERENCE, SETTINGS, METRICS = "reference_tum.txt", "config.yaml", "metrics.json"
 REPORT, OVERVIEW, MAP, POSES_MAP = "report.html", "overview.png", "map.pcd", "poses_map_tum.txt"
+MAP_PIECES = "map.apart*.pcd"  # as `Mapper.save_apart` names them
+OUTDATED_METRICS = "metrics.outdated.json"  # of a comparison's run that is to be made again
 # Metrics come last: a folder that has them has all the rest.
 FILES = (
     *(SETTINGS, POSES_TUM, POSES_KITTI, SCANS, REFERENCE, POSES_MAP),
-    *(MAP, OVERVIEW, REPORT, METRICS),
+    *(MAP, OVERVIEW, REPORT, OUTDATED_METRICS, METRICS),
 )
 COLUMNS = (
     *("scan", "stamp", "status", "alpha", "c", "planes", "edge_alpha", "edge_c", "edges"),
@@ -41,7 +46,8 @@ def files_of(job: Job, folder: Path) -> list[Path]:
     settings = folder / SETTINGS
     keeps_settings = job.config_file and _is_same(settings, job.config_file)
     keeps_settings = keeps_settings and job.has_settings_of_file()
-    return [folder / name for name in FILES if not (name == SETTINGS and keeps_settings)]
+    files = [folder / name for name in FILES if not (name == SETTINGS and keeps_settings)]
+    return [*files, *sorted(folder.glob(MAP_PIECES))]
 
 
 def refuse_to_overwrite(folder: Path, files: Iterable[Path]) -> None:
@@ -64,13 +70,6 @@ def make_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file, and results need a folder")
     folder.mkdir(parents=True, exist_ok=True)
-
-
-def clear(job: Job, folder: Path) -> None:
-    """Make the folder, and remove earlier results so that none passes for this run's."""
-    make_folder(folder)
-    for file in reversed(files_of(job, folder)):
-        file.unlink(missing_ok=True)
 
 
 class StepWriter(ExitStack):
@@ -111,6 +110,17 @@ class StepWriter(ExitStack):
             for file, size in zip(self._files, sizes, strict=True):
                 file.truncate(size)
             raise
+
+
+def read_alpha_and_c(folder: Path) -> tuple[Array, Array, Array]:
+    """Seconds from the first scan, and the planes' α and c. These are NaN where not learned."""
+    with (folder / SCANS).open(encoding="utf-8", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row["status"] != "unusable"]
+    stamps, alpha, c, count = (
+        np.array([row[name] for row in rows], float) for name in ("stamp", "alpha", "c", "planes")
+    )
+    alpha[(count == 0) | np.isinf(alpha)] = c[count == 0] = np.nan
+    return stamps - stamps[:1], alpha, c
 
 
 def csv_line(cells: Iterable[Any]) -> str:

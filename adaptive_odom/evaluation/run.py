@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +14,18 @@ import numpy as np
 
 from adaptive_odom.estimate import Status
 from adaptive_odom.evaluation import results
-from adaptive_odom.evaluation.aiding import AidingLog, without_figures
+from adaptive_odom.evaluation.aiding import AidingLog
+from adaptive_odom.evaluation.draft import Draft, name_for_fragment
 from adaptive_odom.evaluation.finished import Finished
 from adaptive_odom.evaluation.history import History, has_status
 from adaptive_odom.evaluation.job import Job
-from adaptive_odom.evaluation.map_frame import InMap, MapWork
+from adaptive_odom.evaluation.map_frame import InMap, MapWork, Output
 from adaptive_odom.evaluation.matching import Pairs, match
+from adaptive_odom.evaluation.remarks import Remarks
 from adaptive_odom.evaluation.replay import Step, replay
 from adaptive_odom.evaluation.report.figures import why_no_pictures
 from adaptive_odom.evaluation.saving import Writers, save
-from adaptive_odom.evaluation.summary import errors_of, measure
+from adaptive_odom.evaluation.summary import errors_of, is_whole, measure
 from adaptive_odom.evaluation.world_map import WorldMap
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io.atomic import write_atomically
@@ -35,7 +38,7 @@ Observer = Callable[[Step, Array], object]  # given each step and its weighted p
 
 
 class Run:
-    """Making one checks the job and touches no file; `execute` then replaces earlier results."""
+    """Making one checks the job and touches no file. `execute` then writes the results."""
 
     def __init__(self, job: Job, warn: Callable[[str], None] | None = None) -> None:
         self.job, self.stop = job, threading.Event()
@@ -54,35 +57,65 @@ class Run:
         )
         self._odometry, self._history = Odometry(job.config), History()
         self.recording.notes.append(self._odometry.device_note)
-        self._aiding, self._maps = AidingLog(self.recording.warn), MapWork(job)
+        self._aiding, self._maps = AidingLog(self.recording.warn), MapWork(job, self.recording.warn)
         self._drawn_map = WorldMap(DRAWN_MAP_POINTS)
-        self._input_faults: set[str] = set()
+        self._remarks = {kind: Remarks() for kind in ("warning", "lost", "degenerate")}
+        self.folder = Path()  # where the results are
+        self.saved: list[tuple[str, Path]] = []  # the files of maps, each with what it is
         self._described = job.described()
         if no_pictures := why_no_pictures():
             self.recording.warn(no_pictures)
         self._with_pictures = not no_pictures
 
     def execute(self, folder: Path, observers: Iterable[Observer] = ()) -> dict[str, Any]:
-        """Returns the metrics. Setting `stop`, or a fault, ends the run and keeps its results."""
-        results.clear(self.job, folder)
-        if not (folder / results.SETTINGS).exists():  # else it is the job's own file
-            write_atomically(folder / results.SETTINGS, format_settings(self.job.config).encode())
+        """Returns the metrics. Setting `stop`, or a fault, ends the run and keeps its results.
+
+        Those of such a run replace nothing: `self.folder` and `self.saved` say where they are.
+        """
+        results.make_folder(folder)
         with closing(self._maps):
+            self._maps.start(scratch=folder)
+            draft = Draft(self.job, folder)
+            self.folder = draft.folder
+            if not (draft.folder / results.SETTINGS).exists():  # else it is the job's own file
+                settings = format_settings(self.job.config).encode()
+                write_atomically(draft.folder / results.SETTINGS, settings)
             try:
-                ending = self._estimate(folder, observers)
+                ending = self._estimate(draft.folder, observers)
             except (OSError, ValueError) as error:
                 number = self.job.first + len(self._history.rows)
                 self.recording.warn(f"Stopped at scan {number}: {error}")
                 ending = "failed"
             run = self._finish(ending)
-            map_file = self.job.map_file or folder / results.MAP
-            maps: Writers = {map_file: self._maps.save} if self._maps.has_dense_map else {}
-            save(run, folder, maps, self._with_pictures, self.recording.warn)
+            maps = self._map_writers(folder, is_whole(run.metrics))
+            save(run, draft.folder, maps, self._with_pictures, self.recording.warn)
+        if is_whole(run.metrics):
+            draft.publish(spared=[file for _, file in self.saved])
+            self.saved = [
+                (label, folder / file.name if file.parent == self.folder else file)
+                for label, file in self.saved
+            ]
+            self.folder = folder
         return run.metrics
+
+    def _map_writers(self, out: Path, may_replace: bool) -> Writers:
+        writers: Writers = {}
+        for output in self._maps.outputs():
+            path = output.asked or out / output.usual_name
+            if path.resolve() == (out / output.usual_name).resolve():
+                path = self.folder / output.usual_name
+            elif not may_replace and path.exists():
+                earlier, path = path, name_for_fragment(path)
+                self.recording.warn(f"{earlier} is kept, and this run's part goes to {path}")
+            writers[path] = partial(self._write, output)
+        return writers
+
+    def _write(self, output: Output, path: Path) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self.saved += [(output.label, file) for file in output.write(path)]
 
     def _estimate(self, folder: Path, observers: Iterable[Observer]) -> str:
         with results.StepWriter(folder) as writer:
-            self._maps.start(scratch=folder)
             for step in replay(self.recording, self._odometry):
                 writer.write(step)
                 self._history.add(step)
@@ -105,9 +138,10 @@ class Run:
             self.recording.warn(f"At scan {step.index}: {self._odometry.device_note}")
         elif estimate.status == Status.UNUSABLE:
             self.recording.warn_of_scan(f"A scan is unusable: {estimate.message}")
+        if estimate.status in (Status.LOST, Status.DEGENERATE) and estimate.message:
+            self._remarks[str(estimate.status)].add(step.index, estimate.message)
         for sentence in estimate.warnings:
-            if (kind := without_figures(sentence)) not in self._input_faults:
-                self._input_faults.add(kind)
+            if self._remarks["warning"].add(step.index, sentence):
                 self.recording.warn(f"From scan {step.index}: {sentence}")
 
     def _finish(self, ending: str) -> Finished:
@@ -115,7 +149,7 @@ class Run:
         usable = ~has_status(rows, Status.UNUSABLE)
         pairs, in_map, map_pairs = self._pairs(rows["pose"], usable), None, None
         try:
-            in_map = self._maps.finish(rows["pose"], DRAWN_MAP_POINTS, recording.warn)
+            in_map = self._maps.finish(rows["pose"], DRAWN_MAP_POINTS)
         except (OSError, ValueError) as error:
             recording.warn(f"The map could not be finished: {error}")
             ending = "failed"
@@ -146,6 +180,7 @@ class Run:
             "wheels": self._aiding.wheel_summary(recording.wheel_name),
             "map": in_map.summary if in_map else None,
             "map_errors": errors_of(map_pairs),
+            "remarks": {kind: remarks.listed() for kind, remarks in self._remarks.items()},
             "notes": recording.notes,
             "warnings": recording.warnings,
             "job": self._described,

@@ -74,6 +74,13 @@ def is_futile(run: dict[str, Any]) -> bool:
     return usable < (1 if run["scans"] == 1 else 2)
 
 
+def is_whole(run: dict[str, Any]) -> bool:
+    """Whether the run did all that it was asked to, so that it may replace an earlier one."""
+    is_unplaced = (run["map"] or {}).get("localised_scans") == 0
+    fails_to_extend = is_unplaced and run["job"]["loops"]
+    return run["ending"] in ("complete", "cut_off") and not (is_futile(run) or fails_to_extend)
+
+
 def _percentile(values: Array, percent: float) -> float | None:
     values = values[np.isfinite(values)]
     return _finite_or_none(np.percentile(values, percent) if len(values) else math.nan)

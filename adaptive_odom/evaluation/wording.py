@@ -24,6 +24,8 @@ MEANINGS = {
     "Jitter": "The RMS change of the step from one scan to the next. It needs no reference, and "
     "includes real acceleration.",
 }
+REMARK = "{message} (first at scan {first_scan}; {scans} in all)"
+MOST_CAUSES = 3  # shown for one status
 Line = tuple[Any, ...]  # a label, a format and its values. It is left out if a value is None
 
 
@@ -76,6 +78,7 @@ def describe(run: dict[str, Any]) -> list[tuple[str, str]]:
             *(errors.get("kitti_percent"), errors.get("kitti_deg_per_100m")),
         ),
         *_map_lines(run),
+        *_remark_lines(run),
     ]
     return [(label, text.format(*values)) for label, text, *values in lines if None not in values]
 
@@ -104,7 +107,14 @@ def _sensor_lines(label: str, sensor: dict[str, Any], scans: int) -> Iterator[Li
     rest = "".join(f", {words} {counts[state]}" for state, words in others.items() if counts[state])
     yield label, "{}: used on {} of {} scans{}", sensor["source"], counts["used"], scans, rest
     for remark in sensor["remarks"]:
-        yield "", "{}", "{message} (first at scan {first_scan}; {scans} in all)".format(**remark)
+        yield "", "{}", REMARK.format(**remark)
+
+
+def _remark_lines(run: dict[str, Any]) -> Iterator[Line]:
+    for kind, remarks in run.get("remarks", {}).items():
+        commonest = sorted(remarks, key=lambda remark: -remark["scans"])[:MOST_CAUSES]
+        for remark in remarks if kind == "warning" else commonest:
+            yield kind.capitalize(), "{}", REMARK.format(**remark)
 
 
 def _vector(values: list[float] | None, decimals: int) -> str | None:
@@ -115,6 +125,8 @@ def _map_lines(run: dict[str, Any]) -> Iterator[Line]:
     summary, errors = run.get("map") or {}, run.get("map_errors") or {}
     yield "Loops", "{} kept, {} outvoted", summary.get("loops"), summary.get("loops_outvoted")
     yield "Prior map", "{}", summary.get("prior_map")
+    if run["job"].get("prior_map"):
+        yield "Ties", "{} between this drive and the prior map", summary.get("ties")
     yield (
         "ATE in the map",
         "{:.4f} m, over {} poses",

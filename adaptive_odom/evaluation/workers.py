@@ -14,7 +14,6 @@ from typing import Any
 from adaptive_odom.compute import DeviceError
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.libraries import missing_library
-from adaptive_odom.evaluation.results import FILES
 from adaptive_odom.evaluation.run import Run
 from adaptive_odom.evaluation.summary import is_futile
 from adaptive_odom.evaluation.wording import verdict
@@ -34,7 +33,7 @@ def work(job: Job) -> Outcome:
                 return str(metrics["warnings"][-1])
             if is_futile(metrics):
                 return f"{verdict(metrics)} {'. '.join(metrics['warnings'][:3])}"
-            return {f: (folder / f).read_bytes() for f in FILES if (folder / f).exists()}
+            return {file.name: file.read_bytes() for file in folder.iterdir()}
     except (ValueError, OSError, DeviceError) as error:
         return str(error)
     except ModuleNotFoundError as error:

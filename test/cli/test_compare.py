@@ -4,9 +4,11 @@ import os
 import shutil
 import signal
 
+import numpy as np
 import pytest
 
 from adaptive_odom.cli.main import main
+from adaptive_odom.evaluation import results
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.workers import run_locally
 
@@ -44,6 +46,22 @@ def test_a_failure_sinks_no_other_run_and_a_second_call_resumes(bag, tmp_path, c
     assert "max_range was 100.0 and is now 50.0" in capsys.readouterr().err
 
 
+def test_a_sweep_runs_each_combination_on_a_part(bag, tmp_path):
+    sweeps = ["--sweep", "kernel_scale=0.05,1", "--sweep", "sensor_origin=0,0,0;0,0,0"]
+    arguments = [bag, "--set", "kernel=cauchy", *sweeps, "--first", 8, "--last", 10, "--jobs", 1]
+    code, rows = compare(tmp_path, *arguments)
+    assert code == 0 and [(row["kernel"], row["swept"]) for row in rows] == [
+        ("cauchy", f"kernel_scale={scale} sensor_origin=0,0,0") for scale in (0.05, 1)
+    ]
+    for scale in (0.05, 1):
+        folder = tmp_path / f"drive/cauchy+kernel_scale_{scale}+sensor_origin_0_0_0"
+        seconds, alpha, c = results.read_alpha_and_c(folder)
+        assert seconds == pytest.approx([0, 0.1, 0.2], abs=1e-3)
+        assert c[1:].tolist() == [scale] * 2 and np.isnan([alpha[0], c[0]]).all()
+    assert 'alt="drive: α and c"' in (tmp_path / "report.html").read_text()
+    assert compare(tmp_path, *arguments, "--last", 11) == (1, rows)
+
+
 def test_an_interrupted_call_gives_its_table_and_loses_nothing(tmp_path, signal_at):
     earlier = tmp_path / "first/l2/metrics.json"
     earlier.parent.mkdir(parents=True)
@@ -60,6 +78,12 @@ def test_an_interrupted_call_gives_its_table_and_loses_nothing(tmp_path, signal_
     [
         (["--kernels", ","], "no kernel"),
         (["--kernels", "huber:wide"], "name:scale"),
+        (["--sweep", "effort"], "KEY=A,B,C"),
+        (["--sweep", "efort=1,2"], "did you mean 'effort'"),
+        (["--sweep", "effort=1,99"], "must lie between"),
+        (["--sweep", "min_range=1,200"], "below max_range"),
+        (["--sweep", "publish_tf=true,false"], "the node's alone"),
+        (["--sweep", "kernel_scale=1,2", "--kernels", "huber:3"], "without a scale"),
         (["--jobs", "0"], "at least 1"),
         (["--out", "drive/l2/poses_tum.txt"], "is a file"),
         (["--out", "drive/l2"], "holds earlier results"),

@@ -13,8 +13,9 @@ from adaptive_odom import Config, Odometry
 from adaptive_odom.cli.main import main
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.workers import work
-from adaptive_odom.geometry import invert, se3_exp
+from adaptive_odom.geometry import invert, se3_exp, transform_points
 from adaptive_odom.io.trajectory_file import format_stamp, kitti_line, read_trajectory, tum_line
+from adaptive_odom.scan import Scan
 
 
 def run(data, out, *options):
@@ -75,6 +76,46 @@ def test_the_saved_map_has_the_road_under_the_path(result, drive):
     ahead = np.linalg.norm(world[:, :2] - drive[-1][1][:2, 3], axis=1) < 5
     assert ahead.sum() > 50
     assert 1 < drive[-1][1][2, 3] - np.median(world[ahead, 2]) < 2.5
+
+
+def test_a_part_keeps_the_numbers_of_its_scans(bag, result, tmp_path, without_pictures):
+    assert run(bag, tmp_path, "--first", 6, "--last", 9) == 0
+    part, whole = scans_in(tmp_path), scans_in(result)[6:10]
+    assert [(r["scan"], r["stamp"]) for r in part] == [(r["scan"], r["stamp"]) for r in whole]
+    errors = metrics_in(tmp_path)["errors"]
+    assert errors["matched_poses"] == 4 and errors["ate_m"] < 0.05
+
+
+def test_the_summary_has_the_estimators_warnings(tmp_path, capsys, without_pictures):
+    """Of a cloud whose origin is on the floor, and which shows no rays."""
+    rng = np.random.default_rng(0)
+    for number in range(4):
+        room = rng.uniform((-8, -6, 0), (8, 6, 3), (9000, 3))
+        room[:5000, 2], room[5000:7000, 0], room[7000:, 1] = 0, 8, 6
+        np.save(f"{number}.npy", room)
+    assert run(".", "out") == 0
+    (remark,) = metrics_in(tmp_path / "out")["remarks"]["warning"]
+    assert "sensor_origin" in remark["message"]
+    assert f"Warning          {remark['message']} (first at scan" in capsys.readouterr().out
+
+
+def test_a_repeated_topic_fuses_two_lidars(drive, tmp_path, without_pictures):
+    T_front_rear = se3_exp(np.array([-1, 0, 0, 0, 0, np.pi]))
+    messages = static_tf("lidar", "rear", T_front_rear)
+    for scan, _ in drive[:6]:
+        for topic, rows in (("/front", scan.points[:, 0] > 0), ("/rear", scan.points[:, 0] < 0)):
+            half = Scan(scan.points[rows, :3], scan.stamp_ns, scan.point_times[rows])
+            if topic == "/rear":
+                points = transform_points(invert(T_front_rear), half.points).astype("f4")
+                half = replace(half, points=points, frame_id="rear")
+            messages += clouds([half], topic)
+    bag = write_mcap(tmp_path / "two.mcap", messages)
+    assert run(bag, "out", "--topic", "/front", "--topic", "rear", "--save-map") == 0
+    assert metrics_in(tmp_path / "out")["topic"] == "/front,/rear"
+    end = read_trajectory(tmp_path / "out/poses_tum.txt").poses[-1]
+    np.testing.assert_allclose(end, invert(drive[0][1]) @ drive[5][1], atol=0.1)
+    x = PointCloud.from_path(tmp_path / "out/map.pcd").numpy()[:, 0]
+    assert x.min() < -20 and x.max() > 20
 
 
 def test_earlier_results_are_kept_unless_overwriting_is_asked_for(bag, tmp_path, capsys):

@@ -11,6 +11,8 @@ from adaptive_odom.geometry import se3_exp, transform_points
 from adaptive_odom.io.cloud_file import read_cloud, write_cloud
 from adaptive_odom.io.trajectory_file import read_trajectory
 
+SMALL_DRIVE = Path(__file__).parents[1] / "release/0.1.0/drive"
+
 
 def run(data, out, *options):
     assert (
@@ -66,11 +68,50 @@ def test_in_a_prior_map_only_localised_poses_are_written_in_its_frame(mapped, se
     assert 'alt="In the prior map"' in Path("out/report.html").read_text()
 
 
+def test_a_map_is_extended_from_a_hint_and_the_old_one_stays(mapped, sequence, without_pictures):
+    points = read_cloud(mapped / "site.ply").points - np.float32([300, 0, 0])
+    poses = read_trajectory(mapped / "poses_map_tum.txt").poses[4:14]
+    poses[:, 0, 3] -= 300
+    write_cloud(old := Path("old.pcd"), points)
+    before, (x, y, _), yaw = old.read_bytes(), poses[0, :3, 3], np.arctan2(*poses[0, 1::-1, 0])
+    part = ["--first", 4, "--last", 24, "--initial-pose", f"{x + 1},{y},{yaw}"]
+    metrics = run(sequence("nuscenes"), "out", *part, "--prior-map", old, "--loops", "--save-map")
+    assert old.read_bytes() == before and metrics["map"]["ties"] > 0
+    placed = read_trajectory(Path("out/poses_map_tum.txt")).poses
+    np.testing.assert_allclose(placed[:10, :3, 3], poses[:, :3, 3], atol=0.4)
+    new = read_cloud("out/map.pcd").points
+    around_the_end = [
+        (np.linalg.norm(cloud - placed[-1, :3, 3], axis=1) < 10).sum() for cloud in (points, new)
+    ]
+    assert around_the_end[1] > 3 * around_the_end[0] + 100
+
+
+def test_a_drive_that_cannot_extend_the_map_replaces_nothing(capsys, without_pictures):
+    write_cloud(Path("old.pcd"), np.random.default_rng(0).uniform(-10, 10, (5000, 3)))
+    Path("new.pcd").write_text("yesterday's")
+    options = ["--prior-map=old.pcd", "--loops", "--save-map=new.pcd", "--overwrite"]
+    assert main(["run", str(SMALL_DRIVE), *options]) == 1
+    assert Path("new.pcd").read_text() == "yesterday's"
+    assert "--initial-pose says where" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--initial-pose -1,2,0", "give --prior-map too"),
+        ("--initial-pose 1,2,90 --prior-map bad.pcd", "write 90deg"),
+        ("--prior-map bad.pcd --loops --save-map", "bad.pcd"),
+    ],
+)
+def test_a_mistake_about_a_map_is_named_before_anything_is_written(capsys, options, cause):
+    Path("bad.pcd").write_text("no cloud")
+    assert main(["run", str(SMALL_DRIVE), *options.split()]) == 1
+    assert cause in capsys.readouterr().err and not list(Path().glob("results/*/*"))
+
+
 def test_a_place_that_is_not_in_the_map_gets_no_pose_and_says_so(capsys, without_pictures):
     write_cloud(Path("other.pcd"), np.random.default_rng(0).uniform(-10, 10, (5000, 3)))
-    metrics = run(
-        Path(__file__).parents[1] / "release/0.1.0/drive", "out", "--prior-map", "other.pcd"
-    )
+    metrics = run(SMALL_DRIVE, "out", "--prior-map", "other.pcd")
     assert Path("out/poses_map_tum.txt").read_text() == "" and metrics["map_errors"] is None
     assert "No scan could be placed" in capsys.readouterr().out
 

@@ -55,6 +55,7 @@ def test_replacing_one_stored_result_outdates_the_others(tmp_path):
         shutil.copytree(STORED, entry.folder)
     assert next(comparison.complete(entries, runner)).metrics
     assert [(entry.folder / "metrics.json").exists() for entry in entries] == [True, False]
+    assert (entries[1].folder / "metrics.outdated.json").exists()
 
 
 def test_a_new_result_has_every_stored_key_and_column(tmp_path):

@@ -44,14 +44,16 @@ def as_lines(entries: Sequence[Entry]) -> list[str]:
 def as_csv(entries: Sequence[Entry]) -> str:
     rows = (
         [
-            *map(results.as_text, _labels(entry)),
+            *map(results.as_text, (entry.recording, entry.kernel, _result(entry))),
             *_figures(entry, FIGURES),
             results.as_text(entry.failure),
             *_figures(entry, MAP_FIGURES),
+            entry.swept,
         ]
         for entry in entries
     )
-    return "".join(map(results.csv_line, [(*LABELS, *FIGURES, "failure", *MAP_FIGURES), *rows]))
+    columns = (*LABELS, *FIGURES, "failure", *MAP_FIGURES, "swept")
+    return "".join(map(results.csv_line, [columns, *rows]))
 
 
 def as_page(entries: Sequence[Entry], with_pictures: bool = True) -> str:
@@ -63,7 +65,7 @@ def as_page(entries: Sequence[Entry], with_pictures: bool = True) -> str:
         if with_pictures and (finished := [entry for entry in group if entry.metrics]):
             pictures.extend(pictures_of(name, finished))
     failures = [
-        page.element("p", f"{entry.recording}, {entry.kernel}: {entry.failure}", "bad")
+        page.element("p", f"{entry.recording}, {entry.label}: {entry.failure}", "bad")
         for entry in entries
         if entry.failure
     ]
@@ -72,7 +74,8 @@ def as_page(entries: Sequence[Entry], with_pictures: bool = True) -> str:
     )
     headings = _headings(shown)
     parts = [*failures, page.table(headings, rows), note, page.glossary(MEANINGS, headings)]
-    return page.page("Kernels compared", [*parts, *pictures])
+    title = "Settings compared" if any(entry.swept for entry in entries) else "Kernels compared"
+    return page.page(title, [*parts, *pictures])
 
 
 def _shown(entries: Sequence[Entry]) -> Figures:
@@ -87,7 +90,7 @@ def _headings(shown: Figures) -> list[str]:
 def _cells(entry: Entry, group: list[Entry], shown: Figures) -> list[str]:
     cells = [page.element("td", label) for label in _labels(entry)]
     if entry.metrics:
-        cells[1] = f"<td>{page.link(entry.kernel, *entry.folder.parts[-2:], results.REPORT)}</td>"
+        cells[1] = f"<td>{page.link(entry.label, *entry.folder.parts[-2:], results.REPORT)}</td>"
     rivals = zip(*(_figures(rival, shown) for rival in group), strict=True)
     columns = zip(_formatted(entry, shown), _figures(entry, shown), rivals, strict=True)
     for text, value, values in columns:
@@ -99,8 +102,11 @@ def _cells(entry: Entry, group: list[Entry], shown: Figures) -> list[str]:
 
 
 def _labels(entry: Entry) -> list[str]:
-    result = entry.metrics["ending"] if entry.metrics else "failed" if entry.failure else "not_run"
-    return [entry.recording, entry.kernel, result]
+    return [entry.recording, entry.label, _result(entry)]
+
+
+def _result(entry: Entry) -> str:
+    return entry.metrics["ending"] if entry.metrics else "failed" if entry.failure else "not_run"
 
 
 def _figures(entry: Entry, shown: Figures) -> list[Any]:

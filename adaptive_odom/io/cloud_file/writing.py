@@ -66,9 +66,9 @@ def caveat_of(path: str | Path) -> str:
     if b"\nSIZE 8 " not in header and b"\nproperty double x" not in header:
         return ""
     return (
-        f"{path} holds float64, as it lies over {SINGLE_PRECISION_REACH / 1000:.0f} km from the "
-        "origin, and PCL up to 1.14 loads no points from such a file. Use a later PCL, or save the "
-        "map as .laz and move it near the origin with PDAL or CloudCompare"
+        f"{Path(path).name} holds float64, as it lies over {SINGLE_PRECISION_REACH / 1000:.0f} km "
+        "from the origin, and PCL up to 1.14 loads no points from such a file. Use a later PCL, or "
+        "save the map as .laz and move it near the origin with PDAL or CloudCompare"
     )
 
 

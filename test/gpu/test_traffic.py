@@ -1,4 +1,4 @@
-"""What crosses the bus for one scan. docs/gpu.md gives these counts."""
+"""What crosses the bus for one scan. docs/measurements/gpu.md gives these counts."""
 
 import collections
 import ctypes
@@ -42,7 +42,7 @@ def test_a_scan_makes_one_upload_and_one_small_copy_back_per_iteration(gpu, driv
 
 
 def test_the_docs_give_these_counts():
-    page = (Path(__file__).parents[2] / "docs" / "gpu.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/measurements/gpu.md").read_text(encoding="utf-8")
     for row in (
         f"| Launches | {LAUNCHES} + *n* |",
         f"| Copies back | {COPIES_BACK} + *n* | 24 for the count of patches, {SUMS_BYTES:,} for an",

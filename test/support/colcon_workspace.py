@@ -12,7 +12,9 @@ ROOT = Path(__file__).parents[2]
 
 def build(workspace, *options):
     """Returns the options of `Popen` that stand for sourcing the workspace."""
-    leave_out = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "build", "results", "test")
+    leave_out = shutil.ignore_patterns(
+        ".*", "__pycache__", "*.so", "*.egg-info", "build", "results", "test"
+    )
     shutil.copytree(ROOT, workspace / "src/adaptive_odom", ignore=leave_out)
     command = [sys.executable, "-m", "colcon", "build", *options]
     subprocess.run(command, cwd=workspace, check=True, env={**os.environ, "CFLAGS": "-g0"})

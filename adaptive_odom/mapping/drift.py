@@ -17,6 +17,8 @@ from adaptive_odom.mapping.voxels import lengths
 SHIFT_NOISE, TURN_NOISE = 0.01, math.radians(0.06)
 # The worst that is believed, as a bias: per metre. Wider bounds would let the next aisle pass.
 WORST_SHIFT, WORST_TURN = 0.005, math.radians(0.015)
+# What a 2D laser adds to those: it sees a few hundred points, and mostly near ones.
+FLAT_TURN_NOISE, FLAT_WORST_TURN = math.radians(0.3), math.radians(0.15)
 BLIND_SHIFT = 0.3  # of a stretch on which the odometry could not see its motion
 
 
@@ -25,13 +27,15 @@ class Stretch(NamedTuple):
 
     travel: float = 0.0
     blind: float = 0.0  # of `travel`
+    flat: float = 0.0  # of `travel`, with only a 2D laser
 
-    def extended(self, before: Array | None, scan: PosedScan) -> Stretch:
+    def extended(self, before: Array | None, scan: PosedScan, is_flat: bool) -> Stretch:
         """With the step to this scan from the pose before it."""
         if before is None or scan.status == Status.STARTED:
             return self
         step = math.dist(scan.position, before[:3, 3])
-        return Stretch(self.travel + step, self.blind + step * (scan.status != Status.OK))
+        is_blind = scan.status != Status.OK
+        return Stretch(self.travel + step, self.blind + step * is_blind, self.flat + step * is_flat)
 
     def since(self, earlier: Stretch) -> Stretch:
         return Stretch(*(now - then for now, then in zip(self, earlier, strict=True)))
@@ -39,14 +43,18 @@ class Stretch(NamedTuple):
     def deviations(self, least_travel: float = 0.0) -> Array:
         """Of the position and of the rotation."""
         root = math.sqrt(max(self.travel, least_travel))
+        turn = math.hypot(TURN_NOISE * root, FLAT_TURN_NOISE * math.sqrt(self.flat))
         shift = math.hypot(SHIFT_NOISE * root, BLIND_SHIFT * self.blind / 3)
-        return np.repeat([shift, TURN_NOISE * root], 3)
+        return np.repeat([shift, turn], 3)
 
     def whitening(self) -> Array:
         return np.diag(1 / self.deviations(least_travel=1.0))
 
     def worst_shift(self) -> float:
         return WORST_SHIFT * self.travel + BLIND_SHIFT * self.blind
+
+    def worst_turn(self) -> float:
+        return WORST_TURN * self.travel + FLAT_WORST_TURN * self.flat
 
 
 def carried(covariance: Array, lever: Array, stretch: Stretch) -> Array:
@@ -67,6 +75,6 @@ def worst_drift(stretches: list[Stretch], levers: Array, reach: float) -> float:
 
     `levers` lead from each stretch to the end: a turn counts for more the farther away it is.
     """
-    turns = WORST_TURN * np.array([stretch.travel for stretch in stretches])
+    turns = np.array([stretch.worst_turn() for stretch in stretches])
     swing = float(turns @ (lengths(levers) + reach))
     return sum(stretch.worst_shift() for stretch in stretches) + swing

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from adaptive_odom.config import Config
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io.cloud_file import check_cloud_path
 from adaptive_odom.io.grid_file import Grid, write_grids
@@ -25,8 +24,9 @@ from adaptive_odom.mapping.loops.place_store import PlaceStore
 from adaptive_odom.mapping.pieces import THE_MAP, Pieces
 from adaptive_odom.mapping.places import PlaceBuilder
 from adaptive_odom.mapping.posed_scan import PosedScan
+from adaptive_odom.mapping.registration.icp import learned_kernel
 from adaptive_odom.mapping.registration.surface import require_scipy
-from adaptive_odom.robust import make_kernel
+from adaptive_odom.mapping.scan_shape import ScanShape, shape_of
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Mapper:
             require_scipy()
         if prior_map and not loops:
             raise ValueError("a map can only be extended with loops")
-        self.graph = PlaceGraph(make_kernel(Config()))
+        self.graph = PlaceGraph(learned_kernel())
         self._store = PlaceStore(scratch) if loops else None
         self._closer = LoopCloser(self.graph, self._store) if self._store else None
         files = (Path(name) if name else None for name in (journal, prior_map, prior_grid))
@@ -90,12 +90,14 @@ class Mapper:
     def add(self, scan: PosedScan) -> None:
         number, ends_piece = len(self._positions), self._pieces.add(scan)
         path = self._paths[-1] if self._paths else Stretch()
-        self._paths.append(path.extended(self._last_pose, scan))
+        shape = shape_of(scan) if self._closer and len(scan.rays) else None
+        is_flat = shape is not None and shape.plane is not None
+        self._paths.append(path.extended(self._last_pose, scan, is_flat))
         self._positions.append(tuple(scan.position.tolist()))
         self._last_pose = scan.pose
         self._sketch.add(number, scan)
         try:
-            self._add_to_places(number, scan, ends_piece)
+            self._add_to_places(number, scan, shape, ends_piece)
         finally:
             self._layers.add(number, scan)
 
@@ -240,11 +242,13 @@ class Mapper:
             self._store.close()
         self._layers.close(discard_journal)
 
-    def _add_to_places(self, number: int, scan: PosedScan, ends_piece: bool) -> None:
+    def _add_to_places(
+        self, number: int, scan: PosedScan, shape: ScanShape | None, ends_piece: bool
+    ) -> None:
         if ends_piece or self._builder.is_full:
             self._finish_place()
-        if self._closer and len(scan.rays):
-            self._builder.add(number, scan)
+        if shape:
+            self._builder.add(number, scan, shape)
         if self._extension:
             was_searching = self._extension.fix.T_map_odom is None
             self._extension.add(scan)

@@ -11,18 +11,21 @@ import numpy as np
 
 from adaptive_odom.estimate import Status
 from adaptive_odom.geometry import Array, transform_points
-from adaptive_odom.mapping.drift import Stretch
+from adaptive_odom.mapping.drift import Stretch, carried
 from adaptive_odom.mapping.fix import Fix
-from adaptive_odom.mapping.localisation.map_search import MapSearch
+from adaptive_odom.mapping.localisation.lift import LiftWatch
+from adaptive_odom.mapping.localisation.map_search import SURE_AGREEMENT, Hint, MapSearch
 from adaptive_odom.mapping.localisation.prior_map import PriorMap
 from adaptive_odom.mapping.localisation.recent import RecentScans
 from adaptive_odom.mapping.posed_scan import PosedScan
+from adaptive_odom.mapping.registration.cloud import Cloud
 from adaptive_odom.mapping.registration.icp import NARROW, WIDE, register
 from adaptive_odom.mapping.registration.matching import (
     SAME_POSE,
-    Cloud,
+    Match,
     discrepancy,
     judged,
+    on_other_storeys,
     on_surface,
 )
 from adaptive_odom.mapping.registration.surface import require_scipy
@@ -36,17 +39,24 @@ MOST_COASTING_DRIFT = 0.5  # m, at worst: 100 m of driving, or a few where the o
 # share from one scan to the next, the sensor has been moved or the odometry has slipped.
 SUDDEN_FALL, FEWEST_WATCHED = 0.35, 40
 WALL_COSINE = 0.7
+FITS_REMEMBERED = 30  # tracking steps
 
 
 class Localiser:
     """Give it every scan, in order. Use it from one thread at a time."""
 
     def __init__(self, points: Array | PriorMap) -> None:
-        """`points` is the map, (N, 3) or wider. ValueError if it is too small to be one."""
+        """`points` is the map, (N, 3) or wider. ValueError if it cannot be one."""
         require_scipy()
-        self._map = points if isinstance(points, PriorMap) else PriorMap(points)
+        self._map = points if isinstance(points, PriorMap) else PriorMap.from_points(points)
         self._belief: Array | None  # T_map_odom, from the map's origin; kept while not sure
-        self._forget()
+        self._covariance = np.zeros((6, 6))  # of the pose at the last tracking step
+        self._lift, self._up = LiftWatch(), np.array([0.0, 0.0, 1.0])
+        self._fits: deque[Match] = deque(maxlen=FITS_REMEMBERED)
+        self._has_other_storeys = False
+        # After a lift, the map must fit about as well as before: the storey may not be in it.
+        self._least_agreement, self._steps_since_lift = 0.0, 0
+        self._forget(None)
 
     @classmethod
     def from_file(cls, path: str | Path) -> Localiser:
@@ -59,48 +69,77 @@ class Localiser:
         return self._map.overview(limit)
 
     def hint(self, T_map_odom: Array, has_height: bool | None = None) -> None:
-        """Give up the present pose, and look near this one. Its height does not matter."""
+        """Give up the present pose, and look near this one.
+
+        Its height chooses among storeys that fit alike. By default it has one unless its z is 0.
+        """
         if np.shape(T_map_odom) != (4, 4) or not np.isfinite(T_map_odom).all():
             raise ValueError("a hint must be a finite 4x4 matrix")
-        self._belief, self._is_sure, self._is_tracking = None, False, False
-        self._search = MapSearch(self._map, shifted(-self._map.origin) @ T_map_odom)
+        T_map_odom = np.asarray(T_map_odom, float)
+        has_height = bool(T_map_odom[2, 3]) if has_height is None else has_height
+        self._least_agreement, self._has_other_storeys = 0.0, False
+        self._search_again(Hint(shifted(-self._map.origin) @ T_map_odom, has_height))
 
     def add(self, scan: PosedScan) -> Fix:
         if scan.begins_piece:
-            had_scans = bool(self._recent.cell)
-            if had_scans:
-                self._forget()
+            if self._recent.cell:
+                self._forget(None if scan.status == Status.STARTED else self._search.hint)
             return Fix(None, "searching", "the odometry has no track yet")
         if not len(scan.rays):
             return Fix(None, "searching", "the scan is unusable")
         self._advance(scan)
-        target = self._map.cloud(self._recent.cell)
+        if self._lift.may_be_riding and (self._lift.sees_all_round or self._has_other_storeys):
+            self._is_sure = self._is_tracking = False
+            return Fix(None, "searching", "shut in, as in a lift: the storey is not known")
+        if self._lift.may_have_arrived:
+            self._doubt_the_storey()
+        cell = self._map.cell_for(self._recent.cell)
+        if self._belief is not None:
+            self._follow(scan, self._map.cloud(cell, self._expected(scan)[:3, 3]))
+        if not self._is_tracking:
+            self._look(scan, cell)
+        if self._coasted.worst_shift() > MOST_COASTING_DRIFT:
+            self._is_sure = False
+        return self._fix(scan)
+
+    def _forget(self, hint: Hint | None) -> None:
+        self._search_again(hint)
+        self._recent = RecentScans()
+        self._coasted = Stretch()  # since the map last held the pose in every direction
+        self._untracked = Stretch()  # since the last tracking step that was used
+        self._pose: Array | None = None
+        self._tracked_at: tuple[Array, int] = (np.full(3, np.inf), 0)
+        self._fitted_at = np.zeros(3)
+        self._walls_that_fit: deque[int] = deque(maxlen=3)
+
+    def _search_again(self, hint: Hint | None) -> None:
+        self._belief, self._is_sure, self._is_tracking = None, False, False
+        self._search = MapSearch(self._map, hint)
+
+    def _advance(self, scan: PosedScan) -> None:
+        self._recent.add(scan)
+        self._coasted = self._coasted.extended(self._pose, scan, self._recent.is_flat)
+        self._untracked = self._untracked.extended(self._pose, scan, self._recent.is_flat)
+        self._pose = scan.pose
+        self._lift.add(scan, self._up)
+
+    def _doubt_the_storey(self) -> None:
+        self._recent.keep_newest()
+        if self._belief is not None:
+            self._search_again(Hint(self._belief, has_height=False))
+        if self._fits:
+            self._least_agreement = median(fit.least_rival_agreement for fit in self._fits)
+            self._steps_since_lift = 0
+
+    def _follow(self, scan: PosedScan, target: Cloud) -> None:
         if self._is_sure and self._fit_has_collapsed(scan, target):
             self._is_sure = self._is_tracking = False
             self._recent.keep_newest()
-        if self._belief is not None and self._tracking_is_due(scan, target.cell):
+        position, stamp_ns = self._tracked_at
+        has_moved = math.dist(scan.position, position) >= TRACKING_TRAVEL * target.cell
+        if has_moved or abs(scan.stamp_ns - stamp_ns) >= TRACKING_INTERVAL_NS:
+            self._tracked_at = scan.position, scan.stamp_ns
             self._track(scan, target)
-        if not self._is_tracking:
-            self._look(scan, target)
-        if self._coasted.worst_shift() > MOST_COASTING_DRIFT:
-            self._is_sure = False
-        return self._fix()
-
-    def _forget(self) -> None:
-        self._recent, self._search = RecentScans(), MapSearch(self._map)
-        self._belief = None
-        self._is_sure = self._is_tracking = False
-        self._coasted = Stretch()  # since the map last held the pose in every direction
-        self._position: Array | None = None
-        self._tracked_at: tuple[Array, int] = (np.full(3, np.inf), 0)
-        self._walls_that_fit: deque[int] = deque(maxlen=3)
-
-    def _advance(self, scan: PosedScan) -> None:
-        step = 0.0 if self._position is None else math.dist(scan.position, self._position)
-        travel, blind = self._coasted
-        self._coasted = Stretch(travel + step, blind + step * (scan.status != Status.OK))
-        self._position = scan.position
-        self._recent.add(scan)
 
     def _fit_has_collapsed(self, scan: PosedScan, target: Cloud) -> bool:
         sample = evenly(self._recent.newest, WATCHED_SAMPLE)
@@ -110,35 +149,58 @@ class Localiser:
         self._walls_that_fit.append(walls)
         return usual >= FEWEST_WATCHED and walls < SUDDEN_FALL * usual
 
-    def _tracking_is_due(self, scan: PosedScan, cell: float) -> bool:
-        position, stamp_ns = self._tracked_at
-        has_moved = math.dist(scan.position, position) >= TRACKING_TRAVEL * cell
-        return has_moved or abs(scan.stamp_ns - stamp_ns) >= TRACKING_INTERVAL_NS
-
     def _track(self, scan: PosedScan, target: Cloud) -> None:
-        self._tracked_at, expected = (scan.position, scan.stamp_ns), self._expected(scan)
-        source = Cloud(self._recent.surface(target.cell), target.up @ expected[:3, :3])
-        radius = NARROW if self._is_tracking else WIDE
-        registration = register(source.sample(TRACKED_SAMPLE), target.surface, expected, radius)
-        match = judged(source, target, registration)
-        is_near = (
-            discrepancy(match.T_target_source, expected, target.cell) < SAME_POSE * target.cell
-        )
+        expected, cell = self._expected(scan), target.cell
+        source = Cloud(self._recent.surface(cell), target.up @ expected[:3, :3])
+
+        def matched(source: Cloud) -> Match:
+            radius = NARROW if self._is_tracking else WIDE
+            sample = source.sample(TRACKED_SAMPLE)
+            return judged(source, target, register(sample, target.surface, expected, radius))
+
+        match = whole = matched(source)
+        if whole.agreement < SURE_AGREEMENT and (lasting := matched(source.lasting)).is_firm:
+            match = lasting if lasting.agreement >= SURE_AGREEMENT else whole
+        is_near = discrepancy(match.T_target_source, expected, cell) < SAME_POSE * cell
         # Beyond its drift bound, the odometry no longer says which of two like places this is.
-        is_bounded = self._coasted.worst_shift() < WIDE * target.cell or self._is_sure
+        is_bounded = self._coasted.worst_shift() < WIDE * cell or self._is_sure
         self._is_tracking = (
             is_near and is_bounded and (match.is_firm or (self._is_sure and match.fits))
         )
-        if self._is_tracking:
-            self._belief = match.T_target_source @ shifted(-scan.position)
-            if match.is_firm:
-                self._confirm()
-
-    def _look(self, scan: PosedScan, target: Cloud) -> None:
-        found = self._search.attempt(scan, self._recent, target.cell)
-        if found is not None:
-            self._belief, self._is_tracking = found, True
+        if not self._is_tracking:
+            return
+        if not self._lift.is_shut_in and not self._is_on_its_storey(source, target, whole):
+            self._search_again(Hint(expected @ shifted(-scan.position), has_height=False))
+            return
+        self._believe(scan, match, cell)
+        if match.is_firm:
             self._confirm()
+
+    def _is_on_its_storey(self, source: Cloud, target: Cloud, match: Match) -> bool:
+        """Not every ride is noticed, so the other storeys are asked at each step."""
+        others = on_other_storeys(source, target, match)
+        self._has_other_storeys = any(other.fits for other in others)
+        if match.agreement < self._least_agreement:
+            return False
+        self._steps_since_lift += 1
+        if self._steps_since_lift >= FITS_REMEMBERED:
+            self._least_agreement = 0.0
+        if not self._least_agreement:
+            self._fits.append(match)
+        return not any(other.is_firm and other.rules_out(match) for other in others)
+
+    def _look(self, scan: PosedScan, cell: float) -> None:
+        found = self._search.attempt(scan, self._recent, cell, self._least_agreement)
+        if found is not None:
+            self._believe(scan, found, cell)
+            self._is_tracking = True
+            self._confirm()
+
+    def _believe(self, scan: PosedScan, match: Match, cell: float) -> None:
+        self._belief = match.T_target_source @ shifted(-scan.position)
+        self._covariance = match.registration.covariance(self._covariance_at(scan), cell)
+        self._untracked, self._fitted_at = Stretch(), scan.position
+        self._up = self._map.up(cell) @ self._belief[:3, :3]
 
     def _confirm(self) -> None:
         if not self._is_sure:
@@ -151,11 +213,16 @@ class Localiser:
         expected: Array = self._belief @ shifted(scan.position)
         return expected
 
-    def _fix(self) -> Fix:
+    def _covariance_at(self, scan: PosedScan) -> Array:
+        assert self._belief is not None
+        lever = self._belief[:3, :3] @ (scan.position - self._fitted_at)
+        return carried(self._covariance, lever, self._untracked)
+
+    def _fix(self, scan: PosedScan) -> Fix:
         if not self._is_sure or self._belief is None:
-            return Fix(None, "searching", self._search.outcome)
-        T_map_odom = shifted(self._map.origin) @ self._belief
+            return Fix(None, "searching", self._search.outcome, wants_hint=self._search.is_long)
+        T_map_odom, covariance = shifted(self._map.origin) @ self._belief, self._covariance_at(scan)
         if self._is_tracking:
-            return Fix(T_map_odom, "tracking", "the scans fit the map")
+            return Fix(T_map_odom, "tracking", "the scans fit the map", covariance)
         cause = f"the map ends or has changed: {self._coasted.travel:.0f} m by odometry alone"
-        return Fix(T_map_odom, "coasting", cause)
+        return Fix(T_map_odom, "coasting", cause, covariance)

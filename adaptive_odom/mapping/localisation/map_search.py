@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from adaptive_odom.geometry import Array
+from adaptive_odom.mapping.localisation.map_habits import IN_METRES, THICKEST_SITE
 from adaptive_odom.mapping.localisation.prior_map import PriorMap
 from adaptive_odom.mapping.localisation.recent import RecentScans
 from adaptive_odom.mapping.posed_scan import PosedScan
+from adaptive_odom.mapping.registration.cloud import Cloud
+from adaptive_odom.mapping.registration.columns import LOWEST_STOREY
 from adaptive_odom.mapping.registration.matching import (
     SAME_POSE,
-    Cloud,
     Match,
     discrepancy,
     refined,
@@ -27,38 +30,61 @@ SEARCH_TRAVEL, SEARCH_INTERVAL_NS = 8.0, 2_000_000_000  # cells; whichever comes
 # A whole map offers chance many more poses than one place does, so it takes more to convince.
 SURE_AGREEMENT, SURE_OVERLAP = 0.7, 0.5
 HINT_RADIUS, HINT_CELLS, HINT_ANGLE = 2.0, 8.0, math.radians(45)  # m or cells, whichever is more
-HINT_ATTEMPTS = 5
+HINT_ATTEMPTS, LAST_HINT_ATTEMPT = 5, 30  # all near the hint, and then every other
 OTHER_VERTICAL_EVERY = 3  # attempts
+LONG_SEARCH = 5  # attempts
+AS_GOOD = 0.02  # of agreement
+
+NOTHING, PLACES, STOREYS = "nothing {} fits", "several places {} fit", "several storeys {} fit"
+REMEDIES = {
+    NOTHING: "Go to a mapped place with corners in view, or give a rough pose. "
+    "Check that the map is of this site, and in metres",
+    PLACES: "Give a rough pose, or go to a place that is like no other",
+    STOREYS: "Give a pose with its height, or go to where the storeys differ",
+}
+
+
+class Hint(NamedTuple):
+    T_map_odom: Array  # counted from the map's origin
+    has_height: bool
 
 
 class MapSearch:
     """A pose is believed once two searches running have found it, and nothing else."""
 
-    def __init__(self, prior_map: PriorMap, hint: Array | None = None) -> None:
-        self._map, self._hint = prior_map, hint
+    def __init__(self, prior_map: PriorMap, hint: Hint | None = None) -> None:
+        self._map, self.hint = prior_map, hint
         self.outcome = "looking for this place in the map"
         self._attempts = self._scans_since = 0
         self._last: tuple[Array, int] = (np.full(3, np.inf), 0)
         self._unconfirmed: Array | None = None  # T_map_odom
+        self._near: Hint | None = hint  # where the present attempt looks
 
-    def attempt(self, scan: PosedScan, recent: RecentScans, cell: float) -> Array | None:
-        """T_map_odom, counted from the map's origin, if it is time to search and that succeeds."""
+    @property
+    def is_long(self) -> bool:
+        return self._attempts >= LONG_SEARCH
+
+    def attempt(
+        self, scan: PosedScan, recent: RecentScans, cell: float, least_agreement: float
+    ) -> Match | None:
+        """That of the recent scans, if it is time to search and that succeeds."""
         self._scans_since += 1
         if not self._is_due(scan, cell):
             return None
         self._attempts += 1
         self._scans_since, self._last = 0, (scan.position, scan.stamp_ns)
-        if self._attempts > HINT_ATTEMPTS:
-            self._hint = None
         before, self._unconfirmed = self._unconfirmed, None
-        found = self._search(scan, recent.surface(cell), before)
+        if before is None:
+            is_its_turn = self._attempts % 2 and self._attempts < LAST_HINT_ATTEMPT
+            self._near = self.hint if self._attempts <= HINT_ATTEMPTS or is_its_turn else None
+        found = self._search(scan, recent.surface(cell), before, least_agreement)
         if found is None:
             return None
-        T_map_odom: Array = found @ shifted(-scan.position)
-        at_sensor = shifted(scan.position)
-        if before is not None and discrepancy(before @ at_sensor, found, cell) < SAME_POSE * cell:
-            return T_map_odom
-        self._unconfirmed, self.outcome = T_map_odom, "one place fits: checking it once more"
+        pose, at_sensor = found.T_target_source, shifted(scan.position)
+        if before is not None and discrepancy(before @ at_sensor, pose, cell) < SAME_POSE * cell:
+            return found
+        self._unconfirmed = pose @ shifted(-scan.position)
+        self.outcome = "one place fits: checking it once more"
         return None
 
     def _is_due(self, scan: PosedScan, cell: float) -> bool:
@@ -69,51 +95,94 @@ class MapSearch:
             or abs(scan.stamp_ns - stamp_ns) >= SEARCH_INTERVAL_NS
         )
 
-    def _search(self, scan: PosedScan, surface: Surface, before: Array | None) -> Array | None:
-        target = self._map.cloud(surface.cell)
-        sources = [Cloud(surface, up) for up in self._verticals(scan, surface, target, before)]
-        if self._hint is None:
-            matches = [match for source in sources for match in self._map.matches(source)]
-        else:
-            matches = self._near_hint(sources[0], target, self._hint @ shifted(scan.position))
-        standing = unrefuted(matches)
-        where = "in the map" if self._hint is None else "near the given pose"
-        convincing = [match for match in standing if _convinces(match)]
+    def _search(
+        self, scan: PosedScan, surface: Surface, before: Array | None, least_agreement: float
+    ) -> Match | None:
+        if self._map.is_flat != (surface.plane is not None):
+            kinds = ("flat", "3D") if self._map.is_flat else ("3D", "flat, from a 2D laser")
+            self.outcome = "the map is {} and the scans are {}: ".format(*kinds)
+            self.outcome += "make a map with this sensor"
+            return None
+        up = self._map.up(surface.cell)
+        sources = [Cloud(surface, axis) for axis in self._verticals(scan, surface, up, before)]
+        standing = self._standing(scan, sources)
+        if not any(map(_convinces, standing)) and not least_agreement and not self._map.is_flat:
+            # Cars and goods change, and walls do not.
+            sources = [sources[0].lasting]
+            standing = self._standing(scan, sources)
+        convincing = [
+            one for one in standing if _convinces(one) and one.agreement >= least_agreement
+        ]
         if not convincing:
-            self.outcome = f"nothing {where} fits the scans firmly enough"
+            self._map.try_next_vertical()
+            self._fail(
+                NOTHING, "as well as before the lift" if least_agreement else "firmly enough"
+            )
             return None
         best = max(convincing, key=lambda match: match.overlap)
-        for other in standing:
-            apart = discrepancy(other.T_target_source, best.T_target_source, surface.cell)
-            if apart >= SAME_POSE * surface.cell:
-                self.outcome = f"several places {where} fit the scans equally well"
-                return None
-        return refined(sources[0], target, best).T_target_source
+        if rivals := _rivals(best, standing, surface.cell):
+            offsets = [(rival.T_target_source - best.T_target_source)[:3, 3] for rival in rivals]
+            is_stacked = any(abs(offset @ up) > LOWEST_STOREY / 2 for offset in offsets)
+            self._fail(STOREYS if is_stacked else PLACES, "equally well")
+            return None
+        target = self._map.cloud(surface.cell, best.T_target_source[:3, 3])
+        return refined(sources[0], target, best)
+
+    def _fail(self, cause: str, how: str) -> None:
+        where = "near the given pose" if self._near else "in the map"
+        self.outcome = f"{cause.format(where)} the scans {how}"
+        if cause == NOTHING and self._map.thickness > THICKEST_SITE:
+            self.outcome += f". The map is {self._map.thickness:.0f} thick. {IN_METRES}"
+        elif self.is_long:
+            self.outcome += f". {REMEDIES[cause]}"
 
     def _verticals(
-        self, scan: PosedScan, surface: Surface, target: Cloud, before: Array | None
+        self, scan: PosedScan, surface: Surface, up: Array, before: Array | None
     ) -> list[Array]:
         """The sensor may be mounted otherwise than the map's was, so other axes get their turn."""
-        if self._hint is not None:
-            return vertical_axes(surface, target.up @ self._hint[:3, :3])[:1]
-        likeliest, *others = vertical_axes(surface, scan.pose[:3, 2])
+        expected = up @ self._near.T_map_odom[:3, :3] if self._near else scan.pose[:3, 2]
+        if surface.plane is not None:
+            return [expected]  # upside down, a floor plan would fit its mirror image
+        likeliest, *others = vertical_axes(surface, expected)
+        if self._near:
+            return [likeliest]
         if before is not None:
-            found = target.up @ before[:3, :3]
+            found = up @ before[:3, :3]
             return [likeliest] if found @ likeliest > math.sqrt(0.5) else [likeliest, found]
         turn, rest = divmod(self._attempts, OTHER_VERTICAL_EVERY)
         others = [-likeliest, *others, *(-axis for axis in others)]
         return [likeliest] if rest else [likeliest, others[(turn - 1) % len(others)]]
 
-    def _near_hint(self, source: Cloud, target: Cloud, hinted: Array) -> list[Match]:
-        radius = max(HINT_RADIUS, HINT_CELLS * source.cell)
+    def _standing(self, scan: PosedScan, sources: list[Cloud]) -> list[Match]:
+        """The poses that might be true."""
+        if self._near is None:
+            return unrefuted([match for source in sources for match in self._map.matches(source)])
+        source, hinted = sources[0], self._near.T_map_odom @ shifted(scan.position)
+        radius, up = max(HINT_RADIUS, HINT_CELLS * source.cell), self._map.up(source.cell)
+
+        def rise(match: Match) -> float:
+            return abs(float((match.T_target_source - hinted)[:3, 3] @ up))
 
         def is_near(match: Match) -> bool:
-            offset = target.T_level_cloud @ (match.T_target_source - hinted)[:, 3]
-            angle = separation(match.T_target_source, hinted)[1]
-            return math.hypot(*offset[:2]) <= radius and angle <= HINT_ANGLE
+            distance, angle = separation(match.T_target_source, hinted)
+            return distance**2 - rise(match) ** 2 <= radius**2 and angle <= HINT_ANGLE
 
-        return list(filter(is_near, self._map.matches_near(source, hinted, radius, HINT_ANGLE)))
+        matches = self._map.matches_near(source, hinted, radius, HINT_ANGLE)
+        standing = unrefuted(list(filter(is_near, matches)))
+        # The height only chooses among storeys that fit alike, as it may be wrong.
+        on_storey = [match for match in standing if rise(match) < LOWEST_STOREY / 2]
+        return on_storey if on_storey and self._near.has_height else standing
 
 
 def _convinces(match: Match) -> bool:
     return match.is_firm and match.agreement >= SURE_AGREEMENT and match.overlap >= SURE_OVERLAP
+
+
+def _rivals(best: Match, standing: list[Match], cell: float) -> list[Match]:
+    """One that can slide has missed what holds the best, unless it fits every bit as well."""
+    return [
+        other
+        for other in standing
+        if discrepancy(other.T_target_source, best.T_target_source, cell) >= SAME_POSE * cell
+        and (other.is_firm or other.agreement >= best.agreement - AS_GOOD)
+    ]

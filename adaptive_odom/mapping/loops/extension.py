@@ -47,9 +47,9 @@ class Extension:
         tracked, self._tracked = self._tracked, None
         if tracked is None or tracked.T_map_odom is None:
             return
-        target = self._map.cloud(self._store.cells[index])
-        source, cell = self._store.cloud(index, target.cell), target.cell
         guess = shifted(-self._map.origin) @ tracked.T_map_odom @ graph.odometry[index]
+        cell = self._map.cell_for(self._store.cells[index])
+        source, target = self._store.cloud(index, cell), self._map.cloud(cell, guess[:3, 3])
         match = refined(source, target, match_from(source, target, guess))
         expected = invert(graph.poses[OLD_MAP]) @ graph.poses[index]
         bound = BOTH_DRIVES * graph.drift_bounds(index, cell * CELLS_IN_REACH / 2)(OLD_MAP)

@@ -13,18 +13,20 @@ from adaptive_odom.geometry import Array, invert
 from adaptive_odom.mapping.loops.place_graph import NO_PIECE, PlaceGraph
 from adaptive_odom.mapping.loops.place_store import PlaceStore
 from adaptive_odom.mapping.loops.pose_graph import Edge
+from adaptive_odom.mapping.registration.columns import LOWEST_STOREY
 from adaptive_odom.mapping.registration.icp import WIDE
 from adaptive_odom.mapping.registration.matching import (
     SAME_POSE,
     Match,
     discrepancy,
     match_from,
-    matches_at,
+    matches_in_place,
     refined,
     unrefuted,
 )
 from adaptive_odom.mapping.registration.plan_view import RADIUS
 from adaptive_odom.mapping.registration.surface import CELLS_IN_REACH
+from adaptive_odom.mapping.transforms import shifted
 from adaptive_odom.mapping.voxels import lengths
 
 LOOK_ALIKES, PEAKS = 3, 4  # places that are searched besides the nearest, and poses in each
@@ -32,6 +34,7 @@ FEWEST_PLACES_BETWEEN = 3
 DETOUR = 2.0  # a return is a path this many times as long as the straight line
 TWIN_CLEARANCE = 4.0  # the odometry must be this many times nearer to a match than to its twin
 CLEAR_CONTRAST = 0.6  # three times what unrelated real places reach
+HEIGHT_SHARE = 0.25  # of the drift bound; real drives need 0.06
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,19 @@ class _Candidate:
     match: Match
     correction: float  # m: how far it is from what the graph expects
     drift_bound: float  # m: how far it could be, if it is true
+    rise: float  # m: the correction's part in height
+    sideways: float  # m: the rest of it
+
+    @property
+    def is_beyond_its_storey(self) -> bool:
+        """Floors hold the height, so it drifts far less than the heading does."""
+        return self.rise > max(HEIGHT_SHARE * self.drift_bound, LOWEST_STOREY / 2)
 
     @property
     def is_possible(self) -> bool:
-        return self.correction <= self.drift_bound
+        # Drift that had changed the height by a storey would show in the other axes too.
+        is_straight_above = self.rise > max(2 * self.sideways, LOWEST_STOREY / 2)
+        return self.correction <= self.drift_bound and not is_straight_above
 
 
 class LoopCloser:
@@ -103,9 +115,11 @@ class LoopCloser:
         found: list[_Candidate] = []
         for earlier in dict.fromkeys([*self._nearest(later, returns), *islice(alike, LOOK_ALIKES)]):
             target = self._store.cloud(earlier, cell)
-            matches = matches_at(source, target, source.plan.peaks_in_place(target.plan, PEAKS))
+            matches = matches_in_place(source, target, PEAKS)
             for match in unrefuted(matches):
                 one = self._candidate(earlier, later, match, bound)
+                if one.is_beyond_its_storey:
+                    continue
                 # That a place overlaps those just before it is neither a loop nor a rival to one.
                 if match.fits and (returns[earlier] or one.correction >= SAME_POSE * cell):
                     found.append(one)
@@ -179,7 +193,11 @@ class LoopCloser:
     ) -> _Candidate:
         cell, expected = self._store.cells[later], self._T_earlier_later(earlier, later)
         correction = discrepancy(match.T_target_source, expected, cell)
-        return _Candidate(earlier, later, match, correction, bound(earlier) + SAME_POSE * cell)
+        up = self._store.cloud(earlier, cell).up
+        rise = float((match.T_target_source - expected)[:3, 3] @ up)
+        sideways = discrepancy(match.T_target_source, shifted(rise * up) @ expected, cell)
+        drift_bound = bound(earlier) + SAME_POSE * cell
+        return _Candidate(earlier, later, match, correction, drift_bound, abs(rise), sideways)
 
     def _edge(self, found: _Candidate) -> Edge:
         cell = self._store.cells[found.later]

@@ -10,12 +10,11 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.mapping.places import Place
-from adaptive_odom.mapping.registration.matching import Cloud
+from adaptive_odom.mapping.registration.cloud import Cloud
 from adaptive_odom.mapping.registration.plan_view import PlanView, likeness
-from adaptive_odom.mapping.registration.surface import VOXEL, Surface, rounded_cell
+from adaptive_odom.mapping.registration.surface import Surface, rounded_cell
 from adaptive_odom.mapping.registration.vertical import vertical_axes
 from adaptive_odom.mapping.spool import Spool, Ticket
-from adaptive_odom.mapping.voxels import centroids
 
 CLOUDS_IN_MEMORY = 12
 
@@ -25,20 +24,24 @@ class PlaceStore:
         self._spool = Spool(scratch)
         self._tickets: dict[int, Ticket] = {}  # all by the place's index in the graph
         self._ups: dict[int, Array] = {}
+        self._planes: dict[int, Array | None] = {}
         self.cells: dict[int, float] = {}  # rounded
         self._signatures: dict[float, dict[int, Array]] = defaultdict(dict)  # by cell and place
         self.cloud = functools.lru_cache(CLOUDS_IN_MEMORY)(self._cloud)
 
     def add(self, index: int, place: Place) -> None:
         cell = rounded_cell(place.cell)
-        coarse = Surface(centroids(place.points, 2 * VOXEL * cell), 2 * cell)
-        up = vertical_axes(coarse, self._ups.get(index - 1, place.sensor_up))[0]
+        up = place.plane
+        if up is None:
+            coarse = Surface.thinned(place.points, 2 * cell)
+            up = vertical_axes(coarse, self._ups.get(index - 1, place.sensor_up))[0]
         self._tickets[index] = self._spool.put(place.points)
-        self._ups[index], self.cells[index] = up, cell
+        self._ups[index], self._planes[index], self.cells[index] = up, place.plane, cell
         cloud = self.cloud(index, cell)
         # A later visit may round the other way.
         for size in (cell, 2 * cell if cell < place.cell else cell / 2):
-            self._signatures[size][index] = PlanView(cloud.level[cloud.upright], size).signature()
+            plan = PlanView.of(cloud.level[cloud.upright], size, cloud.is_flat)
+            self._signatures[size][index] = plan.signature()
 
     def alike(self, index: int) -> list[int]:
         """The places that were seen at this one's scale, those that look most like it first."""
@@ -51,5 +54,5 @@ class PlaceStore:
         self._spool.close()
 
     def _cloud(self, index: int, cell: float) -> Cloud:
-        points = centroids(self._spool.get(self._tickets[index]), VOXEL * cell)
-        return Cloud(Surface(points, cell), self._ups[index])
+        points = self._spool.get(self._tickets[index])
+        return Cloud(Surface.thinned(points, cell, self._planes[index]), self._ups[index])

@@ -2,76 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from adaptive_odom.geometry import Array, invert, se3_exp, transform_points
+from adaptive_odom.mapping.registration.cloud import Cloud
+from adaptive_odom.mapping.registration.columns import LOWEST_STOREY
 from adaptive_odom.mapping.registration.icp import NARROW, WIDE, Registration, register
-from adaptive_odom.mapping.registration.plan_view import RADIUS, Peak, PlanView
-from adaptive_odom.mapping.registration.surface import CELLS_IN_REACH, Surface, upright_rows
-from adaptive_odom.mapping.registration.vertical import levelling
+from adaptive_odom.mapping.registration.plan_view import Peak
+from adaptive_odom.mapping.registration.surface import CELLS_IN_REACH, Surface
 from adaptive_odom.mapping.transforms import separation, shifted
-from adaptive_odom.mapping.voxels import evenly, lengths
 
 ROUGH_SAMPLE, FINE_SAMPLE, JUDGED_SAMPLE = 500, 3000, 800
 ON_SURFACE = 0.2  # cells from the plane of a neighbour that is within NEAR_SURFACE
 NEAR_SURFACE = 0.75
 COVERED = 0.75  # cells, in the plan view, from anything that the target holds
+FLAT_COVERED = 3.0  # the same for a 2D laser, which holds no floor
 SLIDE = 2.0  # cells
 LEAST_CONTRAST = 0.35
 LEAST_PEAK = 0.25
 FEWEST_TRIED = 2  # peaks; the rest matter only as rivals, if one of these fits
 RIVAL_PEAK = 0.7  # of the best peak: lower ones are not looked into
 LEAST_AGREEMENT, LEAST_OVERLAP, LEAST_HOLD = 0.55, 0.3, 0.015
-FEWEST_UPRIGHT = 100
+FEWEST_UPRIGHT, FEWEST_FLAT = 100, 50
 SAME_POSE = 1.0  # cells
 # A rival is ruled out if it leaves unexplained this many times as much, and this share more.
 RIVAL_FACTOR, RIVAL_MARGIN = 1.5, 0.05
-
-
-class Cloud:
-    """A surface with a vertical, in a frame whose origin is where the sensor was."""
-
-    def __init__(self, surface: Surface, up: Array) -> None:
-        self.surface, self.cell, self.T_level_cloud = surface, surface.cell, levelling(up)
-        self.up = up
-        self.level = surface.points @ self.T_level_cloud[:3, :3].T.astype(np.float32)
-
-    @cached_property
-    def upright(self) -> Array:
-        return upright_rows(self.level, self.cell)
-
-    @cached_property
-    def plan(self) -> PlanView:
-        return PlanView(self.level[self.upright], self.cell)
-
-    @cached_property
-    def footprint(self) -> Any:
-        from scipy.spatial import cKDTree
-
-        return cKDTree(self.level[:, :2], balanced_tree=False, compact_nodes=False)
-
-    @cached_property
-    def _near_rows(self) -> tuple[Array, Array]:
-        """Those of upright points, and the rest."""
-        near = lengths(self.level[:, :2]) < RADIUS * self.cell
-        is_upright = np.zeros(len(near), bool)
-        is_upright[self.upright] = True
-        return np.flatnonzero(near & is_upright), np.flatnonzero(near & ~is_upright)
-
-    def upright_sample(self, count: int) -> Array:
-        sample: Array = self.surface.points[evenly(self._near_rows[0], count)]
-        return sample
-
-    def flat_sample(self, count: int) -> Array:
-        sample: Array = self.surface.points[evenly(self._near_rows[1], count)]
-        return sample
-
-    def sample(self, count: int) -> Array:
-        return np.vstack([self.upright_sample(2 * count // 3), self.flat_sample(count // 3)])
 
 
 @dataclass(frozen=True)
@@ -99,8 +57,12 @@ class Match:
         is_held = self.registration.weakest_share >= LEAST_HOLD
         return self.fits and is_held and self.contrast >= LEAST_CONTRAST
 
+    @property
+    def least_rival_agreement(self) -> float:
+        return 1 - RIVAL_FACTOR * (1 - self.agreement) - RIVAL_MARGIN
+
     def rules_out(self, rival: Match) -> bool:
-        return 1 - rival.agreement > RIVAL_FACTOR * (1 - self.agreement) + RIVAL_MARGIN
+        return rival.agreement < self.least_rival_agreement
 
 
 def match_from(source: Cloud, target: Cloud, guess: Array) -> Match:
@@ -114,26 +76,41 @@ def refined(source: Cloud, target: Cloud, match: Match) -> Match:
     return judged(source, target, fine)
 
 
-def matches_at(source: Cloud, target: Cloud, peaks: list[Peak]) -> list[Match]:
-    """One for each peak that could be the right one. The best peak must come first."""
+def matches_at(source: Cloud, target_at: Callable[[Peak], Cloud], peaks: list[Peak]) -> list[Match]:
+    """One for each peak and storey that could be the right one. The best peak must come first."""
     if not peaks or peaks[0].score < LEAST_PEAK:
         return []
     matches: list[Match] = []
-    for peak in peaks:
-        is_hopeless = len(matches) >= FEWEST_TRIED and not any(match.fits for match in matches)
+    for tried, peak in enumerate(peaks):
+        is_hopeless = tried >= FEWEST_TRIED and not any(match.fits for match in matches)
         if is_hopeless or peak.score < RIVAL_PEAK * peaks[0].score:
             break
-        matches.append(match_from(source, target, _pose_at(source, target, peak)))
+        target = target_at(peak)
+        matches.append(match := match_from(source, target, _pose_at(source, target, peak)))
+        if match.overlap >= LEAST_OVERLAP:
+            matches += on_other_storeys(source, target, match)
     return matches
+
+
+def matches_in_place(source: Cloud, target: Cloud, peaks: int) -> list[Match]:
+    return matches_at(source, lambda _: target, source.plan.peaks_in_place(target.plan, peaks))
+
+
+def on_other_storeys(source: Cloud, target: Cloud, match: Match) -> list[Match]:
+    """At the same place, as seen from above."""
+    pose = match.T_target_source
+    rises = [rise for rise in _rises(source, target, pose) if abs(rise) > LOWEST_STOREY / 2]
+    return [match_from(source, target, shifted(rise * target.up) @ pose) for rise in rises]
 
 
 def judged(source: Cloud, target: Cloud, registration: Registration) -> Match:
     points = transform_points(registration.T_target_source, source.upright_sample(JUDGED_SAMPLE))
-    if len(points) < FEWEST_UPRIGHT:
+    if len(points) < (FEWEST_FLAT if source.is_flat else FEWEST_UPRIGHT):
         return Match(registration, 0.0, 0.0, 0.0)
     agreeing = len(on_surface(points, target.surface))
     flat = transform_points(target.T_level_cloud, points)[:, :2]
-    distances = target.footprint.query(flat, distance_upper_bound=COVERED * target.cell)[0]
+    reach = (FLAT_COVERED if target.is_flat else COVERED) * target.cell
+    distances = target.footprint.query(flat, distance_upper_bound=reach)[0]
     covered = max(int(np.isfinite(distances).sum()), 1)
     match = Match(registration, agreeing / covered, agreeing / len(points), 0.0)
     if not match.fits:
@@ -180,18 +157,20 @@ def _loosest_direction(source: Cloud, registration: Registration) -> Array:
 
 
 def _pose_at(source: Cloud, target: Cloud, peak: Peak) -> Array:
+    """At the height at which the source fits best."""
     turn = se3_exp(np.array([0, 0, 0, 0, 0, peak.heading]))
     T_level_source = shifted(np.append(peak.shift, 0.0)) @ turn @ source.T_level_cloud
-    # The height is the commonest step from a floor point to the target's points above or below.
-    points = transform_points(T_level_source, source.flat_sample(ROUGH_SAMPLE // 2))
-    distances, neighbours = target.footprint.query(
-        points[:, :2], 4, distance_upper_bound=target.cell
+    pose = invert(target.T_level_cloud) @ T_level_source
+    raised: Array = shifted(_rises(source, target, pose)[0] * target.up) @ pose
+    return raised
+
+
+def _rises(source: Cloud, target: Cloud, pose: Array) -> list[float]:
+    T_level_source = target.T_level_cloud @ pose
+    floors, walls = (
+        transform_points(T_level_source, sample(ROUGH_SAMPLE // 2))
+        for sample in (source.floor_sample, source.upright_sample)
     )
-    rows, ranks = np.nonzero(np.isfinite(distances))
-    if len(rows):
-        steps = np.sort(target.level[neighbours[rows, ranks], 2] - points[rows, 2])
-        ends = np.searchsorted(steps, steps + target.cell)
-        first = int((ends - np.arange(len(steps))).argmax())
-        T_level_source[2, 3] += np.median(steps[first : ends[first]])
-    pose: Array = invert(target.T_level_cloud) @ T_level_source
-    return pose
+    if source.is_flat and target.is_flat and len(walls) and len(target.level):
+        return [float(target.level[0, 2] - walls[:, 2].mean())]
+    return target.columns.rises(floors, walls)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from adaptive_odom.mapping.voxels import grouped, lengths
 RADIUS = 48  # cells: what a query shows
 HEADINGS = 72  # half a step moves a point at the usual reach by little more than a cell
 FULL_COLUMN = 4  # upright points; a taller wall counts no more, as not every sensor sees its top
+FULL_FLAT_COLUMN = 2  # of a 2D laser, which sees one line of a wall
 BLUR, BACKGROUND = 0.8, 3.0  # cells: taking off the wider blur makes a thicket count for little
 PEAK_WIDTH = 2  # cells, and steps of heading
 PAIR_SIZE, TILE_SIZE = 128, 256  # cells along an image of a place, and of a part of a large map
@@ -33,14 +35,23 @@ class Peak(NamedTuple):
 class PlanView:
     """The columns that hold something upright, seen from above."""
 
-    def __init__(self, upright_points: Array, cell: float) -> None:
-        self.cell, flat = cell, upright_points[:, :2]
+    def __init__(self, positions: Array, weights: Array, cell: float) -> None:
+        self.cell, self._positions, self._weights = cell, positions, weights  # positions in cells
+        self._turned: dict[int, tuple[Array, float]] = {}
+
+    @classmethod
+    def of(cls, upright_points: Array, cell: float, is_flat: bool) -> PlanView:
+        flat = upright_points[:, :2]
         order, starts = grouped(flat, cell)
         counts = np.diff(starts, append=len(order))
         sums = np.add.reduceat(flat[order], starts, dtype=float) if len(order) else flat
-        self._positions = sums / counts[:, None] / cell
-        self._weights = np.minimum(counts / FULL_COLUMN, 1.0)
-        self._turned: dict[int, tuple[Array, float]] = {}
+        weights = np.minimum(counts / (FULL_FLAT_COLUMN if is_flat else FULL_COLUMN), 1.0)
+        return cls(sums / counts[:, None] / cell, weights, cell)
+
+    @classmethod
+    def joined(cls, parts: Iterable[PlanView], cell: float) -> PlanView:
+        positions, weights = zip(*((part._positions, part._weights) for part in parts), strict=True)
+        return cls(np.concatenate(positions), np.concatenate(weights), cell)
 
     def signature(self) -> Array:
         """The spectrum's magnitude on rings. A shift leaves it alone, and a turn rolls it."""

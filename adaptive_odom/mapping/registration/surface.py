@@ -14,15 +14,13 @@ from typing import Any
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.mapping.voxels import evenly, first_in_voxel, lengths, voxel_keys
+from adaptive_odom.mapping.voxels import centroids
 
-CELLS_IN_REACH = 32  # the reach is the range within which REACH_SHARE of the surfaces lie
-REACH_SHARE = 0.6
+CELLS_IN_REACH = 32  # the reach is the range within which most surfaces lie
 SMALLEST_CELL, LARGEST_CELL = 0.125, 4.0  # m
 VOXEL = 0.5  # cells
-NEIGHBOURS = 10  # that a plane is fitted to
+NEIGHBOURS, FLAT_NEIGHBOURS = 10, 5  # that a plane is fitted to
 PLANE_NOISE = 0.05  # cells: the least deviation of a point from its plane
-UPRIGHT_RISE = (0.5, 2.5)  # cells: more than a slope within one column, less than a room's height
 
 
 def require_scipy() -> None:
@@ -33,16 +31,6 @@ def require_scipy() -> None:
         )
 
 
-def natural_cell(rays: Array) -> float:
-    """The cell that suits a scan, in metres."""
-    rays = evenly(rays, 4000)
-    ranges = lengths(rays)
-    # Counted by area, not by returns, which crowd round the sensor.
-    spread = ranges[first_in_voxel(rays, max(float(np.median(ranges)) / 4, SMALLEST_CELL))]
-    cell = float(np.quantile(spread, REACH_SHARE)) / CELLS_IN_REACH
-    return min(max(cell, SMALLEST_CELL), LARGEST_CELL)
-
-
 def rounded_cell(cell: float) -> float:
     """Powers of two, so that two visits to a place come to the same cell or the next."""
     return float(2.0 ** round(math.log2(cell)))
@@ -51,9 +39,21 @@ def rounded_cell(cell: float) -> float:
 class Surface:
     """Points about a VOXEL apart. Planes are fitted only where a match asks for one."""
 
-    def __init__(self, points: Array, cell: float) -> None:
+    def __init__(self, points: Array, cell: float, plane: Array | None = None) -> None:
         self.points, self.cell = points, cell
+        self.plane = plane  # the unit normal, if the points are a 2D laser's slice through walls
         self._planes = np.zeros((len(points), 4), np.float32)
+
+    @classmethod
+    def thinned(cls, points: Array, cell: float, plane: Array | None = None) -> Surface:
+        """With a plane's normal, the points are first laid into that plane."""
+        if plane is not None and len(points):
+            heights = points @ plane
+            points = (points - np.outer(heights - np.median(heights), plane)).astype(np.float32)
+            # Or rounding would split each voxel in two, where the plane lies between voxels.
+            lift = (VOXEL * cell / 2 * plane - np.median(heights) * plane).astype(np.float32)
+            return cls(centroids(points + lift, VOXEL * cell) - lift, cell, plane)
+        return cls(centroids(points, VOXEL * cell), cell, plane)
 
     @cached_property
     def _tree(self) -> Any:
@@ -76,25 +76,15 @@ class Surface:
         return planes[:, :3], planes[:, 3]
 
     def _fitted(self, rows: Array) -> Array:
-        count = min(NEIGHBOURS, len(self.points))
+        count = min(NEIGHBOURS if self.plane is None else FLAT_NEIGHBOURS, len(self.points))
         neighbours = self._tree.query(self.points[rows], count)[1].reshape(len(rows), count)
         around = self.points[neighbours].astype(float)
         around -= around.mean(axis=1, keepdims=True)
-        spreads, axes = np.linalg.eigh(around.transpose(0, 2, 1) @ around / count)
+        scatter = around.transpose(0, 2, 1) @ around / count
+        if self.plane is not None:
+            scatter += self.cell**2 * np.outer(self.plane, self.plane)  # the walls go on upwards
+        spreads, axes = np.linalg.eigh(scatter)
         noise = (PLANE_NOISE * self.cell) ** 2
         # Points along one line, such as a beam's ring, leave the normal free to turn about it.
         line_like = (4 * noise / np.maximum(spreads[:, 1], 1e-3 * noise)) ** 2
         return np.column_stack([axes[:, :, 0], 1 / (1 + spreads[:, 0] / noise + line_like)])
-
-
-def upright_rows(level_points: Array, cell: float) -> Array:
-    """The points that stand on others: walls, trunks and the like, but no floor or ceiling."""
-    if not len(level_points):
-        return np.empty(0, np.intp)
-    columns = np.unique(voxel_keys(level_points[:, :2], cell), return_inverse=True)[1]
-    heights = level_points[:, 2].astype(float) / cell
-    heights += columns * (np.ptp(heights) + 2 * UPRIGHT_RISE[1])
-    order = np.argsort(heights)
-    ordered = heights[order]
-    least, most = (np.searchsorted(ordered, ordered - rise) for rise in UPRIGHT_RISE)
-    return np.sort(order[least > most])

@@ -1,4 +1,4 @@
-"""Feed the real node 2 MB scans at 20 Hz over DDS, and report losses, latency and memory."""
+"""Feed the real node 2 MB scans over DDS, and report losses, latency, CPU time and memory."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry as OdometryMessage
 
+from adaptive_odom.geometry import Array, se3_exp
+from adaptive_odom.io.frames import StaticFrames
 from adaptive_odom.odometry import Odometry
 from adaptive_odom.ros import fastdds_profile
 from adaptive_odom.ros.messages import header_of, scan_message
@@ -25,8 +27,10 @@ from adaptive_odom.simulation.scenes import build_scene
 from adaptive_odom.simulation.sensors import BEAMS_64, SWEEP_NS
 from benchmarks import report
 
-ROOT = Path(__file__).resolve().parent.parent
-RATE = 20  # Hz, so the simulated sweeps of 0.1 s go by at twice their speed
+PAGE = Path(__file__).resolve().parent.parent / "docs/measurements/node.md"
+RATE = 20  # scans a second, of all LiDARs; one alone goes at twice its simulated speed
+FRAMES = ("front", "rear")
+T_FRONT_REAR = se3_exp(np.array([-2.0, 0, 0, 0, 0, 0])) @ se3_exp(np.array([0, 0, 0, 0, 0, np.pi]))
 POINTS = 131_072  # of 16 bytes
 START_NS = 1_700_000_000 * 10**9
 
@@ -37,11 +41,14 @@ class Record:
     answered: dict[int, float] = field(default_factory=dict)
     reports: list[dict[str, str]] = field(default_factory=list)
     megabytes: list[float] = field(default_factory=list)
+    cpu_share: float = 0.0  # of one core, for the node's whole process
 
 
-def shuttle() -> list[Scan]:
+def shuttle(mount: Array) -> list[Scan]:
     """A drive from rest to rest and its mirror image in time, which can repeat for ever."""
     scene = replace(build_scene("hard_braking"), sensor=BEAMS_64)
+    motion = scene.motion
+    scene = replace(scene, motion=lambda times: motion(times) @ mount)
     out, back = [], []
     for number in range(82):
         scan, _ = scene.scan(number)
@@ -53,10 +60,15 @@ def shuttle() -> list[Scan]:
     return out + back[::-1]
 
 
-def ticks(count: int) -> Iterator[int]:
+def cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def ticks(count: int, rate: float = RATE) -> Iterator[int]:
     start = time.perf_counter()
     for number in range(count):
-        time.sleep(max(start + number / RATE - time.perf_counter(), 0))
+        time.sleep(max(start + number / rate - time.perf_counter(), 0))
         yield number
 
 
@@ -70,8 +82,11 @@ def estimator_alone(scans: list[Scan]) -> float:
     return 1000 * float(np.mean(seconds[RATE:]))
 
 
-def feed(scans: list[Scan], count: int, reliability: str) -> Record:
-    record, messages = Record(), [scan_message(scan) for scan in scans]
+def feed(drives: list[list[Scan]], seconds: int, reliability: str) -> Record:
+    """`drives` has one for each LiDAR. Their scans are sent in one burst."""
+    record, messages = Record(), [list(map(scan_message, scans)) for scans in drives]
+    rate, frames = RATE // len(drives), StaticFrames()
+    frames.links = {FRAMES[1]: (FRAMES[0], T_FRONT_REAR)} if len(drives) > 1 else {}
 
     def on_odometry(message: Any) -> None:
         now, stamp = time.perf_counter(), message.header.stamp
@@ -80,24 +95,30 @@ def feed(scans: list[Scan], count: int, reliability: str) -> Record:
     def on_diagnostics(message: Any) -> None:
         record.reports.append({entry.key: entry.value for entry in message.status[0].values})
 
-    with running_node(reliability=reliability) as node:
+    with running_node(reliability=reliability, topic=",".join(FRAMES[: len(drives)])) as node:
+        node.player.publish_static(frames)
         node.listen(OdometryMessage, "adaptive_odom/odom", on_odometry)
         node.listen(DiagnosticArray, "/diagnostics", on_diagnostics)
-        node.wait_for(lambda: record.reports, "the node's diagnostics")
-        for number in ticks(count):
-            message = messages[number % len(messages)]
-            message.header = header_of(START_NS + number * SWEEP_NS, "lidar")
+        node.wait_for(lambda: record.reports[1:], "the node's diagnostics")
+        cpu_at_start = cpu_seconds(node.process.pid)
+        for number in ticks(seconds * rate, rate):
             record.sent[number] = time.perf_counter()
-            node.player.publisher.publish(message)
-            if number % RATE == 0:
+            for publisher, own, frame in zip(
+                node.player.publishers, messages, FRAMES, strict=False
+            ):
+                message = own[number % len(own)]
+                message.header = header_of(START_NS + number * SWEEP_NS, frame)
+                publisher.publish(message)
+            if number % rate == 0:
                 status = Path(f"/proc/{node.process.pid}/status").read_text()
                 record.megabytes.append(int(status.split("VmRSS:")[1].split()[0]) / 1000)
         reports = len(record.reports)
         node.wait_for(lambda: len(record.reports) > reports + 1, "the last scans")
+        record.cpu_share = (cpu_seconds(node.process.pid) - cpu_at_start) / seconds
     return record
 
 
-def summary(record: Record, alone: float) -> str:
+def summary(record: Record, lidars: int, alone: float) -> str:
     latency = 1000 * np.array([at - record.sent[number] for number, at in record.answered.items()])
     # A report gives the means of one second, and counts for the scans tracked in it.
     weights = np.diff([int(values["scans tracked"]) for values in record.reports], prepend=0)
@@ -109,20 +130,26 @@ def summary(record: Record, alone: float) -> str:
             "time added by node (ms)",
         )
     )
-    lost = len(record.sent) - len(record.answered)
+    sent, received = lidars * len(record.sent), int(record.reports[-1]["scans received"])
+    lost = max(sent - received, lidars * (len(record.sent) - len(record.answered)))
     settled = np.array_split(record.megabytes, 5)[1:]
     early, late = float(max(settled[0])), float(max(settled[-1]))
     median, tail = np.percentile(latency, [50, 99])
     return report.table(
         ["Figure", "Measured", "Target"],
         [
-            ["Scans lost", f"{lost} of {len(record.sent)}", f"0: {report.verdict(lost == 0)}"],
+            ["Scans lost", f"{lost} of {sent}", f"0: {report.verdict(lost == 0)}"],
             ["Publication to odometry, median (ms)", median, ""],
             ["Publication to odometry, 99th percentile (ms)", tail, ""],
             ["Estimator without ROS, mean (ms)", alone, ""],
             ["Estimator in the node, mean (ms)", estimator, ""],
             ["Waiting behind a slow scan, mean (ms)", waiting, ""],
-            ["Added by the node, mean (ms)", added, f"2: {report.verdict(added <= 2)}"],
+            [
+                "Added by the node, mean (ms)",
+                added,
+                f"2: {report.verdict(added <= 2)}" if lidars == 1 else "",
+            ],
+            ["CPU time of the node's process (% of a core)", 100 * record.cpu_share, ""],
             [
                 "Transport both ways, the rest of the mean (ms)",
                 latency.mean() - estimator - waiting - added,
@@ -141,27 +168,32 @@ def summary(record: Record, alone: float) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.node_latency", description=__doc__)
     parser.add_argument("--seconds", type=int, default=600, help="default: 600")
+    parser.add_argument(
+        "--lidars", type=int, choices=(1, 2), default=1, help="1 at 20 Hz, or 2 at 10 Hz"
+    )
     parser.add_argument("--reliability", choices=("reliable", "best_effort"), default="reliable")
     parser.add_argument("--no-profile", action="store_true", help="leave Fast DDS at its defaults")
-    parser.add_argument("--write", action="store_true", help="put the table in docs/node.md")
+    parser.add_argument("--write", action="store_true", help=f"put the table in {PAGE.name}")
     args = parser.parse_args()
     if args.seconds < 10:
         parser.error("--seconds must be at least 10")
     if not args.no_profile:
         os.environ[fastdds_profile.variable()] = str(fastdds_profile.profile_path())
 
-    scans = shuttle()
-    alone = estimator_alone(scans)
-    record = feed(scans, args.seconds * RATE, args.reliability)
+    drives = [shuttle(mount) for mount in (np.eye(4), T_FRONT_REAR)[: args.lidars]]
+    alone = estimator_alone(drives[0]) if args.lidars == 1 else np.nan
+    record = feed(drives, args.seconds, args.reliability)
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     text = (
         f"{args.seconds} s, {args.reliability}, {'without' if args.no_profile else 'with'} the "
         f"profile. {processor[1] if processor else platform.machine()}, {os.cpu_count()} cores "
-        f"shared by node and publisher, Python {platform.python_version()}.\n\n"
-    ) + summary(record, alone)
+        f"shared by node and publisher, load average {os.getloadavg()[0]:.1f}, "
+        f"Python {platform.python_version()}.\n\n"
+    ) + summary(record, args.lidars, alone)
     print(text)
     if args.write:
-        report.rewrite(ROOT / "docs/node.md", "node-benchmark", text)
+        part = "node-benchmark" if args.lidars == 1 else "two-lidars-benchmark"
+        report.rewrite(PAGE, part, report.without_targets(text))
 
 
 if __name__ == "__main__":

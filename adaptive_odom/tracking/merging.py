@@ -15,15 +15,16 @@ from adaptive_odom.scan import Scan, is_return
 PARALLEL = math.cos(math.radians(3.0))  # 2D lasers that lean by less share one plane
 # Metres across a 2D laser's plane. Alone its points are lines, and with these copies walls.
 WALL_OFFSETS = (-0.2, 0.2)
-SAMPLED_ROWS = 200
+SAMPLED_ROWS, FLAT = 200, 1e-3  # the second in metres
 
 
 class Part(NamedTuple):
     """One LiDAR's scan within a merged one."""
 
-    scan: Scan
+    scan: Scan  # moved, so that its rays begin at zero
     T_rig_lidar: Array
     is_flat: bool
+    origin: Array  # where they began in the scan's own frame
 
 
 @dataclass(frozen=True)
@@ -32,18 +33,25 @@ class MergedScan(Scan):
 
     origins: Array = field(default_factory=lambda: np.zeros(3))  # one for each row
     parts: tuple[Part, ...] = ()
+    left_out: tuple[Part, ...] = ()  # for want of a mount; they have no rows
 
     @property
     def part_sizes(self) -> list[int]:
         return [len(part.scan.points) for part in self.parts]
 
 
-def is_flat(scan: Scan) -> bool:
-    """Whether it is a 2D laser's, which come in the plane z = 0 of their own frame."""
+def shift_by(offset: Array) -> Array:
+    transform = np.eye(4)
+    transform[:3, 3] = offset
+    return transform
+
+
+def flat_height(scan: Scan) -> float | None:
+    """The z of all of a 2D laser's points, which is 0 in its own frame. None for a 3D scan."""
     sample = scan.points[:: len(scan.points) // SAMPLED_ROWS | 1, :3]
     if not len(returns := sample[is_return(sample)]):
         returns = scan.points[is_return(scan.points[:, :3])]
-    return not returns[:, 2].any()
+    return float(returns[0, 2]) if np.ptp(returns[:, 2]) < FLAT else None
 
 
 def are_parallel(T_rig_one: Array, T_rig_other: Array) -> bool:

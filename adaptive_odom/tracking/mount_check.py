@@ -1,159 +1,144 @@
-"""Checks the LiDARs' mounts against their scans: it corrects one, or leaves its LiDAR out."""
+"""Keeps each LiDAR's mount true to its scans: as given, as learned, or with the LiDAR left out."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from adaptive_odom.config import Config
-from adaptive_odom.estimate import Estimate, Status
-from adaptive_odom.geometry import Array, invert, se3_log, transform_points
-from adaptive_odom.tracking.merging import MergedScan, Part
-from adaptive_odom.tracking.mount_fit import MountFit, View, fit_mount
-from adaptive_odom.tracking.own_motion import OwnMotion, is_moving
+from adaptive_odom.estimate import Estimate
+from adaptive_odom.geometry import Array, invert, quaternion_of
+from adaptive_odom.odometry import Odometry
+from adaptive_odom.tracking.merging import MergedScan, Part, shift_by
+from adaptive_odom.tracking.mount_survey import FAR_OFF, Survey, is_notable, size_of
+from adaptive_odom.tracking.own_motion import is_moving, light_odometry, register
 
-VIEWS, VIEW_POINTS, VIEW_VOXEL = 8, 6000, 0.1  # for one fit; rows sampled of each; metres
-# The next view is taken after so many metres or radians, within these limits in seconds.
-SPACING, SOONEST, LATEST = np.array([0.5, 0.2]), 0.19, 1.0
-REST = 30.0  # s between two fits, once a mount agrees
-NOTABLE = np.array([0.05, math.radians(0.5)])  # less is the fit's own error
-LEAST_GAIN = 1.1
-FAR_OFF = math.radians(20.0)  # a fit does not find its way from there
+REST = 60.0  # s between two surveys
+LONGEST_SURVEY = 30.0  # s, for a mount in use; two LiDARs may never see the same
 
 
 @dataclass
 class _Mount:
     """What is known of one LiDAR's, for as long as it is given the same."""
 
-    given: Array
-    correction: Array = field(default_factory=lambda: np.eye(4))  # in the LiDAR's frame
-    is_left_out: bool = False
+    given: Array | None  # T_rig_lidar, as is the next
+    best: Array
+    is_in_use: bool
     finding: str = ""
-    own_motion: OwnMotion | None = None
-    is_roughly_right: bool = False
-    views: list[tuple[View, View]] = field(default_factory=list)  # the reference's, and its own
-    fitting: Generator[None, None, MountFit | None] | None = None
-    viewed_at: float = -math.inf
-    rest: float = 0.0  # s from then until the next view
+    survey: Survey | None = None
+    due_at: float = -math.inf  # the stamp at which a survey begins, or at which this one ends
+    waits_for_motion: bool = False  # only the first survey begins at rest
 
 
 class MountCheck:
-    """The first 3D LiDAR's mount is the reference, or else the first 2D laser's."""
+    """The reference is the first 3D LiDAR with a given mount, or else the first 2D laser."""
 
     def __init__(
         self, topics: Sequence[str], config: Config, warn: Callable[[str, str], None]
     ) -> None:
+        import scipy.spatial  # noqa: F401  (now, rather than between two scans)
+
         self._topics, self._config, self._warn = topics, config, warn
         self._mounts: dict[int, _Mount] = {}
         self._reference: tuple[bool, int] | None = None  # whether it is flat, and its index
+        self._odometry: Odometry | None = None  # the reference's, while there is a survey
 
-    def corrected(self, lidar: int, given: Array) -> Array | None:
-        """T_rig_lidar as it is to be used, or None."""
+    def corrected(self, lidar: int, given: Array | None, if_none: str) -> Array | None:
+        """T_rig_lidar as it is to be used, or None. `if_none` is what to say of a missing one."""
         mount = self._mounts.get(lidar)
         if mount and not np.array_equal(mount.given, given):
-            self._mounts = {}  # each finding is relative to the others
-        mount = self._mounts.setdefault(lidar, _Mount(given))
-        if mount.finding:
-            self._warn(f"mount of {self._topics[lidar]}", mount.finding)
-        return None if mount.is_left_out else given @ mount.correction
+            self._mounts, mount = {}, None  # each finding is relative to the others
+        if mount is None:
+            mount = _Mount(given, np.eye(4) if given is None else given, given is not None)
+            self._mounts[lidar] = mount
+        if finding := mount.finding or (given is None and if_none):
+            self._warn(f"mount of {self._topics[lidar]}", finding)
+        return mount.best if mount.is_in_use else None
 
     def restart(self) -> None:
-        """The poses that follow cannot be compared with those before. The findings stay."""
+        """The scans that follow cannot be compared with those before. The findings stay."""
         for mount in list(self._mounts.values()):
-            mount.views, mount.fitting, mount.own_motion = [], None, None
+            mount.survey, mount.due_at = None, -math.inf
+        self._odometry = None
 
-    def look_at(self, scan: MergedScan, estimate: Estimate, deskewed: Callable[[], Array]) -> None:
-        """Takes the rig's estimate, and what gives the scan's points in the frame of its pose."""
-        parts = {part.scan.lidar: part for part in scan.parts}
-        best = min((part.is_flat, index) for index, part in parts.items())
-        if self._reference is None or best < self._reference:
-            self._reference = best
+    def look_at(self, scan: MergedScan, fused: Estimate) -> None:
+        mounts = self._mounts.copy()  # another thread adds to it
+        parts = {p.scan.lidar: p for p in (*scan.parts, *scan.left_out) if p.scan.lidar in mounts}
+        ranks = [
+            (p.is_flat, index) for index, p in parts.items() if mounts[index].given is not None
+        ]
+        if ranks and (self._reference is None or min(ranks) < self._reference):
+            self._reference = min(ranks)
             self.restart()
-        if (reference := parts.pop(self._reference[1], None)) is None:
+        if not self._reference or (reference := parts.pop(self._reference[1], None)) is None:
             return
-        for index, part in parts.items():
-            if (mount := self._mounts.get(index)) is None:
-                continue
-            if not mount.is_roughly_right and is_moving(estimate.twist):
-                self._compare_motion(mount, reference, part)
-            if mount.fitting:
-                self._fit(mount, reference, part)
-            elif estimate.status not in (Status.OK, Status.DEGENERATE):
-                mount.views = []
-            elif _is_due(mount, estimate):
-                points = deskewed()
-                views = [_view(scan, one, estimate.pose, points) for one in (reference, part)]
-                mount.views.append((views[0], views[1]))
-                mount.viewed_at, mount.rest = estimate.stamp, 0.0
-                if len(mount.views) == VIEWS:
-                    mount.fitting, mount.views = fit_mount(*zip(*mount.views, strict=True)), []
+        surveyed = [part for i, part in parts.items() if self._goes_on(mounts[i], scan, fused)]
+        if not any(mount.survey for mount in mounts.values()):
+            self._odometry = None
+        elif surveyed:
+            self._odometry = self._odometry or light_odometry(self._config)
+            estimate = register(self._odometry, reference.scan)
+            reference = reference._replace(T_rig_lidar=mounts[self._reference[1]].best)
+            for part in surveyed:
+                self._survey(mounts[part.scan.lidar], reference, estimate, part)
 
-    def _compare_motion(self, mount: _Mount, reference: Part, part: Part) -> None:
-        mount.own_motion = motion = mount.own_motion or OwnMotion(self._config)
-        motion.add(reference, part)
-        if motion.angle > FAR_OFF:
-            mount.is_left_out, mount.own_motion = True, None
+    def _goes_on(self, mount: _Mount, scan: MergedScan, fused: Estimate) -> bool:
+        """Begins or ends a survey, and says whether there is one."""
+        moves, is_due = is_moving(fused.twist), scan.stamp >= mount.due_at
+        if mount.survey is None:
+            if is_due and (moves or not mount.waits_for_motion):
+                mount.survey, mount.due_at = Survey(self._config), scan.stamp + LONGEST_SURVEY
+        elif is_due and not moves:
+            mount.survey, mount.waits_for_motion = None, True
+        elif moves and not mount.waits_for_motion:  # the first motion gets a whole survey
+            mount.due_at, mount.waits_for_motion = scan.stamp + LONGEST_SURVEY, True
+        elif is_due and mount.is_in_use:
+            mount.survey, mount.due_at = None, scan.stamp + REST
+        return mount.survey is not None
+
+    def _survey(self, mount: _Mount, reference: Part, estimate: Estimate, part: Part) -> None:
+        assert mount.survey
+        motion, relative = mount.survey.motion, invert(reference.T_rig_lidar) @ mount.best
+        found = mount.survey.add(reference, estimate, part, relative, mount.is_in_use)
+        angle = motion.angle(relative)
+        if found is relative:
+            mount.survey, mount.due_at = None, part.scan.stamp + REST
+        elif found is not None:  # the survey goes on, to confirm it
+            mount.best, mount.is_in_use = reference.T_rig_lidar @ found, True
+            mount.finding = self._finding(mount, reference, part, found)
+        elif mount.is_in_use and angle > FAR_OFF:
+            mount.is_in_use = False
             mount.finding = (
-                f"{self._subject(reference, part)}: by their motion it is turned by at least "
-                f"{math.degrees(motion.angle):.0f} degrees. The LiDAR is left out until "
-                "/tf_static gives another mount"
+                f"{self._subject(reference, part)} disagrees with the scans: by their motion it is "
+                f"turned by at least {math.degrees(angle):.0f} degrees. The LiDAR is left out "
+                "until its mount is learned, or /tf_static gives another"
             )
-        elif motion.is_done:
-            mount.is_roughly_right, mount.own_motion = True, None
+        elif not mount.is_in_use and mount.given is not None and angle < FAR_OFF / 4:
+            mount.is_in_use = True  # one of the two was misled
+            mount.finding = self._finding(mount, reference, part, relative)
 
-    def _fit(self, mount: _Mount, reference: Part, part: Part) -> None:
-        """One step of the fit, and its verdict after the last."""
-        assert mount.fitting
-        try:
-            return next(mount.fitting)
-        except StopIteration as end:
-            fit, mount.fitting = end.value, None
-        if fit is None:
-            return
-        change = invert(part.T_rig_lidar) @ fit.T_rig_lidar
-        is_notable = bool((_size_of(change) > NOTABLE).any())
-        if fit.gain > LEAST_GAIN if is_notable else bool(mount.finding):
-            mount.correction = mount.correction @ change
-            if is_notable or not mount.rest:
-                self._describe(mount, reference, part)
-        if not is_notable:
-            mount.rest = REST
-
-    def _describe(self, mount: _Mount, reference: Part, part: Part) -> None:
-        shift, turn = _size_of(mount.correction)
-        mount.finding = (
-            f"{self._subject(reference, part)} by {shift:.2f} m and {math.degrees(turn):.1f} "
-            "degrees. Tracking uses the mount that the scans show; mend /tf_static"
+    def _finding(self, mount: _Mount, reference: Part, part: Part, found: Array) -> str:
+        if mount.given is None:
+            fault = "is not on /tf_static"
+        elif is_notable(change := invert(mount.given) @ mount.best):
+            shift, turn = size_of(change)
+            fault = (
+                f"disagrees with the scans by {shift:.2f} m and {math.degrees(turn):.1f} degrees"
+            )
+        else:
+            return ""
+        between_frames = shift_by(reference.origin) @ found @ shift_by(-part.origin)
+        position = " ".join(f"{value:.3f}" for value in between_frames[:3, 3])
+        quaternion = " ".join(f"{value:.4f}" for value in quaternion_of(between_frames))
+        return (
+            f"{self._subject(reference, part)} {fault}. Tracking uses the mount that the scans "
+            f"show: '{part.scan.frame_id}' is at x y z qx qy qz qw = {position} {quaternion} in "
+            f"'{reference.scan.frame_id}'"
         )
 
     def _subject(self, reference: Part, part: Part) -> str:
         one, other = self._topics[part.scan.lidar], self._topics[reference.scan.lidar]
-        return f"The mount of {one}, relative to {other}, disagrees with the scans"
-
-
-def _is_due(mount: _Mount, estimate: Estimate) -> bool:
-    elapsed = abs(estimate.stamp - mount.viewed_at) - mount.rest
-    if not mount.views or not SOONEST <= elapsed < LATEST:
-        return elapsed >= SOONEST
-    step = invert(mount.views[-1][0].T_odom_rig) @ estimate.pose
-    return bool((_size_of(step) > SPACING).any())
-
-
-def _size_of(transform: Array) -> Array:
-    """Metres and radians."""
-    return np.array([np.linalg.norm(transform[:3, 3]), np.linalg.norm(se3_log(transform)[3:])])
-
-
-def _view(scan: MergedScan, part: Part, T_odom_rig: Array, deskewed: Array) -> View:
-    index = next(index for index, other in enumerate(scan.parts) if other is part)
-    first, count = sum(scan.part_sizes[:index]), scan.part_sizes[index]
-    rows = np.random.default_rng(0).choice(count, min(count, VIEW_POINTS), replace=False)
-    points = deskewed[first + rows]
-    points = points[np.isfinite(points[:, 0])].astype(float)
-    cells = np.floor(points / VIEW_VOXEL).astype(np.int64) @ (1, 2**20, 2**40)
-    points = points[np.unique(cells, return_index=True)[1]]
-    in_lidar = transform_points(invert(T_odom_rig @ part.T_rig_lidar), points)
-    return View(T_odom_rig, part.T_rig_lidar, in_lidar, part.is_flat)
+        return f"The mount of {one}, relative to {other},"

@@ -1,60 +1,124 @@
-"""Finds a mount that is turned far off, which spoils the poses that a finer check rests on.
+"""Finds a mount roughly, from any start, by tracking its LiDAR alone.
 
-For the first seconds on the move, two LiDARs are each tracked alone. On one rigid body, their
-velocities are the same once the mounts have put them into one frame.
+On one rigid body two LiDARs have the same twist, once the mount has put them into one frame.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from adaptive_odom.config import Config
-from adaptive_odom.estimate import Status
-from adaptive_odom.geometry import Array, adjoint, invert
+from adaptive_odom.estimate import Estimate, Status
+from adaptive_odom.geometry import Array, hat
 from adaptive_odom.odometry import Odometry
+from adaptive_odom.scan import Scan
 from adaptive_odom.tracking.merging import Part
 
 SLOWEST = np.array([0.15, 0.1])  # m/s and rad/s; the direction of less is mostly noise
-READINGS = 8  # of a velocity, before their median counts
-MOST_ROUNDS = 200  # on the move
+CLEAR, OUT_OF_PLANE = 5.0, 0.2  # a speed in its standard deviations; a sine
+SAME_SPEED = 0.8  # the lesser over the greater; traffic that misleads one LiDAR changes its speed
+READINGS, KEPT = 4, 40  # of a velocity: before their median counts, and at most
+# Of a unit reading, for each axis of the LiDAR. Most mounts are wrong in yaw, so z counts most.
+PRIOR_WEIGHTS = np.array([0.001, 0.001, 0.05])
+SHIFT_PRIOR = 0.02  # (rad/s)^2; only turns show where a LiDAR is
 
 
-class OwnMotion:
-    """Compares one LiDAR's motion with the reference's."""
+def light_odometry(config: Config) -> Odometry:
+    light = replace(config, device="cpu", threads=1, effort=0.25, level_frame=False)
+    return Odometry(light)
 
-    def __init__(self, config: Config) -> None:
-        light = replace(config, device="cpu", threads=1, effort=0.25, level_frame=False)
-        self._odometries = Odometry(light), Odometry(light)
-        self._angles: tuple[list[float], list[float]] = ([], [])  # linear and angular
-        self._rounds = 0
 
-    @property
-    def angle(self) -> float:
-        """Radians between the two's velocities: the least by which a mount is turned."""
-        known = [np.median(angles) for angles in self._angles if len(angles) >= READINGS]
-        return float(max(known, default=0.0))
-
-    @property
-    def is_done(self) -> bool:
-        return self._rounds >= MOST_ROUNDS or min(map(len, self._angles)) >= READINGS
-
-    def add(self, reference: Part, part: Part) -> None:
-        self._rounds += 1
-        estimates = [
-            odometry.register(scan.points, scan.stamp, scan.point_times)
-            for odometry, (scan, *_) in zip(self._odometries, (reference, part), strict=True)
-        ]
-        if any(estimate.status != Status.OK for estimate in estimates):
-            return
-        expected = adjoint(invert(part.T_rig_lidar) @ reference.T_rig_lidar) @ estimates[0].twist
-        pairs = np.array([expected, estimates[1].twist]).reshape(2, 2, 3).swapaxes(0, 1)
-        for angles, (one, other), slowest in zip(self._angles, pairs, SLOWEST, strict=True):
-            if min(np.linalg.norm(one), np.linalg.norm(other)) > slowest:
-                angles.append(math.atan2(np.linalg.norm(np.cross(one, other)), one @ other))
+def register(odometry: Odometry, scan: Scan) -> Estimate:
+    return odometry.register(scan.points, scan.stamp, scan.point_times, np.zeros(3))
 
 
 def is_moving(twist: Array) -> bool:
     return bool((np.linalg.norm(twist.reshape(2, 3), axis=1) > SLOWEST / 2).any())
+
+
+def _is_planar(velocities: Array) -> Array:
+    """For a linear and an angular one in a 2D laser's frame: whether the laser can follow it."""
+    linear, angular = velocities
+    beyond = np.array([abs(linear[2]), np.linalg.norm(angular[:2])])
+    return np.asarray(beyond < OUT_OF_PLANE * np.linalg.norm(velocities, axis=1))
+
+
+class OwnMotion:
+    """Compares one LiDAR's twists with the reference LiDAR's."""
+
+    def __init__(self, config: Config) -> None:
+        self._odometry = light_odometry(config)
+        # Pairs of twists, the reference's first: those that show a speed, and those in a turn.
+        self._readings: list[deque[Array]] = [deque(maxlen=KEPT), deque(maxlen=KEPT)]
+        self._new: deque[Array] = deque(maxlen=2 * KEPT)
+        self._last: Estimate | None = None  # the reference's
+
+    def add(self, reference: Estimate, is_flat: bool, part: Part, T_reference_lidar: Array) -> None:
+        """`is_flat` says that the reference is a 2D laser."""
+        own, last, self._last = register(self._odometry, part.scan), self._last, reference
+        if not (last and last.status == reference.status == own.status == Status.OK):
+            return
+        share = (own.stamp - reference.stamp) / max(reference.stamp - last.stamp, 1e-3)
+        twist = reference.twist + np.clip(share, -1, 1) * (reference.twist - last.twist)
+        # At the LiDAR's place, whatever its rotation is.
+        moved = twist[:3] + np.cross(twist[3:], T_reference_lidar[:3, 3])
+        theirs, ours = np.array([moved, twist[3:]]), own.twist.reshape(2, 3)
+        speeds, rotation = np.linalg.norm([theirs, ours], axis=2), T_reference_lidar[:3, :3]
+        variances = np.diag(reference.twist_covariance + own.twist_covariance).reshape(2, 3)
+        slowest = np.maximum(SLOWEST, CLEAR * np.sqrt(np.median(variances, axis=1)))
+        counts = speeds.min(axis=0) > np.maximum(slowest, SAME_SPEED * speeds.max(axis=0))
+        if part.is_flat:
+            counts &= _is_planar(theirs @ rotation)
+        if is_flat:
+            counts &= _is_planar(ours @ rotation.T)
+        for half in np.flatnonzero(counts):
+            self._readings[half].append(np.array([twist, own.twist]))
+        if counts.any():
+            self._new.append(np.array([twist, own.twist]))
+
+    def take_new_twists(self) -> Array:
+        """(N, 2, 6): the pairs since the last call."""
+        twists, self._new = np.array(self._new), deque(maxlen=2 * KEPT)
+        return twists
+
+    def angle(self, T_reference_lidar: Array) -> float:
+        """Radians between the two's velocities: the least by which that mount is turned, or NaN."""
+        cosines = [
+            np.median(np.einsum("ij,jk,ik->i", expected, T_reference_lidar[:3, :3], own))
+            for expected, own in self._directions(T_reference_lidar[:3, 3])
+        ]
+        return math.acos(np.clip(min(cosines, default=np.nan), -1.0, 1.0))
+
+    def guess(self, T_reference_lidar: Array) -> Array:
+        """The mount that the twists show. What they leave open stays as it is given."""
+        mount = T_reference_lidar.copy()
+        for _ in range(3):  # Kabsch's rotation and the least-squares place, in turn
+            pairs = self._directions(mount[:3, 3])
+            products = sum(expected.T @ own / len(own) for expected, own in pairs)
+            left, _, right = np.linalg.svd(products + T_reference_lidar[:3, :3] * PRIOR_WEIGHTS)
+            mount[:3, :3] = left * (1, 1, np.linalg.det(left @ right)) @ right
+            if len(self._readings[1]) >= READINGS:
+                mount[:3, 3] = T_reference_lidar[:3, 3]
+                mount[:3, 3] += self._shift(mount)
+        return mount
+
+    def _directions(self, place: Array) -> list[Array]:
+        """Unit velocities of the LiDAR, (2, N, 3): by the reference, and in its own frame."""
+        found = []
+        for half, readings in enumerate(self._readings):
+            if len(readings) >= READINGS:
+                twists = np.stack(readings, axis=1)
+                twists[0, :, :3] += np.cross(twists[0, :, 3:], place)
+                vectors = twists[:, :, 3 * half : 3 * half + 3]
+                found.append(vectors / (np.linalg.norm(vectors, axis=2, keepdims=True) + 1e-9))
+        return found
+
+    def _shift(self, mount: Array) -> Array:
+        reference, own = np.stack(self._readings[1], axis=1)
+        jacobian = np.concatenate([hat(rate) for rate in reference[:, 3:]])
+        misfit = (own[:, :3] @ mount[:3, :3].T - reference[:, :3]).ravel() - jacobian @ mount[:3, 3]
+        return np.linalg.solve(jacobian.T @ jacobian + SHIFT_PRIOR * np.eye(3), jacobian.T @ misfit)

@@ -105,7 +105,8 @@ class Tracker:
         if self._origin_ns is not None:
             self._aiding.give_for(arrival, origin_ns)
         stamp = (scan.stamp_ns - origin_ns) / 1_000_000_000
-        estimate = self._odometry.register(scan.points, stamp, scan.point_times)
+        origins = scan.origins if isinstance(scan, MergedScan) else None
+        estimate = self._odometry.register(scan.points, stamp, scan.point_times, origins)
         seconds = time.perf_counter() - started
         stamp_ns = scan.stamp_ns + round((estimate.stamp - stamp) * 1e9)
         registered = Registered(estimate, stamp_ns, seconds, scan)
@@ -120,8 +121,7 @@ class Tracker:
     def check_mounts(self) -> None:
         """Call it after each usable scan, once its pose has been passed on."""
         if self._rig and self._last and isinstance(scan := self._last.scan, MergedScan):
-            points = self._odometry.deskewed_points
-            self._rig.mount_check.look_at(scan, self._last.estimate, points)
+            self._rig.mount_check.look_at(scan, self._last.estimate)
 
     def express(self, registered: Registered) -> Tracked | None:
         """The result for the base, or None while its mount is unknown."""
@@ -189,7 +189,7 @@ class Tracker:
     def _runs(registered: Registered) -> tuple[list[int], Array]:
         if isinstance(scan := registered.scan, MergedScan):
             return scan.part_sizes, np.array([part.T_rig_lidar[:3, 3] for part in scan.parts])
-        return [len(scan.points)], np.zeros((1, 3))
+        return [len(scan.points)], registered.estimate.sensor_origin[None]
 
     def _odom_from_start(self, T_base_sensor: Array) -> Array:
         T_odom_base, T_start_sensor = self._anchor

@@ -27,7 +27,7 @@ PAGE = Path(__file__).resolve().parent.parent / "docs/measurements/node.md"
 DRIVES = ("kitti-01", "kitti-00-dense")
 BLIND_SECONDS = 1.5
 T_FRONT_REAR = se3_exp(np.array([0, 0, 0, 0, 0, np.pi]))
-WRONG_MOUNTS = {  # as twists, in metres and degrees
+WRONG_MOUNTS: dict[str, list[float]] = {  # as twists, in metres and degrees
     "0.3 m to the side": [0, 0.3, 0, 0, 0, 0],
     "2 degrees of pitch": [0, 0, 0, 0, 2, 0],
     "5 degrees of yaw": [0, 0, 0, 0, 0, 5],
@@ -63,7 +63,7 @@ def halves(scans: Iterable[Scan], is_blind: Callable[[int, float], bool]) -> Ite
         start = scan.stamp if start is None else start
         points = scan.points[:, :3]
         for lidar, rows in enumerate((points[:, 0] >= 0, points[:, 0] < 0)):
-            own = points[rows] * np.float32([-1, -1, 1] if lidar else [1, 1, 1])
+            own = points[rows] * np.array([-1, -1, 1] if lidar else [1, 1, 1], np.float32)
             own = own * np.nan if is_blind(lidar, scan.stamp - start) else own
             times = None if scan.point_times is None else scan.point_times[rows]
             yield Scan(own, scan.stamp_ns, times, ("front", "rear")[lidar], lidar=lidar)

@@ -6,7 +6,6 @@ import argparse
 import os
 import platform
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +20,8 @@ from adaptive_odom.simulation.inertial import Imu
 from adaptive_odom.simulation.scenes import build_scene
 from adaptive_odom.simulation.sensors import SWEEP
 from benchmarks import report
+from benchmarks.node_latency import PAGE, cpu_seconds
 
-ROOT = Path(__file__).resolve().parent.parent
 IMU = Imu(rate=400.0)
 WARM_UP = 40  # scans, in which the estimator finds its velocity and learns the IMU
 LATENESS = 20  # samples, or 50 ms
@@ -33,11 +32,6 @@ class Run(NamedTuple):
     imu_wait: float  # ms per scan
     imu_state: str
     prediction_rate: float  # Hz
-
-
-def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def interleaved(
@@ -83,7 +77,7 @@ def run(messages: Sequence[Scan | ImuSample], with_predictions: bool = False) ->
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.node_imu", description=__doc__)
     parser.add_argument("--seconds", type=int, default=20, help="of each run (default: 20)")
-    parser.add_argument("--write", action="store_true", help="put the table in docs/node.md")
+    parser.add_argument("--write", action="store_true", help=f"put the table in {PAGE.name}")
     args = parser.parse_args()
     if args.seconds < 3:
         parser.error("--seconds must be at least 3")
@@ -115,7 +109,7 @@ def main() -> None:
         verdict = report.verdict(result.core_share - base <= 10)
         print(f"{name}: IMU {result.imu_state}. At most 10 % of a core added: {verdict}")
     if args.write:
-        report.rewrite(ROOT / "docs/node.md", "imu-benchmark", text)
+        report.rewrite(PAGE, "imu-benchmark", text)
 
 
 if __name__ == "__main__":

@@ -54,6 +54,7 @@ def shuttle(mount: Array) -> list[Scan]:
         scan, _ = scene.scan(number)
         points = np.full((POINTS, 3), np.nan, np.float32)
         points[: len(scan.points)] = scan.points
+        assert scan.point_times is not None
         times = np.resize(scan.point_times, POINTS)
         out.append(Scan(points, 0, times))
         back.append(Scan(points, 0, times.max() - times))

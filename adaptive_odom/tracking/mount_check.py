@@ -49,7 +49,7 @@ class MountCheck:
     def corrected(self, lidar: int, given: Array | None, if_none: str) -> Array | None:
         """T_rig_lidar as it is to be used, or None. `if_none` is what to say of a missing one."""
         mount = self._mounts.get(lidar)
-        if mount and not np.array_equal(mount.given, given):
+        if mount and not np.all(mount.given == given):
             self._mounts, mount = {}, None  # each finding is relative to the others
         if mount is None:
             mount = _Mount(given, np.eye(4) if given is None else given, given is not None)

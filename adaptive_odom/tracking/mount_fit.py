@@ -155,5 +155,5 @@ def _twist_system(twists: Array, T_reference_lidar: Array, is_planar: bool) -> A
         rows[:3, 3:] = hat(twist[:3])
     axes = PLANAR_AXES if is_planar else list(range(6))
     weights = (1 / np.sqrt(len(twists)) / (noise**2 + residuals**2 / 4))[:, axes].ravel()
-    jacobian, residuals = jacobian[:, axes].reshape(-1, 6), residuals[:, axes].ravel()
-    return np.asarray(jacobian.T * weights @ np.column_stack([jacobian, residuals]))
+    stacked = jacobian[:, axes].reshape(-1, 6)
+    return np.asarray(stacked.T * weights @ np.column_stack([stacked, residuals[:, axes].ravel()]))

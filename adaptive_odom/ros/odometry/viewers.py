@@ -31,7 +31,7 @@ class Viewers:
     def publish_deskewed(self, tracked: Tracked) -> tuple[tuple[int, Array], ...]:
         """Returns how many of the cloud's rows are each LiDAR's, and where that is."""
         sizes, origins = self._tracker.ray_runs()
-        kept = np.empty(0, np.intp)
+        kept: Array = np.empty(0, np.intp)
         if self._deskewed.get_subscription_count():
             points = self._tracker.deskewed_points()
             kept = np.flatnonzero(np.isfinite(points[:, 0]))

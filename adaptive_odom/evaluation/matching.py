@@ -45,6 +45,18 @@ class Pairs:
         offsets: Array = (self.alignment(best_fit) @ self.poses - self.reference_poses)[:, :3, 3]
         return offsets
 
+    def unit_ratio(self) -> float | None:
+        """How many times as wide the reference's path is, if that suggests another unit."""
+        ours, theirs = (
+            p[:, :3, 3] - p[:, :3, 3].mean(axis=0) for p in (self.poses, self.reference_poses)
+        )
+        our_size, their_size = np.linalg.norm(ours), np.linalg.norm(theirs)
+        if np.ptp(ours, axis=0).max() < SHORTEST_TELLING_PATH or not their_size:
+            return None
+        likeness = np.linalg.norm(ours.T @ theirs, "nuc") / (our_size * their_size)
+        ratio = float(their_size / our_size)
+        return ratio if likeness > 0.99 and not 1 / 3 < ratio < 3 else None
+
     def axes_disagree(self) -> bool:
         """Whether the steps agree in length and not in direction, as when frames are mixed up."""
         if not self.has_orientation:

@@ -155,6 +155,11 @@ class Run:
             ending = "failed"
         if pairs and in_map and (usable & in_map.placed).sum() > 1:
             map_pairs = self._pairs(in_map.poses, usable & in_map.placed, "in the map ")
+        if pairs and (ratio := pairs.unit_ratio()):
+            recording.warn(
+                f"{recording.reference_name} has the estimate's shape at {ratio:.3g} times its "
+                "size. If it or the scans are not in metres, state the unit in a header: x [mm]"
+            )
         if pairs and pairs.axes_disagree():
             recording.warn(
                 f"{recording.reference_name} moves as far as the estimate, but along other axes, "

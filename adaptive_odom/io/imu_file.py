@@ -12,20 +12,38 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.io.atomic import write_atomically
 from adaptive_odom.io.reference.poses import are_rotations, from_matrices
 from adaptive_odom.io.samples import sweep_end_ns
-from adaptive_odom.io.text.stamps import TimeColumns, named_time, read_stamps, two_part_time
+from adaptive_odom.io.text import units, words
+from adaptive_odom.io.text.columns import GUESSED, Found, Vector, factors_of, find_columns
+from adaptive_odom.io.text.stamps import (
+    TimeColumns,
+    described,
+    named_time,
+    read_stamps,
+    time_in_first_column,
+    two_part_time,
+)
 from adaptive_odom.io.text.table import Table, read_table
 from adaptive_odom.io.trajectory_file import format_stamp
 from adaptive_odom.scan import ImuSample, Message, Scan
 
 SAMPLES_FILE, MOUNT_FILE = "imu.csv", "T_lidar_imu.txt"
 SLOWEST_IMU = 0.3  # s between samples; in ms, this is the interval at 3.3 kHz
-RATE = r"([wg]|w_.*|.*(gyr(o|oscope)?|omega|ang(ular)?[._ ]?(vel(ocity)?|rate)))[._ /]?{}(_.*)?"
-FORCE = r"(a|a_.*|(?!.*ang).*acc(el(eration|erometer)?)?)[._ /]?{}(_.*)?"
+_RATE_WORDS, _ROTATION = words.GYRO | {"w", "g"}, words.SPEED | {"ang", "rot", "rotation"}
+RATES = [
+    Vector("angular velocity", axes, units.RATES, _RATE_WORDS, _ROTATION)
+    for axes in ("x y z", "0 1 2", "roll pitch yaw")
+]
+FORCES = [
+    Vector("acceleration", axes, units.ACCELERATIONS, words.ACCELERATION | {"a"})
+    for axes in ("x y z", "0 1 2")
+]
+NAMES = "Name the columns time, wx, wy, wz, ax, ay, az"
+OUT_OF_ORDER = 0.4  # share of the steps that go back; stamps taken on arrival have fewer
 GRAVITY = 9.81  # m/s²
 
 
 class ImuLog(NamedTuple):
-    stamps_ns: Array  # (N,), in the file's order
+    stamps_ns: Array  # (N,), in the file's order, unless that is not time's
     angular_velocities: Array  # (N, 3)
     accelerations: Array  # (N, 3)
 
@@ -33,16 +51,20 @@ class ImuLog(NamedTuple):
 def read_imu(path: Path, warn: Callable[[str], None] = lambda _: None) -> ImuLog:
     """Columns go by their names, or else are time, angular velocity and acceleration."""
     table = read_table(path)
-    rate, force = (table.named([n.format(axis) for axis in "xyz"]) for n in (RATE, FORCE))
-    time = named_time(table)
+    rate, force = find_columns(table, RATES), find_columns(table, FORCES)
     if rate and force:
-        values = table.numbers(rate + force, finite=False)
-        label = table.names[rate[0]] + table.units[rate[0]]
-        if any(mark in label for mark in ("deg", "°", "dps")):
-            values[:, :3] = np.radians(values[:, :3])
+        time, remark = _named_time(table, [*rate.columns, *force.columns])
     else:
-        time, values = _unnamed(table, warn)
-    stamps_ns = read_stamps(table, time or TimeColumns(0), warn, SLOWEST_IMU)
+        time, rate, force, remark = _by_place(table, rate, force)
+    if remark:
+        warn(f"{path}: {remark}")
+    values = table.numbers([*rate.columns, *force.columns], finite=False)
+    values *= [f for found in (rate, force) for f in factors_of(table, found.vector, found.columns)]
+    stamps_ns = read_stamps(table, time, warn, SLOWEST_IMU)
+    steps = np.diff(stamps_ns)
+    if (steps < 0).sum() > OUT_OF_ORDER * np.count_nonzero(steps):
+        order = np.argsort(stamps_ns, kind="stable")
+        stamps_ns, values = stamps_ns[order], values[order]
     return ImuLog(stamps_ns, values[:, :3], values[:, 3:])
 
 
@@ -91,19 +113,54 @@ def merged(messages: Iterable[Message], log: ImuLog, frame_id: str) -> Iterator[
     yield from samples
 
 
-def _unnamed(table: Table, warn: Callable[[str], None]) -> tuple[TimeColumns | None, Array]:
+def _named_time(table: Table, used: list[int]) -> tuple[TimeColumns, str]:
+    if time := named_time(table):
+        return time, ""
+    time, remark = time_in_first_column(table, used)
+    if time is None:
+        raise ValueError(f"{table.path} has no column named 'time'")
+    return time, remark
+
+
+def _by_place(
+    table: Table, rate: Found | None, force: Found | None
+) -> tuple[TimeColumns, Found, Found, str]:
+    """Those found by name must be where the values put them. Also returns the warning."""
     width = table.width()
-    time = two_part_time(table) if width == 8 else None
-    if width != 7 and time is None:
+    time = TimeColumns(0) if width == 7 else two_part_time(table) if width == 8 else None
+    if time is None:
+        table.unread_header("", False, NAMES)
         raise ValueError(
             f"{table.path} has {width} values per line; an IMU file has 7 "
             "(time, wx, wy, wz, ax, ay, az), or a header row with those names"
         )
-    values = table.numbers(range(width - 6, width), finite=False)
+    rates, forces = list(range(width - 6, width - 3)), list(range(width - 3, width))
+    first, second = (_gravity_in(table, columns) for columns in (rates, forces))
+    is_swapped = first > second
+    if is_swapped:
+        rates, forces = forces, rates
+    pairs = ((rate, rates), (force, forces))
+    is_confirmed = first != second and all(not f or f.columns == own for f, own in pairs)
+    is_confirmed &= all(_names_allow(table, columns) for columns in (rates, forces))
+    reading = "ax ay az wx wy wz" if is_swapped else "wx wy wz ax ay az"
+    remark = table.unread_header(f"{described(time)} {reading}", is_confirmed, NAMES)
+    if is_swapped and not remark:
+        remark = "it is read as acceleration first, as those three columns hold gravity"
+    return time, Found(RATES[0], rates, GUESSED), Found(FORCES[0], forces, GUESSED), remark
+
+
+def _gravity_in(table: Table, columns: list[int]) -> int:
+    """2 if the columns mostly have its size in m/s², 1 if in g, as a steady turn may, or 0."""
     with np.errstate(all="ignore"):
-        sizes = np.linalg.norm(values.reshape(-1, 2, 3), axis=2)
-    first, second = ((abs(sizes / GRAVITY - 1) < 0.15).mean(axis=0) > 0.5).tolist()
-    if first and not second and not (abs(sizes[:, 1] - 1) < 0.15).mean() > 0.5:
-        warn(f"{table.path} is read as acceleration first, as those three columns hold gravity")
-        values = np.roll(values, 3, axis=1)
-    return time, values
+        sizes = np.linalg.norm(table.numbers(columns, finite=False), axis=1)
+    in_si, in_g = ((abs(sizes / size - 1) < 0.15).mean() > 0.5 for size in (GRAVITY, 1))
+    return 2 if in_si else int(in_g)
+
+
+def _names_allow(table: Table, columns: list[int]) -> bool:
+    """Whether no name speaks of another axis, or of another sensor."""
+    names = [set(words.words_of(name)) for name in table.names[columns[0] :][:3]]
+    others = words.DERIVED | words.POSITION | words.ANGLE | words.TIME | {"roll", "pitch", "yaw"}
+    return not any(
+        name & (others | set("xyz") - {axis}) for name, axis in zip(names, "xyz", strict=False)
+    )

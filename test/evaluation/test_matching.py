@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from recorded import START_NS
+from recorded import START_NS, winding_poses
 
 from adaptive_odom.evaluation.matching import Pairs, match
 from adaptive_odom.geometry import se3_exp
@@ -56,3 +56,13 @@ def test_mixed_up_axes_are_told_from_a_poor_estimate():
     assert not disagree(OURS.poses, turned @ OURS.poses @ noise)  # another world frame is fine
     assert not disagree(sampled(np.arange(50) / 30).poses, OURS.poses)
     assert not disagree(np.array(noise), np.array(other_noise))  # standing still
+
+
+@pytest.mark.parametrize(
+    ("scale", "ratio"), [(1000, 1000), (3.28, 3.28), (0.001, 0.001), (1.1, None)]
+)
+def test_a_reference_in_another_unit_shows_by_its_size(scale, ratio):
+    poses = winding_poses(20)
+    scaled = poses[7] @ poses
+    scaled[:, :3, 3] *= scale
+    assert Pairs(np.arange(20), poses, scaled).unit_ratio() == pytest.approx(ratio)

@@ -44,6 +44,8 @@ LAYOUTS = {  # the rows, and the intensities and times in them
 AMBIGUOUS = {
     "by columns": rows(SHARES).T.copy(),
     "time first": np.column_stack([TIMES, POINTS]).astype("f4"),
+    "ms first": np.column_stack([TIMES * 1e3, POINTS]).astype("f4"),
+    "intensity first": np.column_stack([SHARES * 255, POINTS]).astype("f4"),
     "centimetres": (rows(SHARES) * 100).astype("i2"),
     "halves": rows(SHARES, kind="f2"),
     "big-endian": rows(SHARES, kind=">f4"),

@@ -207,6 +207,34 @@ def test_each_format_gives_points_intensities_and_times(tmp_path, name):
     assert recording.warnings == []
 
 
+AHEAD = POINTS[:, 0] > 0
+SHUFFLED = np.random.default_rng(0).permutation(len(POINTS))
+
+
+@pytest.mark.parametrize("rows", [np.s_[:], AHEAD, SHUFFLED], ids=["all", "ahead", "shuffled"])
+@pytest.mark.parametrize(
+    "layout", ["IP", "TP", "TIP", "ITP", "IPT", "PI", "PT", "PIT", "PV", "P0"], ids=str
+)
+def test_x_is_found_among_unnamed_columns_that_have_the_size_of_lengths(tmp_path, layout, rows):
+    """Points, Intensities up to 255, Times in ms, radial Velocities and zeros."""
+    columns = {
+        "P": POINTS,
+        "I": SHARES * 255,
+        "T": TIMES * 1e3,
+        "V": SHARES * 9 - 4,
+        "0": 0 * TIMES,
+    }
+    np.savetxt(tmp_path / "0.xyz", np.column_stack([columns[c] for c in layout])[rows])
+    (scan,) = open_recording(tmp_path / "0.xyz")
+    np.testing.assert_allclose(scan.points, POINTS[rows], atol=1e-6)
+
+
+def test_unnamed_columns_that_stay_in_doubt_are_refused(tmp_path):
+    np.savetxt(tmp_path / "0.xyz", np.random.default_rng(0).uniform([0, -9, -9, -9], 9, (400, 4)))
+    with pytest.raises(ValueError, match="do not show whether column 1 is x"):
+        read_cloud(tmp_path / "0.xyz")
+
+
 def test_labels_and_poses_are_not_taken_for_scans(tmp_path):
     for folder, suffix in (("lidar", ".npy"), ("poses", ".txt"), ("labels", ".npy")):
         (tmp_path / folder).mkdir()

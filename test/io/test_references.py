@@ -63,7 +63,6 @@ LAYOUTS = {
         XYZ,
     ),
     "q0 first": ("time,x,y,z,q0,q1,q2,q3", STAMPS, XYZ, np.roll(QUATERNIONS, 1, axis=1)),
-    "unknown names": ("time,x,y,z,a,b,c,d", STAMPS, XYZ, QUATERNIONS),
     "mm": ("date,x [mm],y [mm],z [mm],qx,qy,qz,qw", DATES, XYZ * 1000, QUATERNIONS),
     "row of units": (
         "t,x,y,z,yaw,pitch,roll\nns,cm,cm,cm,°,°,°",

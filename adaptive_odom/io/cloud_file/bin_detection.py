@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from adaptive_odom.geometry import Array
+from adaptive_odom.io.cloud_file.attributes import FEWEST_ROWS
 from adaptive_odom.io.cloud_file.bin_fields import described
 from adaptive_odom.io.cloud_file.bin_format import HOW, PRESETS, RowFormat, parse_bin_format
-from adaptive_odom.io.cloud_file.columns import FEWEST_ROWS, is_coordinate
+from adaptive_odom.io.cloud_file.leading import is_coordinate
 from adaptive_odom.scan import is_return
 
 STRIDES = range(6, 129)  # bytes in a row
@@ -109,7 +110,11 @@ def _formats(content: Array, possible: list[int]) -> Iterator[RowFormat]:
         # Pairs of float32 often pass for float64, but never the other way round.
         readings = ((kind, _floats(rows, kind)) for kind in ("float32", "float64"))
         kind, points = next((pair for pair in readings if len(pair[1])), ("", rows[:0]))
-        if kind and _are_points(points) and _slots_agree(points, period // stride):
+        if (
+            kind
+            and _are_points(_with_fourth(rows, kind, points))
+            and _slots_agree(points, period // stride)
+        ):
             yield parse_bin_format(described(rows, kind, points))
         if stride == NCLT.record.itemsize and _is_nclt(rows):
             yield NCLT
@@ -133,10 +138,17 @@ def _floats(rows: Array, kind: str) -> Array:
     return values if fit else rows[:0]
 
 
+def _with_fourth(rows: Array, kind: str, points: Array) -> Array:
+    """The next number too, if it could be the z of points that begin at the second."""
+    shifted = _floats(rows[:, np.dtype(kind).itemsize :], kind)
+    return np.column_stack([points, shifted[:, 2]]) if len(shifted) else points
+
+
 def _are_points(values: Array) -> bool:
-    x, y, z = columns = values[abs(values).max(axis=1) < SIZES[1]].T
+    x, *others = values[abs(values[:, :3]).max(axis=1) < SIZES[1]].T
+    columns = np.array([x, *others[:2]])
     are_one = _are_one_coordinate(columns) or _are_one_coordinate(columns[:, : len(x) // 4])
-    return is_coordinate(x, [y, z]) and not are_one
+    return bool(is_coordinate(x, others)) and not are_one
 
 
 def _are_one_coordinate(columns: Array) -> bool:

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.cloud_file.columns import is_intensity, is_time
+from adaptive_odom.io.cloud_file.attributes import is_intensity, is_time
 
 TIME_TYPES = ("float32", "float64", "uint32", "uint64")
 LARGEST_COUNT = 1 << 28  # ns in a sweep; the bits of a float, taken for an integer, are more

@@ -9,35 +9,46 @@ import numpy as np
 
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.cloud_file.columns import UnnamedColumns, records_of
+from adaptive_odom.io.pointcloud.fields import find_field
 from adaptive_odom.io.pointcloud.layout import CloudError
-from adaptive_odom.io.text.cells import METRES_PER_UNIT, NOT_FINITE, NUMBER
-from adaptive_odom.io.text.table import read_table
+from adaptive_odom.io.pointcloud.time_field import TIME_FIELDS
+from adaptive_odom.io.reference.names import IN_SPACE
+from adaptive_odom.io.text.cells import NOT_FINITE, NUMBER
+from adaptive_odom.io.text.columns import Found, factors_of, find_columns
+from adaptive_odom.io.text.table import Table, read_table
+from adaptive_odom.io.text.time_names import time_name
 
 TABLE_SUFFIXES = (".xyz", ".csv", ".txt", ".pts", ".asc")
 MOST_FIELDS = 32  # an array with more columns than this has a point in each
-AXIS_NAMES = [
-    rf"(p|(point|pos|position|coord)s?[._ ]?)?{axis}([_ ]m)?|points(_m_xyz)?[:_]{index}"
-    for index, axis in enumerate("xyz")
-]
+NAMES = "Name the columns x, y and z"
 
 
 def read_scan_table(path: Path, unnamed: UnnamedColumns) -> Array:
     try:
         table = read_table(path).without_count_line()
-        width = table.width()
-        if not (axes := table.named(AXIS_NAMES)):
-            return unnamed.records(table.numbers(range(width), finite=False))
-        columns = {
-            name: index
-            for index, (name, cell) in enumerate(zip(table.names, table.first_row(), strict=False))
-            if name and index not in axes and (NUMBER.fullmatch(cell) or NOT_FINITE.fullmatch(cell))
-        }
-        columns |= dict(zip("xyz", axes, strict=True))
-        values = dict(zip(columns, table.numbers([*columns.values()], finite=False).T, strict=True))
+        if found := find_columns(table, IN_SPACE):
+            return _named_records(table, found)
+        table.unread_header("", False, NAMES)  # a mere remark is no reason to refuse
+        return unnamed.records(table.numbers(range(table.width()), finite=False))
     except ValueError as error:
-        raise CloudError(re.sub(rf"^{re.escape(str(path))}(, | )", "", str(error))) from error
-    for axis, index in zip("xyz", axes, strict=True):
-        values[axis] *= METRES_PER_UNIT.get(table.units[index], 1.0)
+        raise CloudError(re.sub(rf"^{re.escape(str(path))}(, |: | )", "", str(error))) from error
+
+
+def _named_records(table: Table, found: Found) -> Array:
+    cells = enumerate(table.first_row()[: table.width()])
+    numeric = [i for i, cell in cells if NUMBER.fullmatch(cell) or NOT_FINITE.fullmatch(cell)]
+    columns = {
+        name: index
+        for index in numeric
+        if index not in found.columns and (name := table.names[index].lower())
+    }
+    if not find_field(tuple(columns), TIME_FIELDS):
+        times = [index for index in columns.values() if time_name(table.names[index])]
+        columns |= {"time": times[0]} if len(times) == 1 else {}
+    columns |= dict(zip("xyz", found.columns, strict=True))
+    values = dict(zip(columns, table.numbers([*columns.values()], finite=False).T, strict=True))
+    for axis, factor in zip("xyz", factors_of(table, found.vector, found.columns), strict=True):
+        values[axis] *= factor
     return records_of(values)
 
 

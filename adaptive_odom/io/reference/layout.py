@@ -8,34 +8,34 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive_odom.io.reference import names
 from adaptive_odom.io.reference.poses import ROTATION_TOLERANCE
 from adaptive_odom.io.text.cells import NOT_FINITE
-from adaptive_odom.io.text.stamps import DATE, TimeColumns, named_time, numbered_time, two_part_time
+from adaptive_odom.io.text.columns import GUESSED, Found, factors_of, find_columns, stated_factors
+from adaptive_odom.io.text.stamps import (
+    DATE,
+    TimeColumns,
+    described,
+    named_time,
+    numbered_time,
+    time_in_first_column,
+    two_part_time,
+)
 from adaptive_odom.io.text.table import Table
+from adaptive_odom.io.text.units import DEGREE
+from adaptive_odom.io.text.words import AXES, DERIVED, SPEED, TIME, words_of
 
-POSITION = r"([tp]|p_.*|.*(pos(ition|e)?|trans(lation)?|point|loc(ation)?))?[._ /]?{}([_ ]m)?"
-QUATERNION = r"(q|q_.*|.*(quat(ernion)?|ori(entation)?|rot(ation)?))[._ /]?{}"
-ANGLE = r"(.*[._ /])?{}([._ ]?(angle|rad|deg)[a-z]*)?"
-POSITION_NAMES = (
-    [POSITION.format(axis) for axis in "xyz"],
-    [r"(.*_)?east(ing)?(_m)?", r"(.*_)?north(ing)?(_m)?", r"(.*_)?(up|alt(itude)?|height)(_m)?"],
-)
-GEODETIC_NAMES = [r"(.*[._])?lat(itude)?", r"(.*[._])?lon(g|gitude)?", r"(.*[._])?(alt.*|height)"]
-ORIENTATION_NAMES = (
-    [QUATERNION.format(axis) for axis in "xyzw"],
-    [QUATERNION.format(digit) for digit in "1230"],
-    [ANGLE.format(angle) for angle in ("roll", "pitch", "yaw")],
-    [rf"r_?{row}_?{column}" for row in "123" for column in "123"],
-    [rf"r_?{row}_?{column}" for row in "012" for column in "012"],
-)
+MATRICES = [[f"r{row}{column}" for row in rows for column in rows] for rows in ("123", "012")]
 ZERO = -1  # in place of a column that a reference in the plane does not have
 FARTHEST = 1e8  # m; a larger number is a time
 FRAME_NAME = re.compile(r"(?!n/?a$)[a-z/][\w/.-]*", re.IGNORECASE)
-ROW_NUMBER = re.compile(r"|i|id|idx|index|seq|no|(frame|scan)([_ ]?(id|idx|index|no|number))?")
+ROW_NUMBER = re.compile(r"|i|id|idx|index|seq|no|unnamed0|(frame|scan)(id|idx|index|no|number)?")
 LAYOUTS = (
     "a TUM file has 8 (time x y z qx qy qz qw) and a KITTI file has 12. "
     "Other layouts need a header row that names the columns"
 )
+NAMES = "Name the columns time, x, y, z and qx, qy, qz, qw or roll, pitch, yaw"
+FORMS = {0: "", 3: "roll pitch yaw", 4: "qx qy qz qw", 9: "a matrix by rows"}
 
 
 class Layout(NamedTuple):
@@ -44,43 +44,118 @@ class Layout(NamedTuple):
     orientation: Sequence[int] = ()  # roll, pitch, yaw; or qx, qy, qz, qw; or a matrix by rows
     geodetic: bool = False  # the position is latitude, longitude and height
     remark: str = ""  # what had to be assumed or left out
+    position_factors: Sequence[float] = (1.0, 1.0, 1.0)  # to metres, or to degrees of latitude
+    angle_factors: Sequence[float] | None = None  # to radians, if the header states the unit
 
 
 def find_layout(table: Table) -> Layout:
-    """By the header's names, or else by the number of columns and what they hold."""
+    """By the header's names. Else by the number of columns and what they hold, with a remark."""
     named = _by_names(table)
-    if named and (named.orientation or named.geodetic or not named.remark):
+    if named and (named.orientation or named.geodetic or not _unused(table, named)):
         return named
-    if named:  # the orientation may have names that are not known here, or the names be prose
-        unnamed, is_prose = _by_width(table), len(table.names) > table.width()
-        fits = unnamed and (unnamed.position == named.position or is_prose)
-        return unnamed if unnamed and fits and _is_rotation(table, unnamed) else named
-    if layout := _by_width(table):
-        return layout
-    raise ValueError(f"{table.path} has {table.width()} numbers per line; {LAYOUTS}")
+    unnamed = _by_width(table)
+    is_confirmed = bool(unnamed and _is_rotation(table, unnamed) and _names_allow(table, unnamed))
+    if named:  # the orientation may have names that are not known here
+        if unnamed and is_confirmed and list(unnamed.position) == list(named.position):
+            columns, form = table.listed(unnamed.orientation[:4]), FORMS[len(unnamed.orientation)]
+            remark = f"its columns {columns} have unknown names, and are read as {form}"
+            return _remarked(named._replace(orientation=unnamed.orientation), remark)
+        unused = ", ".join(_unused(table, named)[:12])
+        return _remarked(named, f"its columns {unused} are not used")
+    remark = table.unread_header(_described(unnamed) if unnamed else "", is_confirmed, NAMES)
+    if unnamed is None:
+        raise ValueError(f"{table.path} has {table.width()} numbers per line; {LAYOUTS}")
+    factors = factors_of(table, names.IN_SPACE[0], unnamed.position)
+    return _remarked(unnamed._replace(position_factors=factors), remark)
 
 
 def _by_names(table: Table) -> Layout | None:
-    position = next(filter(None, (table.named(names) for names in POSITION_NAMES)), [])
-    geodetic = [] if position else table.named(GEODETIC_NAMES)
-    plane = [] if position or geodetic else table.named(POSITION_NAMES[0][:2])
-    if not (position or geodetic or plane):
+    found = find_columns(table, (*names.IN_SPACE, *names.IN_PLANE))
+    if found is None:
         return None
-    found = (table.named(names) for names in ORIENTATION_NAMES)
-    orientation = [] if geodetic else next(filter(None, found), [])
-    if plane:
-        position, yaw = [*plane, ZERO], table.named([ANGLE.format("(yaw|theta)")])
-        orientation = orientation or ([ZERO, ZERO, *yaw] if yaw else [])
-    used = {*position, *geodetic, *orientation}
+    layout = _position(table, found)
+    if not layout.geodetic:
+        layout = _with_orientation(table, layout)
+    if found.rank == GUESSED:
+        layout = _remarked(layout, f"{table.listed(found.columns)} are read as the position")
     time = named_time(table)
-    if time is None and 0 not in used and not ROW_NUMBER.fullmatch(table.names[0]):
-        time = two_part_time(table) if 1 not in used else None
-        time = time or TimeColumns(0)
-    used |= {time.whole, time.fraction or time.whole} if time else {0}
-    unused = [name for index, name in enumerate(table.names) if name and index not in used]
-    remark = f"its columns {', '.join(unused[:12])} are not used"
-    remark = remark if unused and not orientation else ""
-    return Layout(time, position or geodetic, orientation, bool(geodetic), remark)
+    if time is None and not ROW_NUMBER.fullmatch("".join(words_of(table.names[0]))):
+        time, remark = time_in_first_column(table, {*layout.position, *layout.orientation})
+        layout = _remarked(layout, remark)
+    elif time is None and len(table) > 2 and (np.diff(table.numbers([0])[:, 0]) < 0).all():
+        raise ValueError(f"{table.path} has no times, and its rows are numbered backwards")
+    layout = layout._replace(time=time)
+    if layout.orientation and ZERO in layout.position and (unused := _unused(table, layout)):
+        return _remarked(layout, f"it names no z, and {', '.join(unused[:12])} are not used")
+    return layout
+
+
+def _position(table: Table, found: Found) -> Layout:
+    columns, is_geodetic = found.columns, found.vector is names.GEODETIC
+    if is_geodetic:
+        stated = stated_factors(table, found.vector, columns)
+        factors = [factor / DEGREE if factor else 1.0 for factor in stated]
+    else:
+        factors = factors_of(table, found.vector, columns)
+    if len(columns) == 2:
+        height = find_columns(table, [names.HEIGHT])
+        if height and height.rank > found.rank and "z" in words_of(table.names[height.columns[0]]):
+            height = None  # another position's
+        columns = [*columns, *(height.columns if height else [ZERO])]
+        (factor,) = stated_factors(table, names.HEIGHT, height.columns) if height else [1.0]
+        if factor is None and not is_geodetic and set(factors) != {1.0}:
+            raise ValueError(f"{table.path}: state the unit of {table.listed(columns[2:])} too")
+        factors.append(factor or 1.0)
+    return Layout(None, columns, geodetic=is_geodetic, position_factors=factors)
+
+
+def _with_orientation(table: Table, layout: Layout) -> Layout:
+    found = find_columns(table, names.ORIENTATIONS)
+    if found is None or found.rank == GUESSED:
+        plain = ["".join(words_of(name)) for name in table.names]
+        if matrix := next((cells for cells in MATRICES if set(cells) <= set(plain)), None):
+            return layout._replace(orientation=[plain.index(cell) for cell in matrix])
+    if found is None and ZERO in layout.position:
+        found = find_columns(table, [names.YAW])
+    if found is None:
+        return layout
+    stated = stated_factors(table, found.vector, found.columns)
+    shared = next(filter(None, stated), None)  # as in "roll pitch yaw (deg)"
+    padding = 3 - min(len(stated), 3)
+    factors = [1.0] * padding + [factor or shared for factor in stated] if shared else None
+    return layout._replace(orientation=[ZERO] * padding + found.columns, angle_factors=factors)
+
+
+def _unused(table: Table, layout: Layout) -> list[str]:
+    time = layout.time
+    used = {*layout.position, *layout.orientation, *((time.whole, time.fraction) if time else ())}
+    return [
+        name
+        for index, name in enumerate(table.names)
+        if index not in used and not ROW_NUMBER.fullmatch("".join(words_of(name)))
+    ]
+
+
+def _names_allow(table: Table, layout: Layout) -> bool:
+    """Whether no name speaks against the place that its column would get."""
+    places = dict(zip(layout.position, "xyz", strict=True))
+    if len(layout.orientation) == 4:
+        places |= dict(zip(layout.orientation, "xyzw", strict=True))
+    for column, axis in places.items():
+        words = set(words_of(table.names[column])) if column < len(table.names) else set()
+        if words & set(AXES) - {axis} or words & (DERIVED | SPEED | TIME):
+            return False
+    return True
+
+
+def _described(layout: Layout) -> str:
+    time = described(layout.time) if layout.time else ""
+    position = "" if len(layout.orientation) == 9 else "x y z"
+    return " ".join(filter(None, (time, position, FORMS[len(layout.orientation)])))
+
+
+def _remarked(layout: Layout, remark: str) -> Layout:
+    return layout._replace(remark="; ".join(filter(None, (layout.remark, remark))))
 
 
 def _by_width(table: Table) -> Layout | None:

@@ -10,7 +10,6 @@ import numpy as np
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.reference import poses as convert
 from adaptive_odom.io.reference.layout import ZERO, Layout, find_layout
-from adaptive_odom.io.text.cells import METRES_PER_UNIT
 from adaptive_odom.io.text.stamps import MILLISECOND, read_stamps, stated_unit
 from adaptive_odom.io.text.table import Table, read_table
 from adaptive_odom.scan import Trajectory
@@ -48,24 +47,25 @@ def read_trajectory(
     if layout.remark:
         warn(f"{path}: {layout.remark}")
     _check_orientations(table, values[:, 3:])
-    units, names = (dict(enumerate(row)) for row in (table.units, table.names))
-    labels = "".join(names.get(index, "") + units.get(index, "") for index in layout.orientation)
+    values[:, :3] *= layout.position_factors
+    if layout.geodetic:
+        is_off_earth = (abs(values[:, :2]) > (90, 360)).any(axis=1)
+        table.require(~is_off_earth, "not a latitude and a longitude in degrees")
     del table  # it is as large as the file
     if len(rows) < len(values) or (np.diff(rows) < 0).any():
         values = values[rows]
     positions, orientations = values[:, :3], values[:, 3:]
     if layout.geodetic:
         positions = convert.east_north_up(positions)
-    else:
-        positions *= [METRES_PER_UNIT.get(units.get(index, ""), 1.0) for index in layout.position]
     if orientations.shape[1] == 0:
         note("The reference has positions alone")
     elif convert.is_placeholder(orientations, positions):
         warn(f"The orientation in {path} never changes, so only its positions are used")
         orientations = orientations[:, :0]
+    elif layout.angle_factors:
+        orientations = orientations * layout.angle_factors
     elif orientations.shape[1] == 3:
-        stated = "deg" in labels or "°" in labels
-        degrees = stated or ("rad" not in labels and convert.are_degrees(orientations, positions))
+        degrees = convert.are_degrees(orientations, positions)
         orientations = np.radians(orientations) if degrees else orientations
         note(f"The reference's angles are read as {'degrees' if degrees else 'radians'}")
     return Trajectory(_poses(positions, orientations), stamps_ns, orientations.shape[1] > 0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
@@ -11,22 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_odom.geometry import Array
+from adaptive_odom.io.text.cells import NUMBER
 from adaptive_odom.io.text.table import Table, read_table
+from adaptive_odom.io.text.time_names import time_name, unit_in_brackets
+from adaptive_odom.io.text.units import NANOSECONDS
 
 SECOND, MILLISECOND, MICROSECOND, NANOSECOND = UNITS = (10**9, 10**6, 10**3, 1)  # in ns
 UNIT_NAMES = dict(
     zip(UNITS, ("seconds", "milliseconds", "microseconds", "nanoseconds"), strict=True)
 )
-UNIT_SPELLINGS = {
-    SECOND: r"s|sec(ond)?s?",
-    MILLISECOND: r"ms(ecs?)?|milli(s|[_ ]?sec(ond)?s?)",
-    MICROSECOND: r"[uμ]s(ecs?)?|micro(s|[_ ]?sec(ond)?s?)",
-    NANOSECOND: r"ns(ecs?)?|nano(s|[_ ]?sec(ond)?s?)",
-}
-TIME_NAME = re.compile(r".*(time|stamp|sec|date).*|ts?|(ts?[_ ])?[mnuμ]?s")
 DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|\+00:?00)?")
 CALENDAR = (0.9e9, 2.3e9)  # s since 1970: the years 1998 to 2042
 RISING = 0.6  # share of the steps that go forward, even if rows are stamped on arrival
+ONE_WAY = 0.75  # share of the steps; noise has a half
 SLOWEST_SCANS = 20.0  # s between rows; in ms, this is the interval of a 50 Hz scanner
 SLOWEST_CALENDAR = 3600.0  # s between rows, for times that look like dates
 
@@ -40,28 +37,94 @@ class TimeColumns(NamedTuple):
 def read_times(path: Path, warn: Callable[[str], None]) -> Array:
     """The times of scans, one per line, as int64 nanoseconds."""
     table = read_table(path)
-    columns = named_time(table) if table.width() > 1 else None
+    columns = named_time(table) if table.width() > 1 else TimeColumns(0)
     if columns is None and table.width() == 2:
         columns = two_part_time(table) or numbered_time(table)
-    if columns is None and table.width() != 1:
+        if columns and (unread := table.unread_header(described(columns), True, "")):
+            warn(f"{path}: {unread}")
+    if columns is None:
         raise ValueError(
             f"{path} must hold one time per line, written with a decimal point, "
             "or have a header row that names the column 'time'"
         )
-    return read_stamps(table, columns or TimeColumns(0), warn)
+    stamps_ns = read_stamps(table, columns, warn)
+    if len(stamps_ns) > 2 and (np.diff(stamps_ns) < 0).all():
+        raise ValueError(f"the times in {path} run backwards; list them in the order of the scans")
+    return stamps_ns
+
+
+def described(columns: TimeColumns) -> str:
+    return "sec nsec" if columns.fraction is not None else "number " * columns.whole + "time"
 
 
 def named_time(table: Table) -> TimeColumns | None:
-    named = [index for index, name in enumerate(table.names) if TIME_NAME.fullmatch(name)]
-    # `rostopic echo -p` puts the time of arrival before the message's own stamp.
-    named = [index for index in named if re.search("header.stamp", table.names[index])] or named
-    wholes = [index for index in named if stated_unit(table, index) in (None, SECOND)]
-    for fraction in named:
-        unit = stated_unit(table, fraction)
+    """The most exact name wins. Raises ValueError if two are alike in that, and differ in time."""
+    named = {i: name for i, text in enumerate(table.names) if (name := time_name(text))}
+    filled = [i for i, cell in enumerate(table.first_row()) if _is_time(cell)]
+    options = _joined(table, [i for i in named if i in filled] or list(named)[:1])
+    if len(options) > 1:  # a T may as well be a temperature
+        options = [option for option in options if _runs_one_way(table, option)] or options
+    rank = min((named[option.whole].rank for option in options), default=None)
+    best = [option for option in options if named[option.whole].rank == rank]
+    if len(best) > 1:
+        first, *others = (read_stamps(table, option, lambda _: None, 1.0) for option in best)
+        if any(abs(other - first).max() > MILLISECOND for other in others):
+            raise ValueError(
+                f"{table.path}: the time could be in any of the columns "
+                f"{table.listed([option.whole for option in best])}. Rename or remove all but one"
+            )
+    return best[0] if best else None
+
+
+def time_in_first_column(table: Table, used: Collection[int]) -> tuple[TimeColumns | None, str]:
+    """For a header that names other columns, and no time. Also returns the warning that is due."""
+    if 0 in used or not _is_time(table.first_row()[0]):
+        return None, ""
+    columns = (two_part_time(table) if 1 not in used else None) or TimeColumns(0)
+    if not _runs_one_way(table, columns):
+        return None, ""
+    return columns, f"no column is named 'time', so {table.listed([0])} is read as the time"
+
+
+def _is_time(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or DATE.fullmatch(cell))
+
+
+def _joined(table: Table, columns: list[int]) -> list[TimeColumns]:
+    """Each column by itself, but seconds together with their fraction."""
+    if len(columns) < 2:
+        return [TimeColumns(column) for column in columns]
+    units = {column: unit for column in columns if (unit := _unit_or_zero(table, column)) != 0}
+    wholes = [column for column, unit in units.items() if unit in (None, SECOND)]
+    options = {column: TimeColumns(column) for column in units or columns}
+    for fraction, unit in units.items():
         before = sorted(wholes, key=lambda whole: abs(whole + 0.5 - fraction))
-        if before and unit not in (None, SECOND) and _is_split(table, before[0], fraction, unit):
-            return TimeColumns(before[0], fraction, unit)
-    return TimeColumns(named[0]) if named else None
+        if before and unit and unit < SECOND and _is_split(table, before[0], fraction, unit):
+            options[before[0]] = TimeColumns(before[0], fraction, unit)
+            del options[fraction]
+    return list(options.values())
+
+
+def _unit_or_zero(table: Table, column: int) -> int | None:
+    try:
+        return stated_unit(table, column)
+    except ValueError:
+        return 0
+
+
+def _runs_one_way(table: Table, columns: TimeColumns) -> bool:
+    if DATE.match(table.first_row()[columns.whole]):
+        return True
+    try:
+        values = table.numbers([columns.whole])[:, 0]
+    except ValueError:
+        return False
+    return len(values) < 2 or _share_one_way(np.diff(values)) >= ONE_WAY
+
+
+def _share_one_way(steps: Array) -> float:
+    """Of the steps, those that do not go against the others. 0 if the values stand still."""
+    return max(float((steps >= 0).mean()), float((steps <= 0).mean())) if steps.any() else 0.0
 
 
 def two_part_time(table: Table) -> TimeColumns | None:
@@ -72,8 +135,8 @@ def two_part_time(table: Table) -> TimeColumns | None:
     unit = MICROSECOND if fractions.max() < 1e6 else NANOSECOND
     steps = np.diff(seconds) + np.diff(fractions) * unit / SECOND
     fills_a_second = fractions.max() * unit >= SECOND / 10
-    rises = (steps >= 0).sum() >= RISING * len(steps)
-    fits = fills_a_second and rises and _is_split(table, 0, 1, unit)
+    runs_one_way = not len(steps) or _share_one_way(steps) >= RISING
+    fits = fills_a_second and runs_one_way and _is_split(table, 0, 1, unit)
     return TimeColumns(0, 1, unit) if fits else None
 
 
@@ -88,15 +151,18 @@ def numbered_time(table: Table) -> TimeColumns | None:
 
 
 def stated_unit(table: Table, index: int) -> int | None:
-    """The unit in a header such as `time [ms]` or `stamp_ns`."""
-    if index >= len(table.names):
+    """In ns, of a header such as `time [ms]` or `stamp_ns`. ValueError if it is not known."""
+    if index >= len(table.names) or DATE.match("".join(table.first_row()[index : index + 1])):
         return None
-    name = "" if re.fullmatch("times|.*stamps", table.names[index]) else table.names[index]
-    for text, start in ((table.units[index], ""), (name, r"(.*[._ /]|time|(time)?stamp)?")):
-        for unit, spelling in UNIT_SPELLINGS.items():
-            if re.fullmatch(f"{start}({spelling})", text):
-                return unit
-    return None
+    try:
+        in_brackets = unit_in_brackets(table.units[index])
+    except KeyError:
+        raise ValueError(
+            f"{table.path}: the column {table.listed([index])} has no known unit of time. "
+            f"State one in brackets, such as {NANOSECONDS.usual}"
+        ) from None
+    name = time_name(table.names[index])
+    return in_brackets or (name.unit if name else None)
 
 
 def read_stamps(
@@ -114,7 +180,7 @@ def read_stamps(
         return stamps_ns
     largest = largest_unit(values)
     unit = stated_unit(table, columns.whole)
-    if unit is None or unit > largest:
+    if unit is None or abs(values).max() * unit >= 2.0**63:
         unit = likely_unit(values, slowest)
         if unit != largest:
             warn(

@@ -18,10 +18,10 @@ from adaptive_odom.io.text.cells import (
     NUMBER,
     NUMERALS,
     cells_of_row,
-    header,
     is_row,
     plain_rows,
 )
+from adaptive_odom.io.text.header import Header, find_header
 from adaptive_odom.io.text.lines import MEGABYTE, read_blocks
 
 LARGEST_TABLE = 256 * MEGABYTE
@@ -40,9 +40,16 @@ class _Rows(NamedTuple):
 @dataclass(frozen=True)
 class Table:
     path: Path
-    names: list[str]  # of the columns, in lower case; empty without a header row
-    units: list[str]  # what stands in brackets after each name
+    header: Header
     _parts: list[_Rows]
+
+    @property
+    def names(self) -> list[str]:
+        return self.header.names
+
+    @property
+    def units(self) -> list[str]:
+        return self.header.units
 
     def __len__(self) -> int:
         return sum(len(part.lines) for part in self._parts)
@@ -58,10 +65,23 @@ class Table:
                 raise self._error(part.lines[0], f"{part.width} values, not {width}")
         return width
 
-    def named(self, patterns: Sequence[str]) -> list[int]:
-        """The first column whose name matches each pattern; empty unless all are there."""
-        matches = [[i for i, n in enumerate(self.names) if re.fullmatch(p, n)] for p in patterns]
-        return [indices[0] for indices in matches] if all(matches) else []
+    def listed(self, columns: Sequence[int]) -> str:
+        """Their names and units, for a message."""
+        names = (f"'{self.names[c]}{f' [{self.units[c]}]' * bool(self.units[c])}'" for c in columns)
+        return ", ".join(names)
+
+    def unread_header(self, reading: str, is_confirmed: bool, remedy: str) -> str:
+        """Call it before going by the columns' places. Returns the warning, if one is due.
+
+        Raises ValueError if there surely is a header, and the values do not confirm the reading.
+        """
+        if not self.header.line:
+            return ""
+        problem = "is not understood" if self.names else f"does not fit its {self.width()} columns"
+        problem = f"its header '{self.header.line[:80]}' {problem}"
+        if self.header.is_certain and not is_confirmed:
+            raise ValueError(f"{self.path}: {problem}. {remedy}")
+        return f"{problem}, so the columns are read as {reading}"
 
     def first_row(self) -> list[str]:
         return self._parts[0].cells.split("\n")[: self._parts[0].width]
@@ -72,7 +92,7 @@ class Table:
             1,
             1,
         )
-        return Table(self.path, self.names, self.units, self._parts[counted:])
+        return Table(self.path, self.header, self._parts[counted:])
 
     def column(self, index: int) -> Iterator[str]:
         """Cells as written, since a float would round nanoseconds away."""
@@ -125,8 +145,9 @@ def read_table(path: Path) -> Table:
         lines = block.split("\n")
         first, line_count = line_count + 1, line_count + len(lines)
         skipped = 0
-        while not parts and skipped < len(lines) and not is_row(cells_of_row(lines[skipped])):
-            titles.extend(filter(str.strip, lines[skipped : skipped + 1]))
+        while not parts and skipped < len(lines) and _is_title(lines, skipped):
+            if re.search(r"[^\W\d]|°", lines[skipped]):
+                titles.append(lines[skipped])
             skipped += 1
             if first + skipped > MOST_TITLE_LINES:
                 raise ValueError(f"{path} holds no numbers in its first {MOST_TITLE_LINES} lines")
@@ -137,11 +158,19 @@ def read_table(path: Path) -> Table:
             raise ValueError(f"{path} is no table: the length of its rows keeps changing")
     if not parts:
         raise ValueError(f"{path} holds no rows of numbers")
-    names, units = header(titles, max(part.width for part in parts))
+    header = find_header(titles, max(part.width for part in parts))
     margin = _empty_columns(parts)
     if margin:
         parts = [_without_margin(part, margin) for part in parts]
-    return Table(path, names[margin:], units[margin:], parts)
+    return Table(path, header.without_first(margin), parts)
+
+
+def _is_title(lines: list[str], index: int) -> bool:
+    cells = cells_of_row(lines[index])
+    numbers = [cell for cell in cells if cell]
+    # pandas calls columns without names 0, 1, 2 and so on.
+    counts = len(numbers) > 2 and numbers == [str(number) for number in range(len(numbers))]
+    return not is_row(cells) or (counts and "." in "".join(lines[index + 1 : index + 2]))
 
 
 def _parts_of(lines: list[str], first: int, has_points: bool) -> Iterator[_Rows]:

@@ -18,6 +18,7 @@ from adaptive_odom.evaluation.report.figures import draw_overview
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io.frames import StaticFrames
 from adaptive_odom.odometry import Odometry
+from adaptive_odom.ros.playback.zenoh import prefer_dds
 from adaptive_odom.scan import ImuSample, Scan
 from adaptive_odom.simulation.inertial import Imu
 from adaptive_odom.simulation.scenes import build_scene
@@ -47,6 +48,7 @@ def main(args: argparse.Namespace) -> int:
         print("Running offline, without ROS 2", flush=True)
         poses, alpha, c = _offline(messages, imu.T_lidar_imu)
     else:
+        prefer_dds()  # before rclpy is imported
         from adaptive_odom.ros.playback.round_trip import through_the_node
 
         print("Playing over DDS into the node, which runs in another process", flush=True)

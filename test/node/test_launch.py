@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 import pytest
 from colcon_workspace import build
-from diagnostic_msgs.msg import DiagnosticArray, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import PointCloud2
@@ -73,15 +73,20 @@ def test_a_bag_is_played_and_mapped_and_ends_the_launch(installed, rig, scans, t
 def map_some(rig, scans):
     reports = rig.hear(DiagnosticArray, "/diagnostics")
     rig.wait_for_log("Waiting: no scan")
-    rig.feed(scans[:4])
-    mapped = KeyValue(key="scans", value="4")
-    rig.wait(lambda: any(mapped in report.status[0].values for report in reports))
+    lidar, unsent = rig.peer.create_publisher(PointCloud2, "points", 10), iter(scans)
+    # One scan for each report, since the nodes may not have found each other yet.
+    while not any(
+        v.key == "scans" and int(v.value) > 2 for r in reports for v in r.status[0].values
+    ):
+        lidar.publish(scan_message(next(unsent)))
+        reports.clear()
+        rig.wait(lambda: any(report.status[0].name.endswith(": map") for report in reports))
 
 
 def test_a_map_that_cannot_be_saved_fails_the_launch(installed, rig, scans, tmp_path):
     (folder := tmp_path / "stick").mkdir()
     arguments = [f"namespace:={rig.namespace}", "mapping:=true", f"map_file:={folder}/site.pcd"]
-    launch = rig.spawn(*LAUNCH, *arguments, "queue_size:=4", **installed)
+    launch = rig.spawn(*LAUNCH, *arguments, **installed)
     map_some(rig, scans)
     shutil.rmtree(folder)
     assert rig.interrupt(launch) == 1 and "The map was not saved" in rig.log
@@ -89,7 +94,7 @@ def test_a_map_that_cannot_be_saved_fails_the_launch(installed, rig, scans, tmp_
 
 def test_closing_the_terminal_saves_the_map(installed, rig, scans, tmp_path):
     arguments = [f"namespace:={rig.namespace}", "mapping:=true", f"map_file:={tmp_path}/site.pcd"]
-    launch = rig.spawn(*LAUNCH, *arguments, "queue_size:=4", start_new_session=True, **installed)
+    launch = rig.spawn(*LAUNCH, *arguments, start_new_session=True, **installed)
     map_some(rig, scans)
     os.killpg(launch.pid, signal.SIGHUP)
     assert launch.wait() == -signal.SIGHUP  # and the nodes' output has nowhere to go

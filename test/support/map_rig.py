@@ -14,7 +14,7 @@ from adaptive_odom.ros.mapping.node import MapNode
 from adaptive_odom.ros.messages import LATCHED, TFMessage, cloud_message, header_of, pose_message
 from adaptive_odom.ros.scan_status import ScanStatus, status_message
 
-IDENTITY = np.eye(4)
+IDENTITY, POSE = np.eye(4), "adaptive_odom_map/pose"
 TF_REMAPS = ("-r", "/tf:=map_tf", "-r", "/tf_static:=map_tf_static")
 PRIVATE = ("-r", "/diagnostics:=map_diagnostics", *TF_REMAPS)
 
@@ -34,7 +34,7 @@ class Mapping:
     def __init__(self, rig, *arguments, **settings):
         self.rig, self.node, self._publishers = rig, make_node(rig, *arguments, **settings), {}
         rig.executor.add_node(self.node)
-        self.poses = self.listen(PoseStamped, "adaptive_odom_map/pose")
+        self.poses = self.listen(PoseStamped, POSE)
         self._reports = self.listen(DiagnosticArray, "map_diagnostics")
 
     def listen(self, message_type, topic, listeners=1):
@@ -84,6 +84,17 @@ class Mapping:
             self.send("adaptive_odom/deskewed_points", cloud_message(header, scan.points))
             self.send("adaptive_odom/status", status_message(status, frame))
             self.rig.wait(lambda taken=taken: self.node._done > taken)
+
+    def close(self):
+        """As at Ctrl-C, on the thread that spins it."""
+        self.rig.wait(self.rig.executor.create_task(self._close).done)
+        for publisher in self._publishers.values():
+            self.rig.peer.destroy_publisher(publisher)
+        self.rig.wait(lambda: not self.rig.peer.count_publishers(f"{self.rig.namespace}/{POSE}"))
+
+    def _close(self):
+        self.rig.executor.remove_node(self.node)
+        self.node.destroy_node()
 
     def wait_for_report(self, text):
         self._reports.clear()

@@ -40,8 +40,9 @@ def launch_actions(context: LaunchContext) -> list[Action]:
     request = read_request(passed, inherited, pushed, LOGGER.warning)
     _claim_name(context, request.node_name)
     options, parameters = request.options, request.odometry_parameters
-    listeners = {}  # by the topic on which each has to hear a bag's first scan
-    mappers, viewers = [], []
+    listeners: dict[str, Node] = {}  # by the topic on which each has to hear a bag's first scan
+    mappers: list[Node] = []
+    viewers: list[Node] = []
     if request.has_map_node:
         node = _node(
             request, "map_node", MAP_NODE, request.map_parameters, sigterm_timeout=SAVING_TIME

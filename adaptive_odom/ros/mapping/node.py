@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ from adaptive_odom.ros.mapping.views import Views
 from adaptive_odom.ros.messages import check_topic_name
 from adaptive_odom.ros.scan_status import ray_origins, read_status
 
+CHECKPOINT_PERIOD = 2.0  # s
 QUIET = {"throttle_duration_sec": 5.0}
 NO_TRACK = Fix(None, "searching", "the odometry has no track yet")
 HOW_TO_HINT = "Use RViz's 2D Pose Estimate, or start with the parameter initial_pose"
@@ -50,7 +52,8 @@ class MapNode(Node):
             source = settings.odometry_node
             check_topic_name(f"{source}/status")
             check_topic_name(settings.grid_topic)
-            self._job = Building(settings) if settings.builds_map else Localising(settings)
+            job = Building if settings.builds_map else Localising
+            self._job: Building | Localising = job(settings, self.get_logger())
         except (ValueError, OSError, ParameterException) as error:
             super().destroy_node()
             raise ValueError(str(error)) from None
@@ -73,14 +76,21 @@ class MapNode(Node):
         self.create_subscription(PointCloud2, f"{source}/deskewed_points", self._on_cloud, 20)
         saving = MutuallyExclusiveCallbackGroup()  # the other callbacks go on during a save
         self.create_service(Trigger, "~/save_map", self._on_save, callback_group=saving)
-        self.create_timer(0.5, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        steady = Clock(clock_type=ClockType.STEADY_TIME)  # simulated time may never start
+        self.create_timer(0.5, self._on_timer, clock=steady)
+        if isinstance(self._job, Building):
+            self.create_timer(
+                CHECKPOINT_PERIOD, partial(self._work, self._job.checkpoint), clock=steady
+            )
 
     def destroy_node(self) -> None:
         """Works off the waiting scans, and saves what is unsaved."""
         self._worker.shutdown()
-        if self._job.has_unsaved:
+        if isinstance(self._job, Building) and self._job.has_unsaved:
             self.get_logger().info("Saving the map before shutting down")
             self.has_failed = not self._save()[0]
+            if self.has_failed and self._job.journal.exists():
+                self.get_logger().error(f"The next start recovers it from {self._job.journal}")
         self._job.close()
         super().destroy_node()
 
@@ -118,11 +128,15 @@ class MapNode(Node):
             self._broadcaster.add(pose, fix.T_map_odom)
             self._outputs.send_pose(pose, fix)
             self._hints.follow(pose)
+            if fix.T_map_odom is not None:
+                self._views.T_map_base = fix.T_map_odom @ pose.T_odom_base
 
     async def _on_save(self, _: Any, response: Any) -> Any:
         answer = Future(executor=self.executor)
         self._worker.submit(lambda: answer.set_result(self._save()))
         response.success, response.message = await answer
+        if response.success:
+            self._views.renew_grid(self._stamp_ns)
         return response
 
     def _on_timer(self) -> None:

@@ -21,6 +21,7 @@ VIEWS = 8  # for one fit
 # The next view is taken after so many metres or radians, within these limits in seconds.
 SPACING, SOONEST, LATEST = np.array([0.5, 0.2]), 0.19, 0.49
 NOTABLE = np.repeat([0.05, math.radians(0.5)], 3)  # less does no harm, and may be a sensor's bias
+CLOCK_ERROR = 0.03  # s; by which two LiDARs' stamps may differ, which looks like a shift ahead
 SIGNIFICANT = 3.0  # standard deviations
 KNOWN = 2 * NOTABLE  # the standard deviation at which a LiDAR that was left out is taken in
 FAR_OFF = math.radians(20.0)  # a fit does not find its way from there
@@ -38,6 +39,7 @@ def is_notable(change: Array) -> bool:
 class Survey:
     def __init__(self, config: Config) -> None:
         self._config, self.motion = config, OwnMotion(config)
+        self._speeds: Array = np.zeros(6)  # the LiDAR's mean speeds during the last fit's views
         self._has_failed = False  # the last fit, from the mount in use
         self._views: list[tuple[View, View]] = []  # the reference's, and its own
         self._viewed: Estimate | None = None
@@ -64,6 +66,7 @@ class Survey:
             if self._found:
                 start = self._found.T_reference_lidar
             twists, views, self._views = self.motion.take_new_twists(), self._views, []
+            self._speeds = np.abs(twists[:, 1].mean(axis=0)) if len(twists) else np.zeros(6)
             self._fitting = fit_mount(views, twists, start, reference.is_flat, part.is_flat)
         return None
 
@@ -93,14 +96,15 @@ class Survey:
         judged = np.isin(range(6), PLANAR_AXES) | (not is_flat)
         is_known = bool((found.deviations < KNOWN)[judged].all())
         change = judged * se3_log(invert(mount) @ found.T_reference_lidar)
-        is_off = np.abs(change) > np.maximum(NOTABLE, SIGNIFICANT * found.deviations)
+        bias = CLOCK_ERROR * self._speeds
+        is_off = np.abs(change) > np.maximum(NOTABLE, SIGNIFICANT * found.deviations + bias)
         if is_in_use and not is_off.any():
             return mount if is_known else None
         if joint is None or not (is_in_use or is_known):
             return None
         if not is_in_use:
             return found.T_reference_lidar
-        return np.asarray(mount @ se3_exp(change * (np.abs(change) > 2 * found.deviations)))
+        return np.asarray(mount @ se3_exp(change * (np.abs(change) > 2 * found.deviations + bias)))
 
 
 def _joined(one: MountFit, other: MountFit) -> MountFit | None:

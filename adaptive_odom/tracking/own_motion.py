@@ -47,6 +47,14 @@ def _is_planar(velocities: Array) -> Array:
     return np.asarray(beyond < OUT_OF_PLANE * np.linalg.norm(velocities, axis=1))
 
 
+def _angle(ones: Array, others: Array) -> float:
+    """Between rows of unit vectors. Noise turns each another way, and a mount turns all alike."""
+    sines, cosines = np.cross(ones, others), np.einsum("ij,ij->i", ones, others)
+    error = np.sqrt(sines.var(axis=0, ddof=1).sum() / len(sines))
+    sine = max(float(np.linalg.norm(sines.mean(axis=0)) - 2 * error), 0.0)
+    return min(math.atan2(sine, cosines.mean()), math.acos(np.clip(np.median(cosines), -1, 1)))
+
+
 class OwnMotion:
     """Compares one LiDAR's twists with the reference LiDAR's."""
 
@@ -87,11 +95,8 @@ class OwnMotion:
 
     def angle(self, T_reference_lidar: Array) -> float:
         """Radians between the two's velocities: the least by which that mount is turned, or NaN."""
-        cosines = [
-            np.median(np.einsum("ij,jk,ik->i", expected, T_reference_lidar[:3, :3], own))
-            for expected, own in self._directions(T_reference_lidar[:3, 3])
-        ]
-        return math.acos(np.clip(min(cosines, default=np.nan), -1.0, 1.0))
+        pairs, rotation = self._directions(T_reference_lidar[:3, 3]), T_reference_lidar[:3, :3]
+        return max((_angle(theirs, own @ rotation.T) for theirs, own in pairs), default=math.nan)
 
     def guess(self, T_reference_lidar: Array) -> Array:
         """The mount that the twists show. What they leave open stays as it is given."""

@@ -19,6 +19,7 @@ from adaptive_odom.scan import Scan
 from adaptive_odom.tracking.scan_order import rough_end_ns
 
 USUAL_PERIOD_NS = 100_000_000  # until a LiDAR has shown its own
+LONGEST_PERIOD_NS = 2_500_000_000  # more is a gap
 LONGEST_WAIT_NS = 150_000_000  # a slower LiDAR joins the others' rounds, and holds none up
 LONGEST_LAG_NS = 350_000_000  # one motion cannot deskew a scan that is older than the rest by more
 SILENCE_NS = 500_000_000
@@ -127,7 +128,7 @@ class Rounds:
         if self._now_ns is None or not -tolerance_ns <= step_ns <= 0:
             self._now_ns = end_ns
         self._elapsed_ns += min(max(step_ns, 0), USUAL_PERIOD_NS + lidar.period_ns)
-        if lidar.end_ns is not None and end_ns > lidar.end_ns:
+        if lidar.end_ns is not None and 0 < end_ns - lidar.end_ns < LONGEST_PERIOD_NS:
             lidar.intervals.append(end_ns - lidar.end_ns)
         # A driver that repeats a stamp must not make the round grow.
         self._open = [

@@ -101,3 +101,10 @@ def test_a_mount_far_off_is_left_out_until_another_is_given():
     tracker.frames.links["rear"] = ("base", placed(*ENDS[1].place))
     assert [len(next(results).scan.parts) for _ in range(3)] == [2, 2, 2]
     assert "mount of rear" not in faults
+
+
+def test_a_clock_that_is_a_little_off_is_not_taken_for_a_wrong_mount():
+    def late(scan):
+        return replace(scan, stamp_ns=scan.stamp_ns + 20_000_000 * scan.lidar)
+
+    assert "mount" not in run(STREET, change=late)[1].text

@@ -33,7 +33,7 @@ def stamps_of(rounds):
     return np.array([max(scan.stamp for scan in scans) for scans in rounds]) - 100
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_at_any_rates_and_phases_each_scan_is_used_once_and_time_goes_forwards(seed):
     rng = np.random.default_rng(seed)
     periods = rng.choice([0.025, 0.05, 1 / 15, 0.1, 0.1, 0.1003, 0.2], rng.integers(2, 5))

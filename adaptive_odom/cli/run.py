@@ -23,8 +23,11 @@ from adaptive_odom.evaluation.report.viewer import Viewer
 from adaptive_odom.evaluation.run import Observer, Run
 from adaptive_odom.evaluation.summary import is_whole
 from adaptive_odom.evaluation.wording import describe, verdict
+from adaptive_odom.io.cloud_file import CLOUD_SUFFIXES
+from adaptive_odom.io.grid_file import grid_files
 
 EXIT_CODES = {"complete": 0, "cut_off": 0, "failed": 1, "interrupted": 130}
+OUTPUT_SUFFIXES = (*CLOUD_SUFFIXES, ".yaml", ".yml")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +51,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=False,
         metavar="FILE",
         help="also write a dense map: map.pcd among the results, or this .pcd, .ply, .las or .laz",
+    )
+    parser.add_argument(
+        "--save-grid",
+        nargs="?",
+        type=user_path,
+        const=True,
+        default=False,
+        metavar="FILE.yaml",
+        help="also write an occupancy grid for Nav2; by default it has the map's name and place",
     )
     view = parser.add_mutually_exclusive_group()
     view.add_argument("--view", action="store_true", help="show the run live in 3D, with Rerun")
@@ -90,19 +102,30 @@ def _print_summary(metrics: dict[str, Any], files: list[tuple[str, Path]], folde
 
 
 def _job(args: argparse.Namespace) -> Job:
-    map_file = args.save_map if isinstance(args.save_map, Path) else None
-    if args.data:
-        return replace(job_from(args, args.data), map_file=map_file)
-    if map_file is None:
-        args.refuse("the following arguments are required: DATA")
-    return job_from(args, recording_path(str(map_file)))
+    named = [file if isinstance(file, Path) else None for file in (args.save_map, args.save_grid)]
+    data = args.data
+    if not data:
+        given = [number for number, file in enumerate(named) if file]
+        if not given:
+            args.refuse("the following arguments are required: DATA")
+        taken = min(given, key=lambda n: str(named[n]).lower().endswith(OUTPUT_SUFFIXES))
+        data, named[taken] = recording_path(str(named[taken])), None
+    map_file, grid_file = named
+    if args.save_grid and map_file and not grid_file:
+        grid_file = map_file.with_suffix(".yaml")
+    job = job_from(args, data)
+    return replace(job, map_file=map_file, save_grid=bool(args.save_grid), grid_file=grid_file)
 
 
 def _check_outputs(job: Job, out: Path, view_file: Path | None, overwrite: bool) -> None:
     inputs, files = job.inputs(), results.files_of(job, out)
-    named = {"--view-file": view_file, "--save-map": job.map_file}
+    named = [("--view-file", view_file), ("--save-map", job.map_file)]
+    if job.grid_file:
+        named += [("--save-grid", file) for file in (job.grid_file, *grid_files(job.grid_file))]
+        if job.grid_file.resolve() == (out / results.SETTINGS).resolve():
+            raise ValueError(f"{job.grid_file} is for the run's settings; choose another name")
     results.protect_inputs(inputs, files)
-    for option, file in named.items():
+    for option, file in named:
         if file:
             results.protect_inputs(inputs, [file], f"name for {option}")
             _check_place(file, overwrite)

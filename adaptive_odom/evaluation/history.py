@@ -41,7 +41,7 @@ class History:
         learned = zip(*((c.alpha, c.c, c.histogram.sum()) for c in classes), strict=True)
         row = (step.stamp_ns, step.pose, STATUSES.index(estimate.status), step.seconds, *learned)
         aids = [STATES.index(state_of(sensor)) for sensor in (estimate.imu, estimate.wheels)]
-        imu_learned = np.full(7, np.nan)
+        imu_learned: Array = np.full(7, np.nan)
         if (imu := estimate.imu) and imu.used:
             imu_learned = np.concatenate([[imu.clock_offset], imu.gyro_bias, imu.accel_bias])
         self._rows += np.array((*row, estimate.elevation_offset, *aids, imu_learned), ROW).tobytes()

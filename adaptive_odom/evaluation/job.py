@@ -9,6 +9,7 @@ from typing import Any
 
 from adaptive_odom.config import Config, settings_of, with_values
 from adaptive_odom.evaluation.fingerprint import fingerprint
+from adaptive_odom.io.grid_file import grid_files
 from adaptive_odom.io.paths import absolute
 from adaptive_odom.io.recording import recording_files
 from adaptive_odom.io.reference.choice import reference_files
@@ -40,12 +41,15 @@ class Job:
     first: int = 0
     last: int | None = None
     initial_pose: str | None = None  # of the first scan in the prior map, as `parse_pose` takes it
+    save_grid: bool = False
+    grid_file: Path | None = None  # as `map_file`
 
     def inputs(self) -> list[Path]:
         """Every file that the job reads, as far as it is in sight."""
         named = (self.data, self.imu, self.prior_map, self.config_file)
         files = [Path(name) for name in named if name and Path(name).is_file()]
         with suppress(OSError, ValueError):
+            files += grid_files(self.prior_map.with_suffix(".yaml")) if self.prior_map else []
             files += reference_files(self.reference or "")
             scans, texts = recording_files(self.data)
             files += [*scans, *texts]
@@ -93,6 +97,7 @@ class Job:
             "first": self.first,
             "last": self.last,
             "initial_pose": self.initial_pose,
+            "save_grid": self.save_grid,
             "settings": _replay_settings(self.config),
         }
 

@@ -1,4 +1,4 @@
-"""A run's side of `mapping`: closed loops, a place in a prior map, and the dense map."""
+"""A run's side of `mapping`: closed loops, a place in a prior map, the dense map and the grid."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ import numpy as np
 from adaptive_odom.estimate import Status
 from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.replay import Step
-from adaptive_odom.evaluation.results import MAP
+from adaptive_odom.evaluation.results import GRID, MAP
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io.cloud_file import caveat_of, check_cloud_path
+from adaptive_odom.io.grid_file import check_grid_path, grid_files
 from adaptive_odom.io.text.pose import parse_pose
 from adaptive_odom.mapping import Localiser, Mapper, PosedScan
 
@@ -50,10 +51,12 @@ class MapWork:
         if job.initial_pose is not None and not job.prior_map:
             raise ValueError("--initial-pose is a pose in a map, so give --prior-map too")
         self._hint = None if job.initial_pose is None else parse_pose(job.initial_pose)
-        if job.loops:
+        if job.loops or job.save_grid:
             Mapper(loops=True, dense=False).close()  # names a library that is missing
         if job.map_file:
             check_cloud_path(job.map_file)
+        if job.grid_file:
+            check_grid_path(job.grid_file)
         self._job, self._warn = job, warn
         self._mapper: Mapper | None = None
         self._localiser: Localiser | None = None
@@ -66,13 +69,15 @@ class MapWork:
     def start(self, scratch: Path) -> None:
         """Raises ValueError or OSError if the map that is to be extended cannot be used."""
         job = self._job
-        if job.loops or job.save_map:
+        if job.loops or job.save_map or job.save_grid:
             extended = job.prior_map if job.loops else None
-            self._mapper = Mapper(job.loops, job.save_map, scratch, extended)
+            self._mapper = Mapper(job.loops, job.save_map, scratch, extended, job.save_grid)
 
     def outputs(self) -> Iterator[Output]:
         if self._mapper and self._job.save_map:
             yield Output("Map", MAP, self._job.map_file, self._save_map)
+        if self._mapper and self._job.save_grid:
+            yield Output("Grid", GRID, self._job.grid_file, self._save_grid)
 
     def close(self) -> None:
         if self._mapper:
@@ -142,6 +147,15 @@ class MapWork:
             names = ", ".join(file.name for file in apart)
             self._warn(f"What has no place in the map is saved apart, in its own frame: {names}")
         return [path, *apart]
+
+    def _save_grid(self, path: Path) -> list[Path]:
+        assert self._mapper
+        earlier, written = grid_files(path), self._mapper.save_grid(path)
+        for storey in set(earlier) - set(grid_files(path)):
+            storey.unlink()
+        for note in self._mapper.grid_notes:
+            self._warn(note)
+        return written
 
 
 def _posed_scan(step: Step) -> PosedScan:

@@ -17,6 +17,7 @@ from adaptive_odom.evaluation.job import Job
 from adaptive_odom.evaluation.replay import Step
 from adaptive_odom.geometry import Array
 from adaptive_odom.io.atomic import write_atomically
+from adaptive_odom.io.grid_file import OURS, grid_files
 from adaptive_odom.io.trajectory_file import format_stamp, kitti_line, tum_line
 from adaptive_odom.version import version
 
@@ -24,6 +25,7 @@ FORMAT_VERSION = 1  # adding a key or a column keeps it; changing or removing on
 POSES_TUM, POSES_KITTI, SCANS = "poses_tum.txt", "poses_kitti.txt", "scans.csv"
 REFERENCE, SETTINGS, METRICS = "reference_tum.txt", "config.yaml", "metrics.json"
 REPORT, OVERVIEW, MAP, POSES_MAP = "report.html", "overview.png", "map.pcd", "poses_map_tum.txt"
+GRID = "map.yaml"  # with its image, and the same for other storeys
 MAP_PIECES = "map.apart*.pcd"  # as `Mapper.save_apart` names them
 OUTDATED_METRICS = "metrics.outdated.json"  # of a comparison's run that is to be made again
 # Metrics come last: a folder that has them has all the rest.
@@ -47,6 +49,8 @@ def files_of(job: Job, folder: Path) -> list[Path]:
     keeps_settings = job.config_file and _is_same(settings, job.config_file)
     keeps_settings = keeps_settings and job.has_settings_of_file()
     files = [folder / name for name in FILES if not (name == SETTINGS and keeps_settings)]
+    if (job.save_grid and not job.grid_file) or _is_our_grid(folder / GRID):
+        files += grid_files(folder / GRID)
     return [*files, *sorted(folder.glob(MAP_PIECES))]
 
 
@@ -152,6 +156,11 @@ def read_metrics(path: Path) -> dict[str, Any]:
     if stored != FORMAT_VERSION:
         raise ValueError(f"{path} has format version {stored}; this release reads {FORMAT_VERSION}")
     return metrics
+
+
+def _is_our_grid(file: Path) -> bool:
+    """Other programs call their grids map.yaml too."""
+    return file.is_file() and f"\n{OURS}:".encode() in file.read_bytes()
 
 
 def _identity(file: Path) -> tuple[int, int] | None:

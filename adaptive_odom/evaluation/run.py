@@ -121,7 +121,7 @@ class Run:
                 self._history.add(step)
                 self._aiding.add(step.index, step.estimate)
                 self._warn_of(step)
-                points = np.empty((0, 4))
+                points: Array = np.empty((0, 4))
                 if step.estimate.status != Status.UNUSABLE:
                     points = np.column_stack(step.tracker.aligned_points())
                 self._drawn_map.add(points)

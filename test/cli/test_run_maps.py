@@ -9,6 +9,7 @@ import pytest
 from adaptive_odom.cli.main import main
 from adaptive_odom.geometry import se3_exp, transform_points
 from adaptive_odom.io.cloud_file import read_cloud, write_cloud
+from adaptive_odom.io.grid_file import FREE, OCCUPIED, read_grids
 from adaptive_odom.io.trajectory_file import read_trajectory
 
 SMALL_DRIVE = Path(__file__).parents[1] / "release/0.1.0/drive"
@@ -80,10 +81,42 @@ def test_a_map_is_extended_from_a_hint_and_the_old_one_stays(mapped, sequence, w
     placed = read_trajectory(Path("out/poses_map_tum.txt")).poses
     np.testing.assert_allclose(placed[:10, :3, 3], poses[:, :3, 3], atol=0.4)
     new = read_cloud("out/map.pcd").points
+    assert (np.linalg.norm(new - points[0], axis=1) < 0.3).any()
     around_the_end = [
         (np.linalg.norm(cloud - placed[-1, :3, 3], axis=1) < 10).sum() for cloud in (points, new)
     ]
     assert around_the_end[1] > 3 * around_the_end[0] + 100
+
+
+def test_a_grid_goes_with_the_map_and_with_the_results(bag, drive, capsys, without_pictures):
+    part = ["--last", "4", "--overwrite", "--out", "out"]
+    assert main(["run", "--save-grid", str(bag), *part]) == 0
+    assert "Grid: out/map.yaml" in capsys.readouterr().out
+    (grid,) = read_grids("out/map.yaml")
+    column, row = ((np.array([6.0, 0]) - grid.origin) / grid.resolution).astype(int)
+    assert grid.cells[row, column] == FREE and (grid.cells == OCCUPIED).sum() > 100
+    assert main(["run", str(bag), "--save-grid", "--save-map", "site.ply", *part]) == 0
+    np.testing.assert_array_equal(read_grids("site.yaml")[0].cells, grid.cells)
+    assert not list(Path("out").glob("map.*"))
+    image = Path("site.pgm").read_bytes()
+    assert main(["run", str(bag), "--save-grid", "site.yaml", "--out", "other"]) == 1
+    extend = ["--prior-map", "site.ply", "--loops", "--save-grid", "site.yaml"]
+    assert main(["run", str(bag), *extend, *part]) == 1
+    assert "would replace the input" in capsys.readouterr().err
+    assert Path("site.pgm").read_bytes() == image
+
+
+def test_another_programs_grid_is_no_earlier_result(without_pictures):
+    Path("map.yaml").write_text("image: map.pgm\n")
+    run(SMALL_DRIVE, ".")
+    assert Path("map.yaml").exists()
+
+
+def test_a_map_far_from_the_origin_comes_with_its_caveat(mapped, sequence, without_pictures):
+    write_cloud(Path("utm.pcd"), read_cloud(mapped / "site.ply").points + np.array([4e5, 5e6, 0]))
+    extend = ["--prior-map", "utm.pcd", "--initial-pose", "4e5,5e6,0", "--loops", "--save-map"]
+    metrics = run(sequence("nuscenes"), "out", "--last", 8, *extend)
+    assert any("PCL up to 1.14" in warning for warning in metrics["warnings"])
 
 
 def test_a_drive_that_cannot_extend_the_map_replaces_nothing(capsys, without_pictures):
@@ -100,6 +133,7 @@ def test_a_drive_that_cannot_extend_the_map_replaces_nothing(capsys, without_pic
     [
         ("--initial-pose -1,2,0", "give --prior-map too"),
         ("--initial-pose 1,2,90 --prior-map bad.pcd", "write 90deg"),
+        ("--save-grid site.pgm", "must end in .yaml"),
         ("--prior-map bad.pcd --loops --save-map", "bad.pcd"),
     ],
 )

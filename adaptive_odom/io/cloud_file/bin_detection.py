@@ -103,7 +103,7 @@ def _spread(count: int, window: int) -> Array:
 
 def _formats(content: Array, possible: list[int]) -> Iterator[RowFormat]:
     period, strides = _strides_to_try(content, possible)
-    periods = content[: len(content) // period * period].reshape(-1, period)
+    periods: Array = content[: len(content) // period * period].reshape(-1, period)
     periods = periods[_spread(len(periods), SAMPLED_ROWS // WINDOWS)]
     for stride in strides:
         rows = periods.reshape(-1, stride)

@@ -49,7 +49,7 @@ def read_trajectory(
     _check_orientations(table, values[:, 3:])
     values[:, :3] *= layout.position_factors
     if layout.geodetic:
-        is_off_earth = (abs(values[:, :2]) > (90, 360)).any(axis=1)
+        is_off_earth = (abs(values[:, 0]) > 90) | (abs(values[:, 1]) > 360)
         table.require(~is_off_earth, "not a latitude and a longitude in degrees")
     del table  # it is as large as the file
     if len(rows) < len(values) or (np.diff(rows) < 0).any():

@@ -119,11 +119,12 @@ def rows_of(name: str, with_mounts: bool) -> Iterator[list[object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.node_halves", description=__doc__)
-    parser.add_argument("drives", nargs="*", default=DRIVES, help=f"default: {' '.join(DRIVES)}")
-    parser.add_argument("--no-mounts", action="store_true", help="leave the wrong mounts out")
+    parser.add_argument(
+        "drives", nargs="*", default=DRIVES, help="the first also gets wrong mounts"
+    )
     parser.add_argument("--write", action="store_true", help=f"put the table in {PAGE.name}")
     args = parser.parse_args()
-    rows = [row for name in args.drives for row in rows_of(name, not args.no_mounts)]
+    rows = [row for name in args.drives for row in rows_of(name, name == args.drives[0])]
     header = ["Drive", "Case", "ATE (m)", "Scans lost", "Reported of the mount", "Target"]
     print(text := report.table(header, rows))
     if args.write:

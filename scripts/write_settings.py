@@ -1,4 +1,4 @@
-"""Rewrite config/odom.yaml and the parameter table of docs/node.md from `NodeConfig`."""
+"""Rewrite config/odom.yaml and the parameter table of docs/reference/node.md from `NodeConfig`."""
 
 from __future__ import annotations
 
@@ -26,16 +26,15 @@ def yaml_file() -> str:
 
 
 def node_page() -> str:
-    rows = ["| Name | Default | Values | Live | Meaning |", "|---|---|---|---|---|"]
+    rows = ["| Name | Default | Meaning |", "|---|---|---|"]
     for setting in SETTINGS:
-        default, live = json.dumps(setting.default), "yes" if setting.live else ""
-        rows.append(
-            f"| `{setting.name}` | `{default}` | {setting.accepted} | {live} | {setting.help} |"
-        )
-    page = (ROOT / "docs/node.md").read_text(encoding="utf-8")
+        default = f"`{json.dumps(setting.default)}`"
+        meaning = setting.help + (f" ({setting.accepted})" if setting.accepted else "")
+        rows.append(f"| `{setting.name}`{'*' * setting.live} | {default} | {meaning} |")
+    page = (ROOT / "docs/reference/node.md").read_text(encoding="utf-8")
     return re.sub(r"\| Name \| Default \|.*\n(\|.*\n)*", lambda _: "\n".join(rows) + "\n", page)
 
 
 if __name__ == "__main__":
     (ROOT / "config/odom.yaml").write_text(yaml_file(), encoding="utf-8")
-    (ROOT / "docs/node.md").write_text(node_page(), encoding="utf-8")
+    (ROOT / "docs/reference/node.md").write_text(node_page(), encoding="utf-8")

@@ -212,6 +212,6 @@ def test_the_shipped_file_holds_the_defaults_and_loads(rig):
 
 def test_the_manual_lists_the_settings_as_they_are():
     expected = runpy.run_path(ROOT / "scripts/write_settings.py")["node_page"]()
-    page = (ROOT / "docs/node.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/node.md").read_text(encoding="utf-8")
     assert page == expected, "run scripts/write_settings.py"
-    assert all(f"| `{name}` |" in page for name in SETTINGS)
+    assert all(f"| `{name}`" in page for name in SETTINGS)

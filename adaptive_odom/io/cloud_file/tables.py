@@ -17,6 +17,8 @@ from adaptive_odom.io.text.cells import NOT_FINITE, NUMBER
 from adaptive_odom.io.text.columns import Found, factors_of, find_columns
 from adaptive_odom.io.text.table import Table, read_table
 from adaptive_odom.io.text.time_names import time_name
+from adaptive_odom.io.text.units import LENGTHS
+from adaptive_odom.io.text.words import words_of
 
 TABLE_SUFFIXES = (".xyz", ".csv", ".txt", ".pts", ".asc")
 MOST_FIELDS = 32  # an array with more columns than this has a point in each
@@ -29,7 +31,10 @@ def read_scan_table(path: Path, unnamed: UnnamedColumns) -> Array:
         if found := find_columns(table, IN_SPACE):
             return _named_records(table, found)
         table.unread_header("", False, NAMES)  # a mere remark is no reason to refuse
-        return unnamed.records(table.numbers(range(table.width()), finite=False))
+        records = unnamed.records(table.numbers(range(table.width()), finite=False))
+        for axis in "xyz":
+            records[axis] *= LENGTHS.factor(words_of(table.header.common_unit)) or 1.0
+        return records
     except ValueError as error:
         raise CloudError(re.sub(rf"^{re.escape(str(path))}(, |: | )", "", str(error))) from error
 

@@ -75,7 +75,7 @@ def _by_names(table: Table) -> Layout | None:
         return None
     layout = _position(table, found)
     if not layout.geodetic:
-        layout = _with_orientation(table, layout)
+        layout = _with_orientation(table, layout, found.rank)
     if found.rank == GUESSED:
         layout = _remarked(layout, f"{table.listed(found.columns)} are read as the position")
     time = named_time(table)
@@ -109,7 +109,7 @@ def _position(table: Table, found: Found) -> Layout:
     return Layout(None, columns, geodetic=is_geodetic, position_factors=factors)
 
 
-def _with_orientation(table: Table, layout: Layout) -> Layout:
+def _with_orientation(table: Table, layout: Layout, position_rank: int) -> Layout:
     found = find_columns(table, names.ORIENTATIONS)
     if found is None or found.rank == GUESSED:
         plain = ["".join(words_of(name)) for name in table.names]
@@ -119,6 +119,8 @@ def _with_orientation(table: Table, layout: Layout) -> Layout:
         found = find_columns(table, [names.YAW])
     if found is None:
         return layout
+    if found.rank > position_rank:
+        layout = _remarked(layout, f"{table.listed(found.columns)} are read as the orientation")
     stated = stated_factors(table, found.vector, found.columns)
     shared = next(filter(None, stated), None)  # as in "roll pitch yaw (deg)"
     padding = 3 - min(len(stated), 3)

@@ -11,7 +11,7 @@ from adaptive_odom.io.text.table import Table
 from adaptive_odom.io.text.units import Units
 from adaptive_odom.io.text.words import FILLERS, QUALIFIERS, QUANTITIES, words_of
 
-EXACT, QUALIFIED, GUESSED = range(3)  # as x or pos_x; as target_pos_x; as leica_x
+EXACT, QUALIFIED, GUESSED = range(3)  # as x or pos_x; as target_pos_x; as prism_x
 
 
 class Vector(NamedTuple):
@@ -115,7 +115,7 @@ def _parsed(text: str, vector: Vector) -> _Name | None:
         marks.add(symbol)
     before, after = ([word for word in side if word not in QUANTITIES] for side in (before, after))
     factor, after = _without_unit(after, vector.units)
-    if factor is None and marks:
+    if factor is None:
         factor, before = _without_unit(before, vector.units)
     doubts = tuple(w for w in after if w not in QUALIFIERS and (factor or not w.isdecimal()))
     return _Name(axes[words[places[-1]]], (*before, *after), bool(marks), factor, doubts)
@@ -136,8 +136,11 @@ def _in_brackets(unit: str, units: Units) -> float | None:
 
 
 def _factor(table: Table, vector: Vector, column: int) -> float | None:
-    if vector.units is None or column >= len(table.names):
+    if vector.units is None:
         return None
+    in_title = vector.units.factor(words_of(table.header.common_unit))
+    if column >= len(table.names):
+        return in_title
     name, unit = _parsed(table.names[column], vector), table.units[column]
     in_name, in_brackets = name.factor if name else None, _in_brackets(unit, vector.units)
     unknown = "" if in_brackets or set(words_of(unit)) <= QUALIFIERS else unit
@@ -150,4 +153,4 @@ def _factor(table: Table, vector: Vector, column: int) -> float | None:
         )
     if in_name and in_brackets and in_name != in_brackets:
         raise ValueError(f"{table.path}: the column {table.listed([column])} states two units")
-    return in_name or in_brackets
+    return in_name or in_brackets or in_title

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from adaptive_odom.io.text import units
@@ -15,6 +15,8 @@ LABEL = re.compile(r"^[#% ]*[A-Za-z][A-Za-z ]{0,30}: ")  # as in "# format: time
 COMMENT = re.compile(r"\s*(#|%|//)")
 INDEX = re.compile(r"[\[(]([0-9xyzwXYZW])[\])]")  # as in position[0]
 UNIT = re.compile(r" ?(?:\[([^]]{0,40})\]|\(([^)]{0,40})\)|\{([^}]{0,40})\})")
+COMMON_UNIT = re.compile(r"\bunits?(?: ?[:=]| are| in)+ ?(\w+)", re.IGNORECASE)
+NUMBERED = re.compile(r"(col|column|field|var|v|unnamed)[ _:]*\d+|", re.IGNORECASE)
 MARK = "\x1a"  # stands for a unit, which may hold spaces and commas. No decoded text has it
 ALL_UNITS = (units.LENGTHS, units.ANGLES, units.RATES, units.ACCELERATIONS, units.NANOSECONDS)
 UNIT_NAME = re.compile(r"([kcmuμn]?[ms]|sec.*|met[er].*|rad.*|deg.*|°|g|ft|units?|-?)([/ ^].*)?")
@@ -26,18 +28,25 @@ class Header(NamedTuple):
     units: list[str]  # what stands in brackets after each name
     line: str = ""  # empty if there is no header
     is_certain: bool = False  # else the line may be a remark
+    common_unit: str = ""  # from a title such as "Units: mm"
 
     def without_first(self, count: int) -> Header:
         return self._replace(names=self.names[count:], units=self.units[count:])
 
 
-def find_header(titles: Iterable[str], width: int) -> Header:
+def find_header(titles: Sequence[str], width: int) -> Header:
+    common = COMMON_UNIT.search("\n".join(titles))
+    return _naming_line(titles, width)._replace(common_unit=common[1] if common else "")
+
+
+def _naming_line(titles: Sequence[str], width: int) -> Header:
     """The last title with a name for each column, unless an earlier one reads more like names."""
     lines = [LABEL.sub("", title) if _has_label(title) else title for title in titles]
-    fitting = [header for line in lines if (header := _fitted(line, width))]
-    if len(fitting) > 1 and all(map(_is_unit, below := _as_units(fitting[-1]))):
-        above = fitting[-2]  # the units have a row of their own
-        below += [""] * len(above.names)
+    candidates = (_fitted(line, width) for line in lines)
+    fitting = [header for header in candidates if header and not _is_numbered(header)]
+    if len(fitting) > 1 and _holds_units(fitting[-1]):
+        above = fitting[-2]
+        below = _as_units(fitting[-1]) + [""] * len(above.names)
         return above._replace(
             units=[own or unit for own, unit in zip(above.units, below, strict=False)]
         )
@@ -110,6 +119,17 @@ def _tells(names: list[str]) -> bool:
     """Whether at least half of them could name what a table here holds."""
     known = sum(len(w := words_of(name)) < 8 and not TELLING_WORDS.isdisjoint(w) for name in names)
     return known > 0 and 2 * known >= len(list(filter(None, names)))
+
+
+def _is_numbered(header: Header) -> bool:
+    """Names such as col1 and col2 say nothing."""
+    return all(map(NUMBERED.fullmatch, header.names)) and not any(header.units)
+
+
+def _holds_units(header: Header) -> bool:
+    """Whether it is a row of units, of which some may be unknown."""
+    known = [_is_unit(cell) for cell in _as_units(header) if cell]
+    return all(known) or (any(known) and header.is_certain and not _tells(header.names))
 
 
 def _as_units(header: Header) -> list[str]:

@@ -64,7 +64,7 @@ ANGLES = Units(_RADIANS, "rad or deg")
 RATES = Units(
     _RADIANS  # as in PX4's gyro_rad
     | _per(_RADIANS, {_PER_SECOND: 1.0, "h hr": 3600.0})
-    | {"dps": DEGREE, "mdps": DEGREE / 1000, "rpm": math.tau / 60},
+    | {"rps": 1.0, "dps": DEGREE, "mdps": DEGREE / 1000, "rpm": math.tau / 60},
     "rad/s or deg/s",
 )
 ACCELERATIONS = Units(

@@ -25,14 +25,16 @@ DERIVED = _set(
     "latency delay exposure mag magnetic magnetometer normal normals gravity"
 )
 QUANTITIES = POSITION | ORIENTATION | ANGLE | GYRO | SPEED | ACCELERATION | TIME | DERIVED
-FILLERS = _set("field fields pose transform data msg value header axis linear lin xyz scalar")
+FILLERS = _set(
+    "field fields pose transform transforms data msg value header axis linear lin xyz scalar"
+)
 # These say whose a quantity is, or in which frame. So they are known not to be its unit.
 QUALIFIERS = _set(
     "gt ground truth groundtruth true ref reference actual measured meas est estimate estimated "
     "raw filtered calibrated corrected world map odom global local body base link sensor frame "
     "imu lidar gps gnss rtk ins mocap utm enu ned ecef wgs msl ellipsoid ellipsoidal w b east "
     "north up down forward left right utc unix posix epoch since start relative rel elapsed ros "
-    "sim system float double int uint"
+    "sim system float double int uint robot vehicle device camera cam vicon leica out"
 )
 AXES = "xyzw"
 
@@ -41,6 +43,7 @@ _TOKEN = re.compile(r"[^\W\d_]+|\d+|°")
 _LONG = "|".join(sorted(QUANTITIES | _set("linear lin roll pitch yaw"), key=len, reverse=True))
 _UNIT = "[kcmu]?m|ft|deg|rad|[mnu]?s(?:ecs?)?|dps"
 _GLUED = re.compile(f"(.*?)((?:{_LONG})+)([{AXES}]?)({_UNIT})?")
+_ANGULAR = re.compile(r"\b(ang|rot|rotation) (vel|velocity|speed)\b")
 _AXIS_AND_UNIT = re.compile("([xyz])(mm|cm|km|ft)")
 
 
@@ -53,7 +56,7 @@ def words_of(name: str) -> tuple[str, ...]:
     if not set(words) & set(AXES[:3]):  # a symbol and its axis, as in qx
         pairs = (word if len(word) == 2 and word[1] in AXES else [word] for word in words)
         words = [word for pair in pairs for word in pair]
-    return tuple(words)
+    return tuple(_ANGULAR.sub("angular", " ".join(words)).split())
 
 
 def _unglued(token: str) -> list[str]:
@@ -64,4 +67,6 @@ def _unglued(token: str) -> list[str]:
     if not (glued := _GLUED.fullmatch(token)):
         return [token]
     before, known, axis, unit = glued.groups()
+    if len(before) > 1 and known in DERIVED and not axis:  # "platforms" ends in no "rms"
+        return [token]
     return [word for word in (before, *re.findall(_LONG, known), axis, unit) if word]

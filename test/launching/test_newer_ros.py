@@ -72,6 +72,7 @@ def test_the_dashboard_names_qts_enums_with_their_scopes():
     members = []
     for file in Path(dashboard.__file__).parent.glob("*.py"):
         nodes = [n for n in ast.walk(ast.parse(file.read_text())) if isinstance(n, ast.Attribute)]
+        nodes = [node for node in nodes if isinstance(node.ctx, ast.Load)]
         scopes = [node.value for node in nodes]
         names = [ast.unparse(node) for node in nodes if node not in scopes]
         members += [name for name in names if name[0] == "Q" and name.split(".")[1][0].isupper()]

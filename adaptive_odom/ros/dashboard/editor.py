@@ -13,6 +13,7 @@ from rqt_reconfigure.param_api import AsyncServiceCallFailed, ParamClient
 from rqt_reconfigure.param_editors import EDITOR_TYPES
 
 from adaptive_odom.ros.dashboard.kernel_editor import KernelEditor
+from adaptive_odom.ros.dashboard.qt6 import restore_old_names
 
 
 class ReportingClient(ParamClient):
@@ -36,6 +37,7 @@ class Editor(QWidget):
 
     def __init__(self, node: Any, node_name: str) -> None:
         super().__init__()
+        restore_old_names()
         self._node, self._node_name = node, node_name
         self._editors: dict[str, Any] = {}
         self._client = ReportingClient(node, node_name, self._on_event)

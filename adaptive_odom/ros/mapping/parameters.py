@@ -22,10 +22,10 @@ def declare_settings(node: Any) -> MapSettings:
 
     described = settings_of(MapSettings)
     values = {name: declared(name, s.default, s.help) for name, s in described.items()}
-    members = [declared(name, None, "A part of initial_pose") for name in AS_FOR_AMCL]
     pose = values["initial_pose"]
-    if pose == "" and members != [None] * len(members):
-        pose = [member or 0 for member in members]
+    # No public call lists the overrides without declaring them.
+    if pose == "" and any(name in node._parameter_overrides for name in AS_FOR_AMCL):
+        pose = [declared(name, 0.0, "A part of initial_pose") for name in AS_FOR_AMCL]
     if hasattr(pose, "__len__") and not isinstance(pose, str):
         values["initial_pose"] = ",".join(map(str, pose))
     return MapSettings(**values)

@@ -23,7 +23,7 @@ from adaptive_odom.ros.fastdds_profile import use_profile_by_default
 from adaptive_odom.scan import Scan
 
 SETTLING_TIME = 0.5  # s after the first subscriber, for its /tf_static and for the others
-SAMPLE_PATIENCE = 3.0  # s that it gets to find the samples' topics, which it may not want
+SAMPLE_PATIENCE = 3.0  # s that it gets to find the other topics, which it may not want
 
 
 class Topics(NamedTuple):
@@ -83,7 +83,7 @@ def _topics(recording: Recording, config: NodeConfig, args: argparse.Namespace) 
     imu = "imu" if config.imu_topic in ("auto", "none") else config.imu_topic
     if recording.topic and not args.to and recording.imu_name.startswith("/"):
         imu = recording.imu_name
-    home = posixpath.dirname(args.to or "")
+    home = posixpath.dirname((args.to or "").split(",")[0].strip())
     return Topics(
         scans,
         posixpath.join(home, imu) if recording.imu_name else "",
@@ -98,11 +98,13 @@ def _play(recording: Recording, topics: Topics, args: argparse.Namespace) -> Non
     with ros_node("adaptive_odom_play") as node:
         player = Player(node, topics.scans, args.clock, topics.imu, topics.wheels)
         player.publish_static(recording.static_frames())
-        print(f"Waiting for a subscriber to {player.publisher.topic_name}", flush=True)
-        while not player.publisher.get_subscription_count():
+        print(f"Waiting for a subscriber to {', '.join(player.topic_names)}", flush=True)
+        while not any(publisher.get_subscription_count() for publisher in player.publishers):
             time.sleep(0.05)
         deadline = time.monotonic() + SAMPLE_PATIENCE
-        while not player.samples_are_heard() and time.monotonic() < deadline:
+        while (
+            not (player.is_heard() and player.samples_are_heard()) and time.monotonic() < deadline
+        ):
             time.sleep(0.05)
         time.sleep(SETTLING_TIME)
         while True:

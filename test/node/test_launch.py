@@ -1,6 +1,7 @@
 """The launch files under the real `ros2 launch`, which has no wheel. They skip without it."""
 
 import os
+import re
 import shutil
 import signal
 from importlib.util import find_spec
@@ -8,12 +9,17 @@ from importlib.util import find_spec
 import pytest
 from colcon_workspace import build
 from diagnostic_msgs.msg import DiagnosticArray
+from lidar_rigs import ENDS, scans_of
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
+from ros_rig import PATIENCE
+from rosbags.rosbag2 import Writer
+from rosbags.typesys import Stores, get_typestore
 from sensor_msgs.msg import PointCloud2
 
-from adaptive_odom.io.bag.writer import write_bag
+from adaptive_odom.io.bag.writer import cloud_message, frames_message, write_bag
 from adaptive_odom.io.cloud_file import read_cloud
+from adaptive_odom.io.frames import StaticFrames
 from adaptive_odom.ros.messages import scan_message
 
 pytestmark = pytest.mark.skipif(
@@ -68,6 +74,42 @@ def test_a_bag_is_played_and_mapped_and_ends_the_launch(installed, rig, scans, t
     assert launch.returncode == 0 and "ERROR" not in rig.log, rig.log
     assert len(odometry) == 10 and rig.log.count("Saved") == 1
     assert len(read_cloud(tmp_path / "site.pcd").points) > 3 * len(scans[0].points)
+
+
+def test_a_bag_that_cannot_be_played_fails_the_launch(installed, rig, tmp_path):
+    (tmp_path / "drive.mcap").write_text("half a download")
+    arguments = [f"bag:={tmp_path}/drive.mcap", f"namespace:={rig.namespace}"]
+    launch = rig.spawn(*LAUNCH, *arguments, **installed)
+    assert launch.wait(PATIENCE) == 1 and "play-2 ended with status" in rig.log
+
+
+def write_two_lidars(path):
+    store, frames = get_typestore(Stores.ROS2_HUMBLE), StaticFrames()
+    frames.links = {lidar.frame: ("base_link", lidar.mount) for lidar in ENDS}
+    scans = scans_of("street", ENDS, 3.0, 2.5)
+    rows = [("/tf_static", scans[0].stamp_ns, frames_message(store.types, frames, 0))]
+    rows += [(f"/{s.frame_id}/points", s.stamp_ns, cloud_message(store.types, s)) for s in scans]
+    with Writer(path, version=8) as writer:
+        kinds = {topic: message.__msgtype__ for topic, _, message in rows}
+        ends = {t: writer.add_connection(t, kind, typestore=store) for t, kind in kinds.items()}
+        for topic, stamp_ns, message in rows:
+            writer.write(ends[topic], stamp_ns, store.serialize_cdr(message, kinds[topic]))
+
+
+def test_two_lidars_map_a_site_and_are_found_in_it(installed, rig, tmp_path):
+    write_two_lidars(tmp_path / "bag")
+    arguments = [f"bag:={tmp_path}/bag", f"namespace:={rig.namespace}", "base_frame:=base_link"]
+    arguments += ["topic:=/front/points,/rear/points"]
+    site = tmp_path / "site.pcd"
+    for day in (
+        ["mapping:=true", f"map_file:={site}"],
+        [f"prior_map:={site}", "initial_pose:=0,0,0"],
+    ):
+        launch = rig.spawn(*LAUNCH, *arguments, *day, **installed)
+        rig.wait(lambda launch=launch: launch.poll() is not None)
+    assert "Tracking: " in rig.log and "ERROR" not in rig.log, rig.log
+    along = read_cloud(site).points[:, 0]
+    assert along.min() < -10 and along.max() > 30  # each LiDAR sees only its own way
 
 
 def map_some(rig, scans):
@@ -162,7 +204,14 @@ def test_a_bag_waits_for_the_dashboard_unless_that_fails(screen, installed, rig,
     odometry = []
     rig.peer.create_subscription(Odometry, "adaptive_odom/odom", odometry.append, 100)
     arguments = [f"bag:={tmp_path}/bag", f"namespace:={rig.namespace}", "rqt:=true"]
-    rig.spawn(*LAUNCH, *arguments, cwd=installed["cwd"], env=env)
+    launch = rig.spawn(*LAUNCH, *arguments, cwd=installed["cwd"], env=env)
     rig.wait(lambda: odometry)
     topics = [f"{rig.namespace}/adaptive_odom/{name}" for name in ("alpha", "c")]
     assert [rig.peer.count_subscribers(topic) for topic in topics] == [screen != "none"] * 2
+    rig.wait(lambda: re.search(r"finish-\d+\]: process has finished", rig.log))
+    if screen != "none":  # the launch stays until its viewer is closed
+        assert "shutting down" not in rig.log and launch.poll() is None
+        os.kill(
+            int(re.search(r"rqt-\d+\]: process started with pid .(\d+)", rig.log)[1]), signal.SIGINT
+        )
+    rig.wait(lambda: launch.poll() is not None)

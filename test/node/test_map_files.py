@@ -1,9 +1,11 @@
 """No map is lost: to a second start, a restarted odometry, a failed save or a crash."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from map_rig import PRIVATE, Mapping, make_node, matrix_of
 from nav_msgs.msg import OccupancyGrid
@@ -14,6 +16,7 @@ from scipy.spatial import cKDTree
 from adaptive_odom.io.cloud_file import read_cloud
 from adaptive_odom.io.grid_file import Grid, read_grids, write_grids
 from adaptive_odom.mapping import Mapper
+from adaptive_odom.ros.launching.finish import Finisher
 from adaptive_odom.ros.messages import cloud_message, header_of
 from adaptive_odom.ros.scan_status import ScanStatus, status_message
 
@@ -120,6 +123,28 @@ def test_when_localising_it_sends_the_grid_of_the_bases_storey(rig, yesterday, t
     grids = mapping.listen(OccupancyGrid, GRID)
     mapping.feed(drive(yard(), path((2, 0), (14, 0)), ELSEWHERE))
     assert_shows(rig.wait(lambda: grids)[0], floors[1])
+
+
+def test_after_a_bag_the_map_is_saved_once_the_odometry_has_caught_up(rig, scans, tmp_path):
+    odometry = rig.start(queue_size=10)
+    mapping = Mapping(rig, map_file=str(tmp_path / "site.pcd"))
+    mapping.wait_for_odometry(odometry)
+    release = odometry.hold_up()
+    odometry.send(*scans[:3])
+    arguments = ["--ros-args", "-r", "/diagnostics:=diagnostics"]
+    node = rclpy.create_node(
+        "finish", namespace=rig.namespace, context=rig.peer.context, cli_args=arguments
+    )
+    finisher = Finisher(node)
+    with ThreadPoolExecutor() as thread:
+        saved = thread.submit(lambda: finisher.wait_for_odometry() or finisher.save_map())
+        for _ in range(3):
+            odometry.report(lambda values: values["scans waiting"] == "3")
+        assert not saved.done()
+        release.set()
+        rig.wait(saved.done)
+    node.destroy_node()
+    assert saved.result() and mapping.node._done == 3 and (tmp_path / "site.pcd").exists()
 
 
 def map_in_a_process(rig, scans, map_file):

@@ -147,8 +147,7 @@ def test_a_transform_that_was_dated_ahead_does_not_outlive_its_epoch(rig):
 def test_beside_the_real_odometry_no_pose_follows_its_reset(rig, scans):
     odometry = rig.start(*TF_REMAPS, invert_tf=True)
     robot = Robot(rig)
-    wanted = [p for p in odometry.node.publishers if p.topic_name.endswith(("status", "d_points"))]
-    rig.wait(lambda: sum(publisher.get_subscription_count() for publisher in wanted) == 2)
+    robot.wait_for_odometry(odometry)
     before = odometry.track(*scans[:8])
     robot.wait_for_link("odom", stamp_of(before[-1]) + SECOND)
     edges = {(entry.header.frame_id, entry.child_frame_id) for entry in robot.links()}

@@ -32,8 +32,7 @@ def for_namespace(file, rig, folder):
 
 def drive_through(rig, odometry, mapping, lidars, scans):
     """Returns the stamps of the first pose, and of the wheels' first transform."""
-    wanted = [p for p in odometry.node.publishers if p.topic_name.endswith(("status", "d_points"))]
-    rig.wait(lambda: sum(publisher.get_subscription_count() for publisher in wanted) == 2)
+    mapping.wait_for_odometry(odometry)
     poses_before, stamps = len(odometry.odometry), [scan.stamp_ns + 150_000_000 for scan in scans]
     for scan, stamp_ns, wheels in zip(scans, stamps, true_poses(SCENE, stamps), strict=True):
         link = transform_message(header_of(stamp_ns, "odom"), "base_link", WHEELS_START @ wheels)

@@ -96,6 +96,12 @@ class Mapping:
         self.rig.executor.remove_node(self.node)
         self.node.destroy_node()
 
+    def wait_for_odometry(self, odometry):
+        """Until a real odometry node has found this one."""
+        wanted = ("/status", "/deskewed_points")
+        publishers = [p for p in odometry.node.publishers if p.topic_name.endswith(wanted)]
+        self.rig.wait(lambda: all(p.get_subscription_count() for p in publishers))
+
     def wait_for_report(self, text):
         self._reports.clear()
         found = self.rig.wait(lambda: [r for r in self._reports if text in r.status[0].message])

@@ -54,7 +54,7 @@ def launch_actions(context: LaunchContext) -> list[Action]:
         viewers.append(rviz)
     if not options["bag"]:
         odometry = _node(request, "odom_node", NODE_NAME, parameters)
-        return [*fail_with(*mappers, at_once=False), odometry, *mappers, *viewers]
+        return [*fail_with(*mappers, in_shutdown=True), odometry, *mappers, *viewers]
 
     python = _python_of_node(context)
     player, finish = _player(python, request), _finisher(python, request)
@@ -68,7 +68,8 @@ def launch_actions(context: LaunchContext) -> list[Action]:
         on_exit=lambda event, context: [] if event.returncode or context.is_shutdown else [finish],
     )
     return [
-        *fail_with(odometry, *mappers, play, finish, at_once=True),
+        *fail_with(odometry, *mappers, play, finish, in_shutdown=False),
+        *fail_with(*mappers, in_shutdown=True),
         *end_after(context, finish, *viewers),
         odometry,
         *mappers,

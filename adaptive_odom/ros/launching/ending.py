@@ -30,14 +30,15 @@ def end_now(_: Any, context: LaunchContext) -> list[Action]:
     return [] if context.is_shutdown else [Shutdown()]
 
 
-def fail_with(*processes: ExecuteProcess, at_once: bool) -> list[Action]:
+def fail_with(*processes: ExecuteProcess, in_shutdown: bool) -> list[Action]:
     """`ros2 launch` exits with 0 whatever its processes do, unless a handler raises.
 
-    That also ends it, so without `at_once` only a failure during the shutdown counts.
+    Raising ends the launch too. `in_shutdown` says which failures count: those during its
+    shutdown, or those before.
     """
 
     def on_exit(event: Any, context: LaunchContext) -> None:
-        if event.returncode not in (0, -signal.SIGINT) and (at_once or context.is_shutdown):
+        if event.returncode not in (0, -signal.SIGINT) and context.is_shutdown == in_shutdown:
             raise ChildProcessError(f"{event.process_name} ended with status {event.returncode}")
 
     return _on_exit_of(processes, on_exit)

@@ -11,6 +11,7 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 from std_srvs.srv import Trigger
@@ -24,7 +25,9 @@ IDLE_REPORTS = 2  # a second apart, in which the last scans reach both nodes
 
 class Finisher:
     def __init__(self, node: Any) -> None:
-        self._node, self._heard_at = node, time.monotonic()
+        self._executor = SingleThreadedExecutor(context=node.context)
+        self._executor.add_node(node)
+        self._heard_at = time.monotonic()
         self._name = node.resolve_topic_name(NODE_NAME, only_expand=True).lstrip("/")
         self._idle_reports, self._received = 0, ""
         # Made now, as an answer to a client that the map node has not discovered is lost.
@@ -59,7 +62,7 @@ class Finisher:
         while not condition():
             if time.monotonic() > self._heard_at + PATIENCE:
                 raise TimeoutError(f"{whom} has not been heard for {PATIENCE:g} s")
-            rclpy.spin_once(self._node, timeout_sec=0.2)
+            self._executor.spin_once(timeout_sec=0.2)
 
 
 def main() -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +26,7 @@ OURS = "adaptive_odom"
 UNKNOWN_SHADE, FREE_SHADE, OCCUPIED_SHADE = 205, 254, 0
 # The shade 205 is 0.1961 occupied, so the 0.25 that Nav2's saver long wrote would make it free.
 FREE_THRESHOLD, OCCUPIED_THRESHOLD = 0.196, 0.65
+STOREY = re.compile(r"(up|down)\d+")  # follows the name of the first storey's file
 LARGEST_YAML = 1 << 20  # bytes
 
 
@@ -36,6 +38,8 @@ class Grid:
     yaw: float = 0.0
     floor_height: float | None = None  # along `up`
     up: tuple[float, ...] = UP  # in the map. If it is not z, the least rotation has made it so
+    # If the floor is not level: x, y and height of a few places on it, one after the other.
+    relief: tuple[float, ...] = ()
 
     @property
     def size(self) -> Array:
@@ -67,19 +71,21 @@ def write_grids(path: str | Path, grids: Sequence[Grid]) -> list[Path]:
     check_grid_path(path)
     if not grids:
         raise ValueError("there is no grid: no scan in the map has shown anything within reach")
-    paths = _storey_paths(Path(path), grids)
+    path, words = Path(path), _storey_words(grids)
+    paths = [path, *(_storey_path(path, word) for word in words)]
     interim: list[tuple[Path, bytes]] = []
     final: list[tuple[Path, bytes]] = []
     for number, (name, grid) in reversed(list(enumerate(zip(paths, grids, strict=True)))):
-        image, others = pgm(_shades(grid.cells)), paths[1:] if number == 0 else []
+        image, others = pgm(_shades(grid.cells)), words if number == 0 else []
         # Two files cannot be replaced at once, so the YAML points at a copy in between.
         for steps, image_path in ((interim, _spare_image(name)), (final, name.with_suffix(".pgm"))):
             steps += [(image_path, image), (name, _description(grid, image_path, others))]
     remove_abandoned(paths[0].parent)
+    earlier = grid_files(path)
     replace_in_order(interim + final)
-    for name in paths:
-        for spare in _spare_images(name):
-            spare.unlink(missing_ok=True)
+    spares = [spare for name in paths for spare in _spare_images(name)]
+    for stale in {*earlier, *spares} - {name for name, _ in final}:
+        stale.unlink(missing_ok=True)
     return paths
 
 
@@ -99,7 +105,7 @@ def grid_files(path: str | Path) -> list[Path]:
 
 
 def renamed_description(path: Path, names: dict[str, str]) -> bytes | None:
-    """This YAML file with other names for the files that it names, or None if it is no grid's."""
+    """This YAML file with another name for its image, or None if it is no grid's."""
     try:
         entries = _entries(path)
     except ValueError:
@@ -108,16 +114,18 @@ def renamed_description(path: Path, names: dict[str, str]) -> bytes | None:
         return None
     if (path.parent / image).parent.resolve() == path.parent.resolve():
         entries["image"] = names.get(Path(image).name, image)
-    if others := _descriptions(path)[1:]:
-        entries[OURS]["other_storeys"] = [names.get(other.name, other.name) for other in others]
     return _dumped(entries)
 
 
-def _storey_paths(path: Path, grids: Sequence[Grid]) -> list[Path]:
+def _storey_words(grids: Sequence[Grid]) -> list[str]:
+    """For all but the first."""
     order = np.argsort([grid.floor_height or 0.0 for grid in grids], kind="stable")
     ranks = np.argsort(order)
-    words = [f"_up{n}" if n > 0 else f"_down{-n}" if n else "" for n in ranks - ranks[0]]
-    return [path.with_name(f"{path.stem}{word}{path.suffix}") for word in words]
+    return [f"up{n}" if n > 0 else f"down{-n}" for n in ranks[1:] - ranks[0]]
+
+
+def _storey_path(path: Path, word: str) -> Path:
+    return path.with_name(f"{path.stem}_{word}{path.suffix}")
 
 
 def _spare_images(path: Path) -> list[Path]:
@@ -138,14 +146,16 @@ def _shades(cells: Array) -> Array:
     return shades[::-1]  # an image begins with its top row
 
 
-def _description(grid: Grid, image: Path, others: list[Path]) -> bytes:
+def _description(grid: Grid, image: Path, others: list[str]) -> bytes:
     ours: dict[str, Any] = {"version": VERSION}
     if grid.floor_height is not None:
         ours["floor_height"] = float(grid.floor_height)
     if grid.up != UP:
         ours["up"] = [round(float(part), 6) for part in grid.up]
+    if grid.relief:
+        ours["relief"] = [round(float(part), 1) for part in grid.relief]
     if others:
-        ours["other_storeys"] = [other.name for other in others]
+        ours["other_storeys"] = others
     entries = {
         "image": image.name,
         "mode": "trinary",
@@ -180,8 +190,8 @@ def _entries(path: Path) -> dict[str, Any]:
 
 def _descriptions(path: Path) -> list[Path]:
     others = _entries(path)[OURS].get("other_storeys")
-    names = others if isinstance(others, list) else []
-    return [path, *(path.parent / Path(str(name)).name for name in names)]
+    words = map(str, others if isinstance(others, list) else [])
+    return [path, *(_storey_path(path, word) for word in words if STOREY.fullmatch(word))]
 
 
 def _read_grid(path: Path) -> Grid:
@@ -215,7 +225,9 @@ def _read_grid(path: Path) -> Grid:
         cells[~is_opaque[::-1]] = UNKNOWN
     floor = numbers(ours, "floor_height", 1)[0] if "floor_height" in ours else None
     up = tuple(numbers(ours, "up", 3)) if "up" in ours else UP
-    return Grid(cells, resolution, (x, y), yaw, floor, up)
+    count = len(ours["relief"]) // 3 * 3 if isinstance(ours.get("relief"), list) else 0
+    relief = tuple(numbers(ours, "relief", count)) if count else ()
+    return Grid(cells, resolution, (x, y), yaw, floor, up, relief)
 
 
 def _occupancies(mode: str, negate: bool, free: float, occupied: float) -> Array:

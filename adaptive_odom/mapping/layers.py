@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.io.grid_file import read_grids
+from adaptive_odom.io.grid_file import Grid, read_grids
 from adaptive_odom.mapping.dense.dense_map import DenseMap
 from adaptive_odom.mapping.grid.grid_map import GridMap
 from adaptive_odom.mapping.journal import CHUNK, SUBMAP, Journal
@@ -23,13 +23,11 @@ class Layers:
         prior_map: Path | None,
         prior_grid: Path | None,
     ) -> None:
-        self.prior_map, self.prior_grid, self.notes = prior_map, prior_grid, []
+        self.prior_map, self.prior_grid = prior_map, prior_grid
+        self.notes: list[str] = []
+        earlier = read_grids(prior_grid) if grid and prior_grid else []
         if grid and prior_map and not prior_grid:
-            if (beside := prior_map.with_suffix(".yaml")).is_file():
-                self.prior_grid = beside
-            else:
-                self.notes.append(f"There is no {beside}, so the grid shows only this drive")
-        earlier = read_grids(self.prior_grid) if grid and self.prior_grid else []
+            earlier = self._grids_beside(prior_map)
         self._journal = Journal(journal) if journal else None
         self._spool = self._journal or (Spool(scratch) if dense or grid else None)
         self.dense = DenseMap(scratch, self._spool) if dense else None
@@ -66,3 +64,19 @@ class Layers:
             self._journal.discard()
         if self._spool:
             self._spool.close()
+
+    def _grids_beside(self, prior_map: Path) -> list[Grid]:
+        """Only ours: another program's grid of the same name is not in the prior map's frame."""
+        path = prior_map.with_suffix(".yaml")
+        try:
+            grids = read_grids(path)
+            if grids[0].floor_height is not None:
+                self.prior_grid = path
+                return grids
+            cause = f"{path} was not written by adaptive_odom"
+        except OSError as error:
+            cause = f"{error.filename}: {error.strerror}"
+        except ValueError as error:
+            cause = str(error)
+        self.notes.append(f"The grid shows only this drive, and not the prior map ({cause})")
+        return []

@@ -62,7 +62,7 @@ def test_storeys_are_named_from_the_first_and_read_back(tmp_path):
     assert list(map(facts, read_grids(paths[0]))) == list(map(facts, grids))
     assert sorted(grid_files(paths[0])) == sorted(tmp_path.iterdir())
     write_grids(paths[0], [GRID])
-    assert len(read_grids(paths[0])) == 1
+    assert len(read_grids(paths[0])) == 1 and sorted(contents(tmp_path)) == ["a.pgm", "a.yaml"]
 
 
 @pytest.mark.parametrize(

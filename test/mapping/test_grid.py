@@ -20,7 +20,7 @@ from grid_sites import (
 from point_worlds import pose
 
 from adaptive_odom import Status
-from adaptive_odom.io.grid_file import FREE, OCCUPIED, UNKNOWN, storey_at
+from adaptive_odom.io.grid_file import FREE, OCCUPIED, UNKNOWN, storey_at, write_grids
 from adaptive_odom.mapping import Mapper
 from adaptive_odom.mapping.grid.grid_map import GridMap
 from adaptive_odom.mapping.grid.storeys import find_storeys
@@ -59,6 +59,26 @@ def test_cells_are_free_only_where_rays_passed(sensor, height):
     (grid,) = grids_of(hall_scans(sensor, height))
     assert_is_the_hall(grid)
     assert grid.floor_height == pytest.approx(height if sensor is LASER else 0, abs=0.04)
+
+
+def test_reflections_below_the_floor_and_dust_change_little():
+    rng, scans = np.random.default_rng(0), []
+    for scan in hall_scans():
+        factors = rng.uniform(0.3, 2.0, len(scan.points))
+        is_kept = (rng.random(len(factors)) > 0.05) | ((factors > 1) & (scan.points[:, 2] > 0.03))
+        rays = scan.rays * np.where(is_kept, 1, factors)[:, None]
+        scans.append(replace(scan, points=scan.position + rays))
+    (grid,) = grids_of(scans)
+    assert share(grid, FREE, -5.5, 9.5, -3.5, 1.3) > 0.98
+    assert not can_cross(cells_in(grid, 0, 4, 1, 2))
+
+
+def test_with_no_floor_in_sight_a_desk_is_not_taken_for_it():
+    door = [block(2, 2.1, -2, -0.45), block(2, 2.1, 0.45, 2), block(2, 2.1, -1, 1, 2.0, 2.4)]
+    shapes = [*room(-2.5, 5, -2, 2, z1=2.4), *door, block(-2.5, -1.7, -1, 1, z1=0.75)]
+    (grid,) = grids_of(scanned(shapes, along((0, 0, 1), (3, 0, 1), step=0.15), DOME))
+    assert share(grid, FREE, -1.2, 4.5, -0.3, 0.3) == 1
+    assert not can_cross(cells_in(grid, -2.2, -1.2, -1, 1).T)
 
 
 def test_a_tilted_map_gives_a_level_grid():
@@ -180,6 +200,16 @@ def test_a_site_too_large_for_the_memory_gets_larger_cells():
     (grid,) = grids_of([*scans, *far])
     assert grid.cells.size < 6e7 and 0.5 < grid.resolution < 1
     assert share(grid, FREE, 4996, 5008, 4998, 5000) == 1
+
+
+def test_a_grid_on_a_hill_is_extended_as_one(tmp_path):
+    def terrace(k):
+        scans = hall_scans(LASER, 0.2)[::4]
+        return [s.moved(pose(40 * k, 0, 3 * k)) for s in (replace(scans[0], status="lost"), *scans)]
+
+    write_grids(tmp_path / "old.yaml", grids_of([s for k in range(3) for s in terrace(k)]))
+    (grid,) = grids_of(terrace(2), prior_grid=tmp_path / "old.yaml")
+    assert share(grid, FREE, -4, 8, -3, 1) > 0.99
 
 
 def test_an_extended_grid_keeps_the_old_part_and_takes_what_has_changed(tmp_path):

@@ -13,7 +13,8 @@ import numpy as np
 from adaptive_odom.geometry import Array
 from adaptive_odom.mapping.dense.merging import VOXEL as VOXEL
 from adaptive_odom.mapping.dense.merging import Block, blocks_of, placed_chunk, write_merged
-from adaptive_odom.mapping.dense.visibility import View, moved_points
+from adaptive_odom.mapping.dense.movers import moved_points
+from adaptive_odom.mapping.dense.visibility import View
 from adaptive_odom.mapping.posed_scan import PosedScan
 from adaptive_odom.mapping.spool import Spool, Stored
 from adaptive_odom.mapping.transforms import shifted
@@ -28,7 +29,7 @@ REPEAT_RADIUS = 3.0  # m: while the sensor stays within it, no voxel is stored t
 
 @dataclass
 class _Burst:
-    """Consecutive scans, as rows of x, y, z from `origin`, and intensity."""
+    """Consecutive scans, as rows of x, y, z from `origin`, intensity, and which scan it was."""
 
     origin: Array  # whole metres, so that voxels counted from it are those of the map
     numbers: list[int] = field(default_factory=list)
@@ -62,10 +63,11 @@ class DenseMap:
         if view_is_due or not burst.views:
             burst.views.append(View(scan))
             self._last_view_ns = scan.stamp_ns
-        table = np.zeros((len(scan.rays), 4), np.float32)
+        table = np.zeros((len(scan.rays), 5), np.float32)
         table[:, :3] = scan.rays + (scan.position - burst.origin).astype(np.float32)
         if scan.intensities is not None:
             table[:, 3], self.has_intensity = scan.intensities[scan.usable_rows], True
+        table[:, 4] = len(burst.numbers)
         burst.numbers.append(number)
         burst.tables.append(table)
 
@@ -118,8 +120,10 @@ class DenseMap:
     def _still(self, burst: _Burst) -> Array:
         table = burst.table()
         views = [*self._past_views, *(view for other in self._waiting for view in other.views)]
-        has_moved = moved_points(table[:, :3], shifted(burst.origin), views, JUDGED_VOXEL)
-        return table.compress(~has_moved, axis=0)
+        has_moved = moved_points(
+            table[:, :3], table[:, 4], shifted(burst.origin), views, JUDGED_VOXEL
+        )
+        return table[:, :4].compress(~has_moved, axis=0)
 
     def _placed(self, corrections: Array) -> Iterator[Block]:
         is_placed: Array = np.isfinite(corrections[:, 0, 0])

@@ -1,9 +1,9 @@
-"""Tells what moved: at another time, the sensor saw straight through the place where it was."""
+"""What one scan says of any place: that it saw something there, or saw straight through it."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,6 @@ WIDEST_BEAM_GAP = 6  # pixels; a 16-beam scanner's is 4
 FLAT_NEIGHBOURS = range(-2, 3)  # pixels: the next ray of a laser with one for each degree
 NEAR_MISS = 0.2  # m: a ray that passes farther from a point says nothing about it
 RANGE_MARGIN, RANGE_MARGIN_SHARE = 0.2, 0.01  # m, and of the range: noise and the poses' error
-FEWEST_VOTES = 2
 VIEWPOINT_SIZE, MOST_VIEWPOINTS = 0.2, 16  # m: rays that begin this close share an image
 
 
@@ -55,7 +54,7 @@ class RangeImage:
         beyond = self._nearest[pixels] - ranges
         margin = RANGE_MARGIN + RANGE_MARGIN_SHARE * ranges
         through = (beyond > margin) & (ranges < self._telling_range[pixels])
-        votes: Array = through.astype(np.int8) - (np.abs(beyond) <= margin)
+        votes: Array = through.astype(np.int8) - (np.abs(beyond) <= margin / 2)
         return votes
 
     def _pixels(self, rays: Array) -> tuple[Array, Array, Array]:
@@ -81,7 +80,7 @@ class FlatImage:
         beyond = self._nearest[columns] - ranges
         margin = RANGE_MARGIN + RANGE_MARGIN_SHARE * ranges
         through = (beyond > margin) & np.isfinite(beyond)
-        votes: Array = through.astype(np.int8) - (np.abs(beyond) <= margin)
+        votes: Array = through.astype(np.int8) - (np.abs(beyond) <= margin / 2)
         votes[np.abs(heights) > margin / 4] = 0
         return votes
 
@@ -133,20 +132,6 @@ class View:
         """As those of a range image. A scan has one vote, however many sensors took it."""
         votes: Array = np.sign(sum(image.votes(points, origin) for image in self._images))
         return votes
-
-
-def moved_points(points: Array, T_odom_points: Array, views: Iterable[View], voxel: float) -> Array:
-    """Whether more views saw through each point than saw it. A voxel's points go together."""
-    order, starts = grouped(points, voxel)
-    judged = points[order[starts]] @ T_odom_points[:3, :3].T.astype(np.float32)
-    through, balance = np.zeros((2, len(judged)), np.int16)
-    for view in views:
-        votes = view.votes(judged, T_odom_points[:3, 3])
-        through += votes > 0
-        balance += votes
-    verdicts, has_moved = (through >= FEWEST_VOTES) & (balance > 0), np.empty(len(points), bool)
-    has_moved[order] = verdicts.repeat(np.diff(starts, append=len(order)))
-    return has_moved
 
 
 def _next_return(image: Array) -> tuple[Array, Array]:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+
 import numpy as np
 
 from adaptive_odom.geometry import Array
@@ -15,6 +18,7 @@ from adaptive_odom.mapping.grid.submap import CELLS_PER_COLUMN, HEADROOM, LEVEL,
 HIT, MISS = np.array([2, 8], np.int8), np.array([1, 4], np.int8)
 LEAST_SCORE, MOST_SCORE = -16, 32  # so that what has changed is believed after a few submaps
 EARLIER_SCORE = 12  # of an obstacle in the grid that is being extended
+WIDEST_CHINK = 0.1  # m between obstacles, which no robot passes
 MARGIN = 128  # cells that are added beyond the need, as growing means copying
 
 
@@ -67,6 +71,7 @@ class Canvas:
         cells = np.full(self._scores.shape, UNKNOWN, np.int8)
         cells[self._lowest != NO_RAY] = FREE
         cells[(self._tops > 0) & (self._scores >= 0)] = OCCUPIED
+        _close_chinks(cells, round(WIDEST_CHINK / self.resolution) + 1)
         columns, rows = (np.flatnonzero((cells != UNKNOWN).any(axis=axis)) for axis in (0, 1))
         if not len(rows):
             return None
@@ -121,6 +126,21 @@ class Canvas:
 def corners_of(placement: Array, size: Array) -> Array:
     corners: Array = (np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * size) @ placement[:, :2].T
     return corners + placement[:, 2]
+
+
+def _close_chinks(cells: Array, reach: int) -> None:
+    """Join obstacles that are up to `reach` cells apart, as a wall that few rays hit is dotted."""
+    flat, width = cells.reshape(-1), cells.shape[1]
+    hits, between = np.flatnonzero(flat == OCCUPIED), []
+    for rows, columns in itertools.product(range(reach + 1), range(-reach, reach + 1)):
+        steps = max(rows, abs(columns))
+        if steps > 1 and (rows, columns) > (0, 0) and math.hypot(rows, columns) < reach + 0.5:
+            starts = hits[flat.take(hits + rows * width + columns, mode="clip") == OCCUPIED]
+            line = np.rint(np.outer(np.arange(1, steps) / steps, (rows, columns))).astype(int)
+            lines = starts[:, None] + line @ np.array([width, 1])
+            between.append(lines[(flat.take(lines) != OCCUPIED).all(axis=1)].ravel())
+    for chink in between:
+        flat[chink] = OCCUPIED
 
 
 def _per_cell(columns: Array) -> Array:

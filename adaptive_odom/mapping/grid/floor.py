@@ -16,6 +16,10 @@ HIGHEST_UNSEEN_RISE = 0.3  # m between two sightings of the floor, however far a
 UPRIGHT_RISE = (0.15, 1.0)  # m above a column's lowest point: more than a ramp, less than a room
 STEP_RADIUS = 3  # columns within which a surface is compared with lower ones
 LOWEST_MOUNT, TALLEST_MOUNT = 0.08, 2.0  # m
+ASSUMED_MOUNT = 1.1  # m, if no floor has been in sight: all below the sensor is then in the way
+LARGEST_DESK, MOST_DESKS = 3.0, 20.0  # m²
+STRAY_SHARE = 0.1  # of a column's points may be reflections below the floor, or dust above it
+OUT_OF_SIGHT, TALLEST = 100.0, 1024.0  # m
 
 
 @dataclass(frozen=True)
@@ -29,37 +33,28 @@ class Floor:
     normal: Array
     is_seen: bool
 
-    @classmethod
-    def assumed(cls, heights: Array) -> Floor:
-        nowhere = np.zeros(heights.shape, bool)
-        return cls(heights, np.zeros_like(heights), nowhere, nowhere, np.eye(3)[2], False)
 
-
-def find_floor(points: Array, eye_heights: Array, distances: Array) -> Floor | None:
-    """None if no floor is in sight. The frame is level, and begins at the images' corner.
+def find_floor(points: Array, eye_heights: Array, distances: Array, mount: float | None) -> Floor:
+    """The frame is level, and begins at the images' corner.
 
     The images give the height of the nearest place on the sensor's path, and the distance to it.
+    `mount` is the sensor's height above the floor when that was last in sight.
     """
     from scipy.ndimage import distance_transform_edt
 
-    heights, is_upright = _lowest_surfaces(points, distances.shape)
-    is_level = np.isfinite(heights) & ~is_upright
-    is_candidate = is_level & ~_stands_on_a_step(heights)
-    if not is_candidate.any():
-        return None
-    nearest = distance_transform_edt(~is_candidate, return_distances=False, return_indices=True)
-    surfaces = _surfaces(heights, nearest)
-    # Desks and crates are level too, but the floor is near, wide, and farther below the sensor.
-    depths = (eye_heights - heights)[is_candidate]
-    votes = np.where(depths > LOWEST_MOUNT, np.minimum(depths, TALLEST_MOUNT), 0)
-    votes = np.bincount(surfaces[is_candidate], votes / (1 + distances[is_candidate] ** 2))
-    if not votes.any():
-        return None
-    is_floor = is_candidate & (surfaces == votes.argmax())
-    gaps, supports = distance_transform_edt(~is_floor, COLUMN, return_indices=True)
-    floor = heights[tuple(supports)]
-    is_void = heights[tuple(nearest)] < floor - HIGHEST_UNSEEN_RISE - STEEPEST * gaps
-    return Floor(floor, gaps, is_upright, is_void, _normal(heights, is_floor), True)
+    heights, is_upright = _lowest_surfaces(points, eye_heights)
+    is_candidate = np.isfinite(heights) & ~is_upright & ~_is_a_step_or_a_pit(heights)
+    depths = eye_heights - heights
+    if (is_candidate & (depths > LOWEST_MOUNT)).any():
+        nearest = distance_transform_edt(~is_candidate, return_distances=False, return_indices=True)
+        is_floor = _likeliest(_surfaces(heights, nearest), is_candidate, depths, distances)
+        if _is_credible(depths[is_floor], mount):
+            gaps, supports = distance_transform_edt(~is_floor, COLUMN, return_indices=True)
+            floor = heights[tuple(supports)]
+            is_void = heights[tuple(nearest)] < floor - HIGHEST_UNSEEN_RISE - STEEPEST * gaps
+            return Floor(floor, gaps, is_upright, is_void, _normal(heights, is_floor), True)
+    floor, gaps = eye_heights - (mount or ASSUMED_MOUNT), np.full(heights.shape, OUT_OF_SIGHT)
+    return Floor(floor, gaps, is_upright, np.zeros_like(is_upright), np.eye(3)[2], False)
 
 
 def columns_of(places: Array, shape: tuple[int, ...]) -> Array:
@@ -69,27 +64,53 @@ def columns_of(places: Array, shape: tuple[int, ...]) -> Array:
     return pixels
 
 
-def _lowest_surfaces(points: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+def _lowest_surfaces(points: Array, eye_heights: Array) -> tuple[Array, Array]:
     """Each column's lowest surface, or infinity, and whether anything stands on it."""
-    columns, z, size = columns_of(points, shape), points[:, 2], math.prod(shape)
-    lowest = np.full(size, np.inf, z.dtype)
-    np.minimum.at(lowest, columns, z)
+    shape, size = eye_heights.shape, eye_heights.size
+    columns, z = columns_of(points, shape), points[:, 2]
+    # Sorting one number that holds both column and height is much faster than an argsort.
+    keys = np.sort(columns * TALLEST + np.clip(z + TALLEST / 2, 0, TALLEST - 1))
+    counts = np.bincount(columns, minlength=size)
+    strays = STRAY_SHARE * np.bincount(columns, z < eye_heights.take(columns), size)
+    lowest, filled = np.full(size, np.inf), np.flatnonzero(counts)
+    ranks = (np.cumsum(counts) - counts + strays.astype(int))[filled]
+    lowest[filled] = keys[ranks] - filled * TALLEST - TALLEST / 2
     rises = z - lowest[columns]
-    is_upright = np.zeros(size, bool)
-    is_upright[columns[(rises > UPRIGHT_RISE[0]) & (rises < UPRIGHT_RISE[1])]] = True
-    is_low = rises < ROUGHNESS
+    is_above = (rises > UPRIGHT_RISE[0]) & (rises < UPRIGHT_RISE[1])
+    is_upright = np.bincount(columns, is_above, size) > strays
+    is_low = np.abs(rises) < ROUGHNESS
     sums, counts = (np.bincount(columns[is_low], part, size) for part in (rises[is_low], None))
     heights = (lowest + sums / np.maximum(counts, 1)).astype(np.float32)
     return heights.reshape(shape), is_upright.reshape(shape)
 
 
-def _stands_on_a_step(heights: Array) -> Array:
-    from scipy.ndimage import grey_erosion
+def _is_a_step_or_a_pit(heights: Array) -> Array:
+    """A pit is a single column below those round it, as a reflection makes."""
+    from scipy.ndimage import grey_erosion, rank_filter
 
+    filled = np.maximum(heights, rank_filter(heights, 1, size=3, mode="constant", cval=np.inf))
+    is_pit = np.isfinite(filled) & (filled > heights + UPRIGHT_RISE[0])
     offsets = np.arange(-STEP_RADIUS, STEP_RADIUS + 1) * COLUMN
     cone = -STEEPEST * np.hypot(*np.meshgrid(offsets, offsets))
-    is_above: Array = heights > grey_erosion(heights, structure=cone, mode="nearest") + ROUGHNESS
-    return is_above
+    is_step: Array = heights > grey_erosion(filled, structure=cone, mode="nearest") + ROUGHNESS
+    return is_step | is_pit
+
+
+def _likeliest(surfaces: Array, is_candidate: Array, depths: Array, distances: Array) -> Array:
+    """Desks and crates are level too, but the floor is near, wide, and farther below the sensor."""
+    depths, distances = depths[is_candidate], distances[is_candidate]
+    votes = np.where(depths > LOWEST_MOUNT, np.minimum(depths, TALLEST_MOUNT), 0)
+    totals = np.bincount(surfaces[is_candidate], votes / (1 + distances**2))
+    is_floor: Array = is_candidate & (surfaces == totals.argmax())
+    return is_floor
+
+
+def _is_credible(depths: Array, mount: float | None) -> bool:
+    """A LiDAR that looks mostly upwards may see desks, and no floor at all."""
+    area = len(depths) * COLUMN**2
+    if mount is None:
+        return area >= LARGEST_DESK
+    return area >= MOST_DESKS or bool(np.median(depths) > mount - HIGHEST_UNSEEN_RISE)
 
 
 def _surfaces(heights: Array, nearest: Array) -> Array:

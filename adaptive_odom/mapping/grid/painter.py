@@ -11,18 +11,26 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_odom.geometry import Array, transform_points
-from adaptive_odom.io.grid_file import UP, Grid
+from adaptive_odom.io.grid_file import FREE, UP, Grid
 from adaptive_odom.mapping.grid.canvas import Canvas, corners_of
 from adaptive_odom.mapping.grid.floor import COLUMN
 from adaptive_odom.mapping.grid.keyframe import CELL
-from adaptive_odom.mapping.grid.storeys import SAME_LEVEL, WHOLE, Storey, find_storeys
+from adaptive_odom.mapping.grid.storeys import (
+    LOWEST_STOREY,
+    SAME_LEVEL,
+    WHOLE,
+    Storey,
+    find_storeys,
+)
 from adaptive_odom.mapping.grid.submap import Outline, Submap
 from adaptive_odom.mapping.registration.vertical import levelling
+from adaptive_odom.mapping.voxels import thinned_to
 
 MOST_CELLS = 50_000_000  # of a storey; a larger site gets larger cells
 UNSETTLED = 4  # the newest submaps, whose corrections still change, are painted each time
 GREATEST_TILT = math.radians(10)  # of a map whose own x and y serve a robot on its floor
 OLD_FLOOR_SPACING = 4.0  # m
+MOST_RELIEF = 100  # places, by which an extension tells a hill from a new storey
 
 
 class Placed(NamedTuple):
@@ -72,8 +80,7 @@ class Painter:
             is_on_it = (heights >= low) & (heights < high)
             if is_on_it.any() and (known := canvas.cells()):
                 grid = Grid(known[0], canvas.resolution, known[1], up=tuple(layout.view.tolist()))
-                floor = round(float(np.median(middles[is_on_it] @ layout.view)), 2)
-                grids.append((not is_on_it[0], replace(grid, floor_height=floor + 0.0)))
+                grids.append((not is_on_it[0], _with_floor(grid, middles[is_on_it])))
         return [grid for _, grid in sorted(grids, key=lambda pair: pair[0])]
 
     def _layout_of(self, submaps: Sequence[Placed], feet: Array) -> _Layout:
@@ -97,7 +104,7 @@ class Painter:
             self._layout, self._painted = layout, corners[:0]
             self._canvases = [Canvas(layout.resolution) for _ in layout.storeys]
             for grid in self._earlier:
-                height = float(np.median(_feet_of(grid)[:, 0] @ layout.up))
+                height = _feet_of(grid)[0].mean(axis=0) @ layout.up
                 below = sum(storey.high <= height for storey in layout.storeys)
                 self._canvases[below].paint_grid(grid)
         for row in range(len(self._painted), len(settled)):
@@ -127,11 +134,25 @@ def _diagonal(placed: Placed) -> Array:
     return transform_points(placed.T_map_submap, np.outer([0, 1], [*placed.outline.size, 0]))
 
 
+def _with_floor(grid: Grid, feet: Array) -> Grid:
+    feet = feet @ levelling(np.array(grid.up))[:3, :3].T
+    height = round(float(np.median(feet[:, 2])), 2) + 0.0
+    if np.abs(feet[:, 2] - height).max() < LOWEST_STOREY / 2:
+        return replace(grid, floor_height=height)
+    relief = feet[thinned_to(feet, MOST_RELIEF, OLD_FLOOR_SPACING)[0]]
+    return replace(grid, floor_height=height, relief=tuple(relief.ravel().tolist()))
+
+
 def _feet_of(grid: Grid) -> Array:
     """An earlier grid, as stretches that were driven all over its floor."""
+    from scipy.spatial import cKDTree
+
     step = max(round(OLD_FLOOR_SPACING / grid.resolution), 1)
-    places = np.argwhere(grid.cells.T[::step, ::step] == 0) * step * grid.resolution
-    places = np.vstack([places, grid.size / 2]) @ grid.placement()[:, :2].T + grid.origin
-    starts = np.column_stack([places, np.full(len(places), grid.floor_height or 0.0)])
+    places = np.argwhere(grid.cells.T[::step, ::step] == FREE) * step * grid.resolution
+    places = places if len(places) else grid.size[None] / 2
+    places = places @ grid.placement()[:, :2].T + grid.origin
+    relief = np.reshape(grid.relief or (0, 0, grid.floor_height or 0.0), (-1, 3))
+    starts = np.column_stack([places, relief[cKDTree(relief[:, :2]).query(places)[1], 2]])
+    starts = starts[np.argsort(np.abs(starts[:, 2] - (grid.floor_height or 0.0)))]  # typical first
     feet: Array = np.stack([starts, starts + np.eye(3)[0]], axis=1)
     return feet @ levelling(np.array(grid.up))[:3, :3]

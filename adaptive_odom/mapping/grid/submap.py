@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.mapping.dense.visibility import moved_points
+from adaptive_odom.mapping.dense.movers import moved_points
+from adaptive_odom.mapping.dense.visibility import View
 from adaptive_odom.mapping.grid.floor import COLUMN, STEEPEST, Floor, columns_of, find_floor
 from adaptive_odom.mapping.grid.keyframe import CELL, REACH, Keyframe, lowest_rays
 from adaptive_odom.mapping.voxels import grouped, lengths
@@ -18,7 +19,6 @@ from adaptive_odom.mapping.voxels import grouped, lengths
 CLEARANCE, CLEARANCE_SHARE = 0.1, 0.005  # m, and of the range, for the error in pitch
 HEADROOM = 1.8  # m: below the lintel of any door
 FREEING_HEIGHTS = (0.6, 1.2)  # m: rays up to the sensor's height free a cell, within these bounds
-ASSUMED_MOUNT = 0.5  # m above a floor that is not in sight
 BODY_RADIUS = 0.8  # m: a level surface this near the sensor may be the robot's own deck
 NEAR = 8.0  # m: within it, rays are dense enough to find a post or the edge of a table
 JUDGED_VOXEL = 0.1  # m: the points in one have moved or stayed together
@@ -71,11 +71,11 @@ class _LevelFan(NamedTuple):
 
 
 def build_submap(
-    keyframes: Sequence[Keyframe], R_level_odom: Array, mount: float | None
+    keyframes: Sequence[Keyframe], views: Sequence[View], R_level_odom: Array, mount: float | None
 ) -> tuple[Submap, Array, float | None]:
     """The submap, T_odom_submap, and the sensor's height above the floor if that is known.
 
-    `mount` is that height as it was last seen.
+    The views tell what moved. `mount` is that height as it was last seen.
     """
     fans, corner, shape = _level_fans(keyframes, R_level_odom)
     T_odom_submap = np.eye(4)
@@ -87,15 +87,15 @@ def build_submap(
     feet = np.column_stack([eyes[:, :2], floor.heights.take(columns_of(eyes, shape))])
     height = float(np.median(eyes[:, 2] - feet[:, 2]))
 
-    obstacles = np.concatenate([_obstacles(fan, floor) for fan in fans])
-    views = [keyframe.view for keyframe in keyframes]
-    obstacles = obstacles[~moved_points(obstacles[:, :3], T_odom_submap, views, JUDGED_VOXEL)]
+    parts = [_obstacles(fan, floor) for fan in fans]
+    obstacles, scans = np.concatenate(parts), np.arange(len(parts)).repeat(list(map(len, parts)))
+    has_moved = moved_points(obstacles[:, :3], scans, T_odom_submap, views, JUDGED_VOXEL)
     lowest = _lowest_levels(fans, floor, float(np.clip(height + LEVEL, *FREEING_HEIGHTS)))
     if all(fan.is_flat for fan in fans):
         feet = eyes  # a 2D laser's map lies in its own plane
     outline = Outline(np.multiply(shape, COLUMN), feet[[0, -1]], floor.normal)
-    heights = floor.heights.astype(np.float16)
-    submap = Submap(outline, _centre_lines(obstacles), lowest, heights, distances < NEAR)
+    hits, heights = _centre_lines(obstacles[~has_moved]), floor.heights.astype(np.float16)
+    submap = Submap(outline, hits, lowest, heights, distances < NEAR)
     return submap, T_odom_submap, height if floor.is_seen else mount
 
 
@@ -142,8 +142,8 @@ def _floor(
     fans: list[_LevelFan], eye_heights: Array, distances: Array, mount: float | None
 ) -> Floor:
     parts = [_ends(fan, BODY_RADIUS)[0] for fan in fans if not fan.is_flat]
-    floor = find_floor(np.concatenate(parts), eye_heights, distances) if parts else None
-    return floor or Floor.assumed(eye_heights - (mount or ASSUMED_MOUNT))
+    points = np.concatenate([np.empty((0, 3), np.float32), *parts])
+    return find_floor(points, eye_heights, distances, mount)
 
 
 def _obstacles(fan: _LevelFan, floor: Floor) -> Array:

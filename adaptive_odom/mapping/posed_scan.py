@@ -31,11 +31,12 @@ class PosedScan:
                 f"intensities must have one entry per point, shape ({len(self.points)},), "
                 f"not {np.shape(self.intensities)}"
             )
-        if self.origins is not None and np.shape(self.origins) not in ((3,), self.points.shape):
+        origins = np.zeros(3) if self.origins is None else self.origins
+        if np.shape(origins) not in ((3,), self.points.shape):
             raise ValueError(
-                f"origins must have shape (3,) or {self.points.shape}, not {np.shape(self.origins)}"
+                f"origins must have shape (3,) or {self.points.shape}, not {np.shape(origins)}"
             )
-        if np.ndim(self.origins) == 1 and not np.isfinite(np.asarray(self.origins)).all():
+        if np.shape(origins) == (3,) and not np.isfinite(origins).all():
             raise ValueError(f"origins must be finite, not {self.origins}")
 
     def moved(self, transform: Array) -> PosedScan:
@@ -62,7 +63,7 @@ class PosedScan:
         if self.begins_piece or self.status == Status.UNUSABLE:
             return np.empty(0, np.intp)
         sums = self.points @ np.ones(3, np.float32)
-        if np.ndim(self.origins) == 2:
+        if self.origins is not None and np.ndim(self.origins) == 2:
             sums = sums + self.origins @ np.ones(3, np.float32)
         return np.flatnonzero(np.isfinite(sums))
 

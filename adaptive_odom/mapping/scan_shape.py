@@ -38,12 +38,18 @@ def shape_of(scan: PosedScan) -> ScanShape:
     spread = ranges[first_in_voxel(beams, max(float(np.median(ranges)) / 4, SMALLEST_CELL))]
     cell = float(np.quantile(spread, REACH_SHARE)) / CELLS_IN_REACH
     cell = min(max(cell, SMALLEST_CELL), LARGEST_CELL)
-    directions = (beams / np.maximum(ranges, 1e-6)[:, None]).astype(float)
+    normal = plane_of(beams, scan.pose[:3, 2])
+    return ScanShape(cell if normal is None else min(FLAT_CELL_FACTOR * cell, LARGEST_CELL), normal)
+
+
+def plane_of(beams: Array, side: Array) -> Array | None:
+    """The unit normal on this side, if the beams lie in one plane."""
+    directions = (beams / np.maximum(lengths(beams), 1e-6)[:, None]).astype(float)
     spreads, axes = np.linalg.eigh(directions.T @ directions / len(beams))
     if spreads[0] > FLAT_SINE**2:
-        return ScanShape(cell, None)
-    normal = axes[:, 0] if axes[:, 0] @ scan.pose[:3, 2] >= 0 else -axes[:, 0]
-    return ScanShape(min(FLAT_CELL_FACTOR * cell, LARGEST_CELL), normal)
+        return None
+    normal: Array = axes[:, 0] if axes[:, 0] @ side >= 0 else -axes[:, 0]
+    return normal
 
 
 def common_plane(shapes: Sequence[ScanShape]) -> Array | None:

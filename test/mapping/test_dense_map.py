@@ -8,12 +8,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from failures import disk_full_at
+from grid_sites import BEAMS as SIXTEEN
+from grid_sites import LASER, along, block, scanned
+from grid_sites import room as hall
 from point_worlds import pose
 from scipy.spatial import cKDTree
 
 from adaptive_odom import Status
 from adaptive_odom.geometry import transform_points
-from adaptive_odom.io.cloud_file import read_cloud
+from adaptive_odom.io.cloud_file import read_cloud, write_cloud
 from adaptive_odom.mapping import Mapper, PosedScan
 from adaptive_odom.mapping.dense.dense_map import DenseMap
 from adaptive_odom.simulation.sensors import Spinning
@@ -84,6 +87,35 @@ def test_rays_are_followed_from_their_own_origins(tmp_path, sensors):
         scans.append(scan.moved(pose(30, 20, yaw=1)))
     room, post, walker = shares_kept(scans, saved(scans, tmp_path / "map.ply"))
     assert room > 0.99 and post > 0.9 and walker < 0.03
+
+
+@pytest.mark.parametrize(("sensor", "ahead"), [(SIXTEEN, 2.0), (SIXTEEN, -3.0), (LASER, 2.0)])
+def test_someone_who_keeps_pace_with_the_sensor_leaves_no_trail(tmp_path, sensor, ahead):
+    def shapes(number):
+        x = ahead + 0.25 * number
+        return [*hall(-6, 16, -3, 3), block(x - 0.2, x + 0.2, -0.25, 0.25, z1=1.7)]
+
+    scans = scanned(shapes, along((0, 0, 0.8), (10, 0, 0.8), step=0.25), sensor)
+    x, y, z = saved(scans, tmp_path / "map.pcd").points.T
+    in_the_lane = (np.abs(y) < 0.4) & (np.abs(x - ahead - 5) < 3)
+    assert (in_the_lane & (z > 0.1) & (z < 2)).sum() < 10
+    every = np.vstack([scan.points for scan in scans])
+    assert (np.abs(y) > 0.4).sum() > 0.99 * voxels(every[np.abs(every[:, 1]) > 0.4])
+
+
+def test_an_extended_map_holds_the_old_one_even_far_from_the_origin(tmp_path):
+    scan, far = room_scan(0), pose(500_000, 5_400_000, 300)
+    old = transform_points(far, room_scan(30).points)
+    write_cloud(tmp_path / "old.ply", np.vstack([old, [[np.nan, 0, 0]]]))
+    with closing(DenseMap()) as dense:
+        dense.add(0, scan)
+        dense.flush()
+        dense.add(1, scan.moved(pose(100)))
+        dense.save(tmp_path / "new.pcd", np.array([far, far * np.nan]), tmp_path / "old.ply")
+    points = read_cloud(tmp_path / "new.pcd").points
+    expected = np.vstack([old, transform_points(far, scan.points)])
+    assert cKDTree(points).query(expected)[0].max() < 0.09
+    assert cKDTree(expected).query(points)[0].max() < 1e-3
 
 
 @pytest.mark.parametrize("origins", [np.zeros((4, 3)), np.zeros(2), np.full(3, np.nan)])

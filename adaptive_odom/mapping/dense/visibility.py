@@ -11,6 +11,7 @@ import numpy as np
 from adaptive_odom.geometry import Array
 from adaptive_odom.mapping.posed_scan import PosedScan
 from adaptive_odom.mapping.registration.vertical import levelling
+from adaptive_odom.mapping.scan_shape import SAMPLE, plane_of
 from adaptive_odom.mapping.voxels import evenly, grouped, lengths, thinned_to
 
 PIXEL = math.radians(0.5)
@@ -106,15 +107,8 @@ def fans_of(scan: PosedScan) -> list[Fan]:
     for rows in parts:
         start = starts[rows].mean(axis=0, dtype=float)
         rays = scan.rays[rows] - start.astype(np.float32)
-        fans.append(Fan(start, rays, _plane_of(evenly(rays, 1000))))
+        fans.append(Fan(start, rays, plane_of(evenly(rays, SAMPLE), np.eye(3)[2])))
     return fans
-
-
-def _plane_of(rays: Array) -> Array | None:
-    directions = (rays / np.maximum(lengths(rays), 1e-6)[:, None]).astype(float)
-    spreads, axes = np.linalg.eigh(directions.T @ directions / len(rays))
-    is_flat = spreads[0] < math.sin(math.radians(1.5)) ** 2 < spreads[1]
-    return (axes[:, 0] if axes[2, 0] >= 0 else -axes[:, 0]) if is_flat else None
 
 
 class View:

@@ -115,7 +115,7 @@ class Painter:
 
 def _paint(placed: Placed, layout: _Layout, canvases: list[Canvas]) -> None:
     submap, T = placed.load(), placed.T_map_submap
-    x, y = np.indices(submap.floor.shape, sparse=True)
+    x, y = np.indices(submap.floor.shape)
     along_x, along_y, along_z, offset = layout.up @ T[:3]
     heights = (x * along_x + y * along_y) * COLUMN + submap.floor * along_z + offset
     for (low, high), canvas in zip(layout.storeys, canvases, strict=True):

@@ -1,0 +1,1 @@
+"""Occupancy grids, and what moving things leave in the dense map."""

@@ -85,9 +85,9 @@ def test_it_claims_no_pose_in_a_prior_map_until_a_hint_makes_it_sure(rig, tmp_pa
 
 
 def test_a_long_search_says_what_would_help(rig, tmp_path):
-    write_cloud(tmp_path / "aisles.pcd", aisles())
-    mapping = Mapping(rig, prior_map=str(tmp_path / "aisles.pcd"))
-    scans = drive(aisles(), path((8, 16), (10.2, 16), step=0.1), ELSEWHERE, view=0.8)
+    write_cloud(tmp_path / "floor.pcd", yard()[(np.abs(yard()) < (8, 8, 0.01)).all(axis=1)])
+    mapping = Mapping(rig, prior_map=str(tmp_path / "floor.pcd"))
+    scans = drive(yard(), path((0, 0), (2.2, 0), step=0.1), ELSEWHERE, view=0.3)
     mapping.feed(replace(scan, stamp_ns=30 * scan.stamp_ns) for scan in scans)
     assert "initial_pose" in mapping.wait_for_report("RViz's 2D Pose Estimate").message
 

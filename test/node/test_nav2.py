@@ -55,13 +55,13 @@ def test_map_a_site_save_the_grid_and_localise_the_next_day(rig, tmp_path):
     static = rig.peer.create_publisher(TFMessage, "map_tf_static", LATCHED)
     static.publish(TFMessage(transforms=mounts))
     odometry.wait_for_mount("front", "rear")
-    scans = scans_of(SCENE, ENDS, 3.0, 2.5)
+    scans = scans_of(SCENE, ENDS, 3.0, 1.8)
     origin_ns, _ = drive_through(rig, odometry, mapping, lidars, scans)
     assert mapping.save().success and mapping.node._dropped == 0 and "Skipping" not in rig.log
     mapping.close()
 
     odometry.trigger("reset")
-    scans = [scan for scan in scans if scan.stamp_ns > origin_ns + 4 * 10**8]
+    scans = [scan for scan in scans if scan.stamp_ns > origin_ns + 2 * 10**8]
     x, y = true_poses(SCENE, [origin_ns, scans[0].stamp_ns])[1, :2, 3]
     mapping = Mapping(rig, *file, prior_map=site, initial_pose=f"{x},{y + 0.5},0")
     grid, (saved,) = mapping.latched(OccupancyGrid, "map"), read_grids(tmp_path / "site.yaml")

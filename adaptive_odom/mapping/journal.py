@@ -11,7 +11,7 @@ import json
 import os
 import struct
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -54,7 +54,7 @@ class Journal(Spool):
     def checkpoint(
         self,
         parts: Mapping[int, Sequence[Stored]],
-        corrections: Array,
+        corrections: Callable[[Array], Array],
         groups: Array,
         notes: dict[str, Any],
     ) -> None:
@@ -121,12 +121,14 @@ def _newest(places: Array) -> Array:
     return newest
 
 
-def _places(kind: int, parts: Sequence[Stored], corrections: Array, groups: Array) -> Array:
+def _places(
+    kind: int, parts: Sequence[Stored], corrections: Callable[[Array], Array], groups: Array
+) -> Array:
     places = np.zeros(len(parts), PLACE)
     if parts:
         numbers, poses, spans = (np.array(column) for column in zip(*parts, strict=True))
         places["kind"], places["group"], places["span"] = kind, groups[numbers], spans
-        places["pose"] = corrections[numbers] @ poses
+        places["pose"] = corrections(numbers) @ poses
     return places
 
 

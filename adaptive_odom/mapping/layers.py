@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 from adaptive_odom.geometry import Array
@@ -43,7 +44,8 @@ class Layers:
             if self.grid:
                 self.grid.add(number, scan)
 
-    def checkpoint(self, corrections: Array, groups: Array) -> None:
+    def checkpoint(self, corrections: Callable[[Array], Array], groups: Array) -> None:
+        """`corrections` gives T_map_odom at some scans, and `groups` has each scan's group."""
         if self._journal is None:
             raise ValueError("a Mapper made without a journal has nowhere to write a checkpoint")
         layers = {CHUNK: self.dense, SUBMAP: self.grid}

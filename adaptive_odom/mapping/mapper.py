@@ -16,6 +16,7 @@ from adaptive_odom.mapping.dense.dense_map import DenseMap
 from adaptive_odom.mapping.dense.sketch import Sketch
 from adaptive_odom.mapping.drift import Stretch
 from adaptive_odom.mapping.fix import Fix
+from adaptive_odom.mapping.grid.painter import caveats_of
 from adaptive_odom.mapping.layers import Layers
 from adaptive_odom.mapping.loops.extension import Extension
 from adaptive_odom.mapping.loops.loop_closer import LoopCloser
@@ -231,11 +232,13 @@ class Mapper:
             and Path(path).resolve().with_suffix("") == old.resolve().with_suffix("")
         ):
             raise ValueError(f"{path} is the grid that is being extended; choose another name")
-        return write_grids(path, self.grids(afresh=True))
+        grids = self.grids(afresh=True)
+        self.grid_notes += [note for note in caveats_of(grids) if note not in self.grid_notes]
+        return write_grids(path, grids)
 
     def checkpoint(self) -> None:
         """Bring the journal up to date. Call it every few seconds, also while no scans come."""
-        self._layers.checkpoint(self.corrections(), self._groups_of_scans())
+        self._layers.checkpoint(self.corrections, self._groups_of_scans())
 
     def close(self, discard_journal: bool = False) -> None:
         if self._store:

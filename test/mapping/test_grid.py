@@ -23,6 +23,7 @@ from adaptive_odom import Status
 from adaptive_odom.io.grid_file import FREE, OCCUPIED, UNKNOWN, storey_at, write_grids
 from adaptive_odom.mapping import Mapper
 from adaptive_odom.mapping.grid.grid_map import GridMap
+from adaptive_odom.mapping.grid.painter import caveats_of
 from adaptive_odom.mapping.grid.storeys import find_storeys
 from adaptive_odom.mapping.spool import Spool
 from adaptive_odom.simulation.sensors import Spinning
@@ -86,6 +87,7 @@ def test_a_tilted_map_gives_a_level_grid():
     (grid,) = grids_of([scan.moved(tilt) for scan in hall_scans()])
     assert_is_the_hall(grid)
     assert grid.up == pytest.approx(tilt[:3, 2], abs=0.01)
+    assert "tilted by 23°" in next(caveats_of([grid]))
 
 
 def test_rays_begin_at_their_own_sensors():
@@ -200,6 +202,7 @@ def test_a_site_too_large_for_the_memory_gets_larger_cells():
     (grid,) = grids_of([*scans, *far])
     assert grid.cells.size < 6e7 and 0.5 < grid.resolution < 1
     assert share(grid, FREE, 4996, 5008, 4998, 5000) == 1
+    assert "0.8 m wide" in next(caveats_of([grid]))
 
 
 def test_a_grid_on_a_hill_is_extended_as_one(tmp_path):

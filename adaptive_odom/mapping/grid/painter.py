@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from typing import NamedTuple
@@ -111,6 +111,18 @@ class Painter:
             _paint(settled[row], self._layout, self._canvases)
         self._painted = np.concatenate([self._painted, corners[len(self._painted) :]])
         return self._layout
+
+
+def caveats_of(grids: Sequence[Grid]) -> Iterator[str]:
+    """What a user would not expect of these grids."""
+    if grids and grids[0].resolution > CELL:
+        yield f"The map is so large that the grid's cells are {grids[0].resolution:g} m wide"
+    if grids and grids[0].up != UP:
+        tilt = math.degrees(math.acos(grids[0].up[2]))
+        yield (
+            f"The map's frame is tilted by {tilt:.0f}°, so the grid was levelled, and its x and y "
+            "are not the map's. For Nav2, map with a level base_frame"
+        )
 
 
 def _paint(placed: Placed, layout: _Layout, canvases: list[Canvas]) -> None:

@@ -110,6 +110,14 @@ def test_low_and_overhanging_things_are_obstacles_and_a_lintel_is_none():
     assert share(grid, FREE, 2.5, 3.7, -3.5, 3.5) > 0.99
 
 
+@pytest.mark.parametrize("lowest", [0.2, 1.4])
+def test_a_rack_that_rays_pass_through_has_no_gap(lowest):
+    uprights = [block(x, x + 0.08, y, y + 0.08) for x in (-1.4, 1.3, 4, 6.7) for y in (1.5, 2.5)]
+    beams = [block(-1.4, 6.7, y, y + 0.05, lowest, lowest + 0.1) for y in (1.5, 2.5)]
+    (grid,) = grids_of(scanned([*HALL, *uprights, *beams], along((-5, 0, 0.7), (9, 0, 0.7))))
+    assert not can_cross(cells_in(grid, -1.4, 6.7, 1, 2))
+
+
 @pytest.mark.parametrize("slope", [0.08, 0.17])
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_ramp_is_no_obstacle(slope, direction):

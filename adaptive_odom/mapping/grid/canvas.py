@@ -16,6 +16,7 @@ from adaptive_odom.mapping.grid.submap import CELLS_PER_COLUMN, HEADROOM, LEVEL,
 # Evidence from one submap, from afar and from near by. Rays miss a thin obstacle more easily
 # than they make one up, so a hit counts double.
 HIT, MISS = np.array([2, 8], np.int8), np.array([1, 4], np.int8)
+FEWEST_FIRM_POINTS = 3  # a hit of fewer may be dust, and counts as one from afar
 LEAST_SCORE, MOST_SCORE = -16, 32  # so that what has changed is believed after a few submaps
 EARLIER_SCORE = 12  # of an obstacle in the grid that is being extended
 WIDEST_CHINK = 0.1  # m between obstacles, which no robot passes
@@ -53,7 +54,10 @@ class Canvas:
 
         np.maximum.at(tops, cells, hits[:, 2].astype(np.uint8))
         before = np.where(lowest[cells] > tops[cells], np.maximum(scores[cells], 0), scores[cells])
-        scores[cells] = np.minimum(before + HIT[submap.is_near.take(columns) * 1], MOST_SCORE)
+        weights = np.zeros_like(scores)
+        is_firm = submap.is_near.take(columns) & (hits[:, 3] >= FEWEST_FIRM_POINTS)
+        np.maximum.at(weights, cells, HIT[is_firm * 1])
+        scores[cells] = np.minimum(before + weights[cells], MOST_SCORE)
 
     def paint_grid(self, grid: Grid) -> None:
         """Begin from an earlier grid."""

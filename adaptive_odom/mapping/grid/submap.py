@@ -40,7 +40,7 @@ class Submap:
     """Its frame is level, and begins at the corner of its images, which have x first."""
 
     outline: Outline
-    hits: Array  # (N, 3): x, y, and the level of the obstacle's top
+    hits: Array  # (N, 4): x, y, the level of the obstacle's top, and the points in and round it
     lowest: Array  # for each cell, the level of the lowest ray over it, or NO_RAY
     floor: Array  # for each column, its height
     is_near: Array  # for each column
@@ -180,7 +180,7 @@ def _centre_lines(obstacles: Array) -> Array:
     Range noise would otherwise make a wall three cells thick, and every door narrower.
     """
     if not len(obstacles):
-        return np.empty((0, 3), np.float32)
+        return np.empty((0, 4), np.float32)
     order, starts = grouped(obstacles[:, :2], CELL)
     rows = obstacles.take(order, axis=0)
     sums = np.add.reduceat(rows[:, :2], starts, dtype=float)
@@ -191,7 +191,7 @@ def _centre_lines(obstacles: Array) -> Array:
         found = np.minimum(np.searchsorted(keys, keys + offset), len(keys) - 1)
         around += sums[found] * (keys[found] == keys + offset)[:, None]
     tops = np.maximum(_levels(np.maximum.reduceat(rows[:, 3], starts)), 1)
-    return np.column_stack([around[:, :2] / around[:, 2:], tops]).astype(np.float32)
+    return np.column_stack([around[:, :2] / around[:, 2:], tops, around[:, 2]]).astype(np.float32)
 
 
 def _levels(heights: Array) -> Array:

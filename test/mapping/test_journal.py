@@ -94,6 +94,31 @@ def test_the_recovered_map_has_its_loops_closed_and_its_pieces_apart(tmp_path):
     assert apart.name == "map.recovered.apart1.pcd" and len(read_cloud(apart).points) > 5000
 
 
+def test_a_recovered_extension_holds_the_old_map_and_its_grid(tmp_path):
+    old, first, second = tmp_path / "old.pcd", path((0, 0), (16, 0)), path((4, 0), (4, 30))
+    with Mapper(loops=False, grid=True) as mapper:
+        for scan in drive(yard(), first):
+            mapper.add(scan)
+        mapper.save(old)
+        with Mapper(prior_map=old, grid=True) as without:
+            assert "only this drive" in without.grid_notes[0]
+        (earlier,) = read_grids(*mapper.save_grid(tmp_path / "old.yaml"))
+    with journalled(
+        tmp_path, drive(yard(), second, np.eye(4)), loops=True, prior_map=old
+    ) as mapper:
+        assert mapper.grid_notes == []
+    data = journal_path(tmp_path / "map.pcd").read_bytes()
+    cloud, grid = recover(*abandoned_journals(tmp_path))
+    points, (later,) = read_cloud(cloud).points, read_grids(grid)
+    assert gaps(read_cloud(old).points, points).max() < 0.09 and points[:, 1].max() > 45
+    assert later.size[0] > earlier.size[0] - 1 and later.size[1] > earlier.size[1] + 20
+
+    old.unlink()
+    journal_path(tmp_path / "map.pcd").write_bytes(data)
+    warnings = []
+    assert recover(*abandoned_journals(tmp_path), warnings.append) and "is gone" in warnings[0]
+
+
 def test_a_journal_that_is_cut_or_damaged_gives_what_is_whole(tmp_path):
     journal = left_behind(tmp_path)
     data, counts = journal.read_bytes(), []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -134,6 +135,7 @@ class MapWork:
             "prior_map": str(job.prior_map),
             "localised_scans": len(placed),
             "first_localised_scan": job.first + int(placed[0]) if len(placed) else None,
+            "last_pose": _place_and_yaw(poses[placed[-1]]) if len(placed) else None,
             "states": self._states,
             "message": self._last_message,
         }
@@ -156,6 +158,11 @@ class MapWork:
         for note in self._mapper.grid_notes:
             self._warn(note)
         return written
+
+
+def _place_and_yaw(pose: Array) -> list[float]:
+    """As --initial-pose takes them."""
+    return [*pose[:3, 3].tolist(), math.atan2(pose[1, 0], pose[0, 0])]
 
 
 def _posed_scan(step: Step) -> PosedScan:

@@ -125,6 +125,11 @@ def _map_lines(run: dict[str, Any]) -> Iterator[Line]:
     summary, errors = run.get("map") or {}, run.get("map_errors") or {}
     yield "Loops", "{} kept, {} outvoted", summary.get("loops"), summary.get("loops_outvoted")
     yield "Prior map", "{}", summary.get("prior_map")
+    yield (
+        "Last pose in it",
+        "{0[0]:.2f},{0[1]:.2f},{0[2]:.2f},{0[3]:.3f} (x,y,z in m, yaw in rad)",
+        summary.get("last_pose"),
+    )
     if run["job"].get("prior_map"):
         yield "Ties", "{} between this drive and the prior map", summary.get("ties")
     yield (

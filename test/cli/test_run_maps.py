@@ -10,6 +10,7 @@ from adaptive_odom.cli.main import main
 from adaptive_odom.geometry import se3_exp, transform_points
 from adaptive_odom.io.cloud_file import read_cloud, write_cloud
 from adaptive_odom.io.grid_file import FREE, OCCUPIED, read_grids
+from adaptive_odom.io.text.pose import parse_pose
 from adaptive_odom.io.trajectory_file import read_trajectory
 
 SMALL_DRIVE = Path(__file__).parents[1] / "release/0.1.0/drive"
@@ -64,6 +65,8 @@ def test_in_a_prior_map_only_localised_poses_are_written_in_its_frame(mapped, se
     assert 1 < len(localised.poses) == metrics["map"]["localised_scans"] < len(odometry.poses)
     expected = T_site_map @ odometry.poses[np.isin(odometry.stamps_ns, localised.stamps_ns)]
     np.testing.assert_allclose(localised.poses, expected, atol=0.3, rtol=0)
+    last = parse_pose(",".join(map(str, metrics["map"]["last_pose"])))
+    np.testing.assert_allclose(last.pose, localised.poses[-1], atol=0.1, rtol=0)
     assert metrics["map_errors"]["matched_poses"] == len(localised.poses)
     assert metrics["map_errors"]["ate_m"] < 0.3
     assert 'alt="In the prior map"' in Path("out/report.html").read_text()

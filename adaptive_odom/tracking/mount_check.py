@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptive_odom.config import Config
 from adaptive_odom.estimate import Estimate
-from adaptive_odom.geometry import Array, invert, quaternion_of
+from adaptive_odom.geometry import Array, invert, quaternion_of, se3_exp
 from adaptive_odom.odometry import Odometry
 from adaptive_odom.tracking.merging import MergedScan, Part, shift_by
 from adaptive_odom.tracking.mount_survey import FAR_OFF, Survey, is_notable, size_of
@@ -28,6 +28,7 @@ class _Mount:
     best: Array
     is_in_use: bool
     finding: str = ""
+    has_spoiled_map: bool = False  # it was far off, and its points are still in the map
     survey: Survey | None = None
     due_at: float = -math.inf  # the stamp at which a survey begins, or at which this one ends
     waits_for_motion: bool = False  # only the first survey begins at rest
@@ -45,6 +46,8 @@ class MountCheck:
         self._mounts: dict[int, _Mount] = {}
         self._reference: tuple[bool, int] | None = None  # whether it is flat, and its index
         self._odometry: Odometry | None = None  # the reference's, while there is a survey
+        self._T_start_own = np.eye(4)  # its frame, in that of the fused poses
+        self._last_stamp = 0.0
 
     def corrected(self, lidar: int, given: Array | None, if_none: str) -> Array | None:
         """T_rig_lidar as it is to be used, or None. `if_none` is what to say of a missing one."""
@@ -61,10 +64,12 @@ class MountCheck:
     def restart(self) -> None:
         """The scans that follow cannot be compared with those before. The findings stay."""
         for mount in list(self._mounts.values()):
-            mount.survey, mount.due_at = None, -math.inf
+            mount.survey, mount.due_at, mount.has_spoiled_map = None, -math.inf, False
         self._odometry = None
 
-    def look_at(self, scan: MergedScan, fused: Estimate) -> None:
+    def look_at(self, scan: MergedScan, fused: Estimate) -> Array | None:
+        """If the map must begin anew, returns the rig's next pose by the reference alone."""
+        period, self._last_stamp = fused.stamp - self._last_stamp, fused.stamp
         mounts = self._mounts.copy()  # another thread adds to it
         parts = {p.scan.lidar: p for p in (*scan.parts, *scan.left_out) if p.scan.lidar in mounts}
         ranks = [
@@ -74,16 +79,28 @@ class MountCheck:
             self._reference = min(ranks)
             self.restart()
         if not self._reference or (reference := parts.pop(self._reference[1], None)) is None:
-            return
+            return None
         surveyed = [part for i, part in parts.items() if self._goes_on(mounts[i], scan, fused)]
         if not any(mount.survey for mount in mounts.values()):
             self._odometry = None
-        elif surveyed:
-            self._odometry = self._odometry or light_odometry(self._config)
-            estimate = register(self._odometry, reference.scan)
-            reference = reference._replace(T_rig_lidar=mounts[self._reference[1]].best)
-            for part in surveyed:
-                self._survey(mounts[part.scan.lidar], reference, estimate, part)
+        if not surveyed:
+            return None
+        reference = reference._replace(T_rig_lidar=mounts[self._reference[1]].best)
+        estimate = self._track_alone(reference, fused)
+        for part in surveyed:
+            self._survey(mounts[part.scan.lidar], reference, estimate, part)
+        # Rounds that were merged before the finding may still be waiting.
+        left_out = mounts.keys() & {part.scan.lidar for part in scan.left_out}
+        if not any(mounts[index].has_spoiled_map for index in left_out):
+            return None
+        ahead = se3_exp(estimate.twist * (period + fused.stamp - estimate.stamp))
+        return np.asarray(self._T_start_own @ estimate.pose @ ahead @ invert(reference.T_rig_lidar))
+
+    def _track_alone(self, reference: Part, fused: Estimate) -> Estimate:
+        if self._odometry is None:
+            self._odometry = light_odometry(self._config)
+            self._T_start_own = fused.pose @ reference.T_rig_lidar
+        return register(self._odometry, reference.scan)
 
     def _goes_on(self, mount: _Mount, scan: MergedScan, fused: Estimate) -> bool:
         """Begins or ends a survey, and says whether there is one."""
@@ -110,14 +127,14 @@ class MountCheck:
             mount.best, mount.is_in_use = reference.T_rig_lidar @ found, True
             mount.finding = self._finding(mount, reference, part, found)
         elif mount.is_in_use and angle > FAR_OFF:
-            mount.is_in_use = False
+            mount.is_in_use, mount.has_spoiled_map = False, True
             mount.finding = (
                 f"{self._subject(reference, part)} disagrees with the scans: by their motion it is "
-                f"turned by at least {math.degrees(angle):.0f} degrees. The LiDAR is left out "
-                "until its mount is learned, or /tf_static gives another"
+                f"turned by at least {math.degrees(angle):.0f} degrees. A new map begins "
+                "without that LiDAR, until its mount is learned or /tf_static gives another"
             )
         elif not mount.is_in_use and mount.given is not None and angle < FAR_OFF / 4:
-            mount.is_in_use = True  # one of the two was misled
+            mount.is_in_use, mount.has_spoiled_map = True, False  # one of the two was misled
             mount.finding = self._finding(mount, reference, part, relative)
 
     def _finding(self, mount: _Mount, reference: Part, part: Part, found: Array) -> str:

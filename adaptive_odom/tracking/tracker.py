@@ -120,8 +120,12 @@ class Tracker:
 
     def check_mounts(self) -> None:
         """Call it after each usable scan, once its pose has been passed on."""
-        if self._rig and self._last and isinstance(scan := self._last.scan, MergedScan):
-            self._rig.mount_check.look_at(scan, self._last.estimate)
+        if not (self._rig and self._last and isinstance(scan := self._last.scan, MergedScan)):
+            return
+        T_start_rig = self._rig.mount_check.look_at(scan, self._last.estimate)
+        T_base_rig = self._mounts.base_from_lidar(scan.frame_id)
+        if T_start_rig is not None and T_base_rig is not None:
+            self.restart(self._odom_from_start(T_base_rig) @ T_start_rig @ invert(T_base_rig))
 
     def express(self, registered: Registered) -> Tracked | None:
         """The result for the base, or None while its mount is unknown."""

@@ -108,3 +108,11 @@ def test_a_clock_that_is_a_little_off_is_not_taken_for_a_wrong_mount():
         return replace(scan, stamp_ns=scan.stamp_ns + 20_000_000 * scan.lidar)
 
     assert "mount" not in run(STREET, change=late)[1].text
+
+
+def test_a_map_that_a_reversed_lidar_spoiled_at_speed_is_given_up():
+    tracker, _ = rig_tracker(ENDS, {"rear": (0, 0, 0, 0, 0, 180)})
+    results = list(tracking(tracker, scans_of(*STREET)[100:]))
+    restarts = [i for i, tracked in enumerate(results) if tracked.estimate.status == "started"]
+    assert len(restarts) == 2 and restarts[1] < 12
+    assert errors_of("street", results)[restarts[1] :].max() < 0.5

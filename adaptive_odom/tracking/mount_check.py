@@ -69,7 +69,7 @@ class MountCheck:
 
     def look_at(self, scan: MergedScan, fused: Estimate) -> Array | None:
         """If the map must begin anew, returns the rig's next pose by the reference alone."""
-        period, self._last_stamp = fused.stamp - self._last_stamp, fused.stamp
+        period, self._last_stamp = scan.stamp - self._last_stamp, scan.stamp
         mounts = self._mounts.copy()  # another thread adds to it
         parts = {p.scan.lidar: p for p in (*scan.parts, *scan.left_out) if p.scan.lidar in mounts}
         ranks = [
@@ -93,7 +93,7 @@ class MountCheck:
         left_out = mounts.keys() & {part.scan.lidar for part in scan.left_out}
         if not any(mounts[index].has_spoiled_map for index in left_out):
             return None
-        ahead = se3_exp(estimate.twist * (period + fused.stamp - estimate.stamp))
+        ahead = se3_exp(estimate.twist * (period + scan.stamp - estimate.stamp))
         return np.asarray(self._T_start_own @ estimate.pose @ ahead @ invert(reference.T_rig_lidar))
 
     def _track_alone(self, reference: Part, fused: Estimate) -> Estimate:

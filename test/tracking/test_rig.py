@@ -15,8 +15,12 @@ from lidar_rigs import (
     scans_of,
     tracking,
 )
+from recorded import clouds, static_tf, write_ros2
 
+from adaptive_odom import Config, Odometry
 from adaptive_odom.geometry import invert, se3_log, transform_from, transform_points
+from adaptive_odom.io.recording import open_recording
+from adaptive_odom.tracking.recorded import RecordingTracker
 
 STREET, ROOM = ("street", ENDS, 0.0, 8.0), ("planar", CORNERS, 1.0, 11.0)
 
@@ -110,9 +114,19 @@ def test_a_clock_that_is_a_little_off_is_not_taken_for_a_wrong_mount():
     assert "mount" not in run(STREET, change=late)[1].text
 
 
-def test_a_map_that_a_reversed_lidar_spoiled_at_speed_is_given_up():
+@pytest.mark.parametrize("is_live", [True, False])
+def test_a_map_that_a_reversed_lidar_spoiled_at_speed_is_given_up(is_live, tmp_path):
     tracker, _ = rig_tracker(ENDS, {"rear": (0, 0, 0, 0, 0, 180)})
-    results = list(tracking(tracker, scans_of(*STREET)[100:]))
+    scans = scans_of(*STREET)[100:140]
+    if is_live:
+        results = list(tracking(tracker, scans))
+    else:
+        links = tracker.frames.links.items()
+        messages = [m for frame, (base, mount) in links for m in static_tf(base, frame, mount)]
+        messages += [m for scan in scans for m in clouds([scan], f"/{scan.frame_id}")]
+        write_ros2(tmp_path / "bag", messages)
+        recording = open_recording(tmp_path / "bag", topic="/front,/rear", base_frame="base")
+        results = list(RecordingTracker(recording, Odometry(Config(device="cpu", threads=1))))
     restarts = [i for i, tracked in enumerate(results) if tracked.estimate.status == "started"]
     assert len(restarts) == 2 and restarts[1] < 12
     assert errors_of("street", results)[restarts[1] :].max() < 0.5

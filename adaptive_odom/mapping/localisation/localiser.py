@@ -11,14 +11,21 @@ import numpy as np
 
 from adaptive_odom.estimate import Status
 from adaptive_odom.geometry import Array, transform_points
-from adaptive_odom.mapping.drift import Stretch, carried
+from adaptive_odom.mapping.drift import Stretch, carried, worst_drift
 from adaptive_odom.mapping.fix import Fix
 from adaptive_odom.mapping.localisation.lift import LiftWatch
-from adaptive_odom.mapping.localisation.map_search import SURE_AGREEMENT, Hint, MapSearch
+from adaptive_odom.mapping.localisation.map_search import (
+    HINT_RADIUS,
+    SURE_AGREEMENT,
+    Hint,
+    MapSearch,
+)
 from adaptive_odom.mapping.localisation.prior_map import PriorMap
 from adaptive_odom.mapping.localisation.recent import RecentScans
 from adaptive_odom.mapping.posed_scan import PosedScan
 from adaptive_odom.mapping.registration.cloud import Cloud
+from adaptive_odom.mapping.registration.columns import LOWEST_STOREY
+from adaptive_odom.mapping.registration.correction import Correction
 from adaptive_odom.mapping.registration.icp import NARROW, WIDE, register
 from adaptive_odom.mapping.registration.matching import (
     SAME_POSE,
@@ -39,6 +46,7 @@ MOST_COASTING_DRIFT = 0.5  # m, at worst: 100 m of driving, or a few where the o
 # share from one scan to the next, the sensor has been moved or the odometry has slipped.
 SUDDEN_FALL, FEWEST_WATCHED = 0.35, 40
 WALL_COSINE = 0.7
+RECKONED_ANGLE = math.radians(10)
 FITS_REMEMBERED = 30  # tracking steps
 
 
@@ -53,7 +61,7 @@ class Localiser:
         self._covariance = np.zeros((6, 6))  # of the pose at the last tracking step
         self._lift, self._up = LiftWatch(), np.array([0.0, 0.0, 1.0])
         self._fits: deque[Match] = deque(maxlen=FITS_REMEMBERED)
-        self._has_other_storeys = False
+        self._has_other_storeys = self._was_moved = False
         # After a lift, the map must fit about as well as before: the storey may not be in it.
         self._least_agreement, self._steps_since_lift = 0.0, 0
         self._forget(None)
@@ -109,7 +117,7 @@ class Localiser:
         self._untracked = Stretch()  # since the last tracking step that was used
         self._pose: Array | None = None
         self._tracked_at: tuple[Array, int] = (np.full(3, np.inf), 0)
-        self._fitted_at = np.zeros(3)
+        self._fitted_at = self._firm_at = np.zeros(3)
         self._walls_that_fit: deque[int] = deque(maxlen=3)
 
     def _search_again(self, hint: Hint | None) -> None:
@@ -127,13 +135,11 @@ class Localiser:
         self._recent.keep_newest()
         if self._belief is not None:
             self._search_again(Hint(self._belief, has_height=False))
-        if self._fits:
-            self._least_agreement = median(fit.least_rival_agreement for fit in self._fits)
-            self._steps_since_lift = 0
+        self._least_agreement, self._steps_since_lift = self._least_like_agreement(), 0
 
     def _follow(self, scan: PosedScan, target: Cloud) -> None:
         if self._is_sure and self._fit_has_collapsed(scan, target):
-            self._is_sure = self._is_tracking = False
+            self._is_sure, self._is_tracking, self._was_moved = False, False, True
             self._recent.keep_newest()
         position, stamp_ns = self._tracked_at
         has_moved = math.dist(scan.position, position) >= TRACKING_TRAVEL * target.cell
@@ -190,11 +196,39 @@ class Localiser:
         return not any(other.is_firm and other.rules_out(match) for other in others)
 
     def _look(self, scan: PosedScan, cell: float) -> None:
-        found = self._search.attempt(scan, self._recent, cell, self._least_agreement)
-        if found is not None:
-            self._believe(scan, found, cell)
-            self._is_tracking = True
-            self._confirm()
+        found = self._search.attempt(
+            scan, self._recent, cell, self._least_agreement, self._reckoned(scan)
+        )
+        if found is None:
+            return
+        if self._is_a_copy(scan, found, cell):
+            self._search.outcome = "only another storey fits: this one may not be in the map"
+            return
+        self._believe(scan, found, cell)
+        self._is_tracking = True
+        self._confirm()
+
+    def _is_a_copy(self, scan: PosedScan, found: Match, cell: float) -> bool:
+        """Whether this is a storey like the sensor's own, which the map lacks."""
+        if self._belief is None:
+            return False
+        pose, expected = found.T_target_source, self._expected(scan)
+        clouds = Cloud(self._recent.surface(cell), self._up), self._map.cloud(cell, pose[:3, 3])
+        if not Correction.of(*clouds, pose, expected, math.inf).changes_storey:
+            return False
+        # A lift that went unnoticed is the other explanation, unless the odometry saw the climb.
+        has_climbed = abs((scan.position - self._firm_at) @ self._up) > LOWEST_STOREY / 2
+        return has_climbed or found.agreement < self._least_like_agreement()
+
+    def _least_like_agreement(self) -> float:
+        return median([fit.least_rival_agreement for fit in self._fits] or [0.0])
+
+    def _reckoned(self, scan: PosedScan) -> Hint | None:
+        if self._belief is None or self._was_moved:
+            return None
+        lever = (scan.position - self._firm_at)[None]
+        radius = HINT_RADIUS + worst_drift([self._coasted], lever, reach=0.0)
+        return Hint(self._belief, True, radius, RECKONED_ANGLE + self._coasted.worst_turn())
 
     def _believe(self, scan: PosedScan, match: Match, cell: float) -> None:
         self._belief = match.T_target_source @ shifted(-scan.position)
@@ -205,6 +239,7 @@ class Localiser:
     def _confirm(self) -> None:
         if not self._is_sure:
             self._walls_that_fit.clear()
+        self._was_moved, self._firm_at = False, self._fitted_at
         self._is_sure, self._coasted, self._search = True, Stretch(), MapSearch(self._map)
 
     def _expected(self, scan: PosedScan) -> Array:

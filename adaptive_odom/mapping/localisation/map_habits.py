@@ -23,14 +23,14 @@ def require_metres(points: Array) -> None:
     if spacing > VOXEL * LARGEST_CELL:
         raise ValueError(
             f"the prior map's points are {spacing:.3g} apart, and it is "
-            f"{_extents(points).max():.0f} across. {IN_METRES}"
+            f"{extents(points).max():.0f} across. {IN_METRES}"
         )
 
 
 def thinnest_axis(sample: Array) -> tuple[Array, float]:
     """A unit vector with no negative z, and the map's thickness along it."""
     axis = np.linalg.eigh(np.cov(sample.T))[1][:, 0]
-    return axis if axis[2] >= 0 else -axis, float(_extents(sample @ axis))
+    return axis if axis[2] >= 0 else -axis, float(extents(sample @ axis))
 
 
 def possible_verticals(surface: Surface, sample: Array) -> list[Array]:
@@ -39,11 +39,11 @@ def possible_verticals(surface: Surface, sample: Array) -> list[Array]:
     A single aisle is like that too, so z stays among them.
     """
     normals, flatness = surface.planes(evenly(np.arange(len(surface.points)), SAMPLES))
-    areas, extents = flatness @ (np.abs(normals) > FLOOR_COSINE), _extents(sample)
-    axes = [axis for axis in (1, 0) if areas[axis] > areas[2] and extents[axis] < extents[2]]
+    areas, sides = flatness @ (np.abs(normals) > FLOOR_COSINE), extents(sample)
+    axes = [axis for axis in (1, 0) if areas[axis] > areas[2] and sides[axis] < sides[2]]
     return [vertical_axes(surface, np.eye(3)[axis])[0] for axis in [*axes[:1], 2]]
 
 
-def _extents(values: Array) -> Array:
+def extents(values: Array) -> Array:
     low, high = np.quantile(values, [0.02, 0.98], axis=0)
     return np.asarray(high - low)

@@ -31,7 +31,8 @@ SEARCH_TRAVEL, SEARCH_INTERVAL_NS = 8.0, 2_000_000_000  # cells; whichever comes
 SURE_AGREEMENT, SURE_OVERLAP = 0.7, 0.5
 HINT_RADIUS, HINT_CELLS, HINT_ANGLE = 2.0, 8.0, math.radians(45)  # m or cells, whichever is more
 HINT_ATTEMPTS, LAST_HINT_ATTEMPT = 5, 30  # all near the hint, and then every other
-OTHER_VERTICAL_EVERY = 3  # attempts
+OTHER_VERTICAL_EVERY = 3  # attempts; the others try what is lasting alone
+WHOLE_MAP_EVERY = 8  # attempts, while the odometry still says roughly where the sensor is
 LONG_SEARCH = 5  # attempts
 AS_GOOD = 0.02  # of agreement
 
@@ -47,6 +48,8 @@ REMEDIES = {
 class Hint(NamedTuple):
     T_map_odom: Array  # counted from the map's origin
     has_height: bool
+    radius: float = HINT_RADIUS
+    angle: float = HINT_ANGLE
 
 
 class MapSearch:
@@ -65,9 +68,17 @@ class MapSearch:
         return self._attempts >= LONG_SEARCH
 
     def attempt(
-        self, scan: PosedScan, recent: RecentScans, cell: float, least_agreement: float
+        self,
+        scan: PosedScan,
+        recent: RecentScans,
+        cell: float,
+        least_agreement: float,
+        reckoned: Hint | None,
     ) -> Match | None:
-        """That of the recent scans, if it is time to search and that succeeds."""
+        """That of the recent scans, if it is time to search and that succeeds.
+
+        `reckoned` is the last pose, as the odometry has carried it on.
+        """
         self._scans_since += 1
         if not self._is_due(scan, cell):
             return None
@@ -75,8 +86,7 @@ class MapSearch:
         self._scans_since, self._last = 0, (scan.position, scan.stamp_ns)
         before, self._unconfirmed = self._unconfirmed, None
         if before is None:
-            is_its_turn = self._attempts % 2 and self._attempts < LAST_HINT_ATTEMPT
-            self._near = self.hint if self._attempts <= HINT_ATTEMPTS or is_its_turn else None
+            self._near = self._where_to_look(reckoned)
         found = self._search(scan, recent.surface(cell), before, least_agreement)
         if found is None:
             return None
@@ -86,6 +96,12 @@ class MapSearch:
         self._unconfirmed = pose @ shifted(-scan.position)
         self.outcome = "one place fits: checking it once more"
         return None
+
+    def _where_to_look(self, reckoned: Hint | None) -> Hint | None:
+        if self.hint is None:
+            return reckoned if self._attempts % WHOLE_MAP_EVERY else None
+        is_its_turn = self._attempts % 2 and self._attempts < LAST_HINT_ATTEMPT
+        return self.hint if self._attempts <= HINT_ATTEMPTS or is_its_turn else None
 
     def _is_due(self, scan: PosedScan, cell: float) -> bool:
         position, stamp_ns = self._last
@@ -106,7 +122,8 @@ class MapSearch:
         up = self._map.up(surface.cell)
         sources = [Cloud(surface, axis) for axis in self._verticals(scan, surface, up, before)]
         standing = self._standing(scan, sources)
-        if not any(map(_convinces, standing)) and not least_agreement and not self._map.is_flat:
+        may_have_changed = len(sources) == 1 and not least_agreement and not self._map.is_flat
+        if may_have_changed and not any(map(_convinces, standing)):
             # Cars and goods change, and walls do not.
             sources = [sources[0].lasting]
             standing = self._standing(scan, sources)
@@ -129,7 +146,8 @@ class MapSearch:
         return refined(sources[0], target, best)
 
     def _fail(self, cause: str, how: str) -> None:
-        where = "near the given pose" if self._near else "in the map"
+        where = "near the given pose" if self.hint else "near the last pose"
+        where = where if self._near else "in the map"
         self.outcome = f"{cause.format(where)} the scans {how}"
         if cause == NOTHING and self._map.thickness > THICKEST_SITE:
             self.outcome += f". The map is {self._map.thickness:.0f} thick. {IN_METRES}"
@@ -158,16 +176,17 @@ class MapSearch:
         if self._near is None:
             return unrefuted([match for source in sources for match in self._map.matches(source)])
         source, hinted = sources[0], self._near.T_map_odom @ shifted(scan.position)
-        radius, up = max(HINT_RADIUS, HINT_CELLS * source.cell), self._map.up(source.cell)
+        radius, up = max(self._near.radius, HINT_CELLS * source.cell), self._map.up(source.cell)
+        widest = self._near.angle
 
         def rise(match: Match) -> float:
             return abs(float((match.T_target_source - hinted)[:3, 3] @ up))
 
         def is_near(match: Match) -> bool:
             distance, angle = separation(match.T_target_source, hinted)
-            return distance**2 - rise(match) ** 2 <= radius**2 and angle <= HINT_ANGLE
+            return distance**2 - rise(match) ** 2 <= radius**2 and angle <= widest
 
-        matches = self._map.matches_near(source, hinted, radius, HINT_ANGLE)
+        matches = self._map.matches_near(source, hinted, radius, widest)
         standing = unrefuted(list(filter(is_near, matches)))
         # The height only chooses among storeys that fit alike, as it may be wrong.
         on_storey = [match for match in standing if rise(match) < LOWEST_STOREY / 2]

@@ -54,6 +54,7 @@ class PriorMap:
             )
         self._sample = self._points.sample(100_000)
         thinnest, self.thickness = map_habits.thinnest_axis(self._sample)
+        self.width = float(np.linalg.norm(map_habits.extents(self._sample)))
         self.is_flat = self.thickness < map_habits.THICKEST_FLAT
         self._verticals, self._vertical = [thinnest] if self.is_flat else [], 0
         self._thinned: dict[float, TiledPoints] = {}
@@ -98,13 +99,11 @@ class PriorMap:
 
     def matches(self, source: Cloud) -> list[Match]:
         """Every pose in the whole map at which the source might fit."""
-        cell, T_map_level = source.cell, levelling(self.up(source.cell)).T
+        cell = source.cell
         if (cell, self._vertical) not in self._tiles:
             self._tiles[cell, self._vertical] = PlanView.joined(self._plans(cell), cell).tiles()
         peaks = source.plan.peaks_in_map(self._tiles[cell, self._vertical], PEAKS)
-        return matches_at(
-            source, lambda peak: self.cloud(cell, T_map_level[:3, :2] @ peak.shift), peaks
-        )
+        return self._matches_at(source, peaks)
 
     def matches_near(self, source: Cloud, pose: Array, radius: float, angle: float) -> list[Match]:
         """The same, within a radius and an angle of a pose, as seen from above."""
@@ -112,12 +111,18 @@ class PriorMap:
         level = target.T_level_cloud @ pose @ source.T_level_cloud.T
         around = Peak(0.0, math.atan2(level[1, 0], level[0, 0]), level[:2, 3])
         peaks = source.plan.peaks_near(target.plan, around, radius, angle, PEAKS)
-        return matches_at(source, lambda _: target, peaks)
+        return self._matches_at(source, peaks)
 
     def overview(self, limit: int) -> Array:
         points = self._points.sample(10 * limit)
         placed: Array = points[thinned_to(points, limit, VOXEL * SMALLEST_CELL)[0]] + self.origin
         return placed
+
+    def _matches_at(self, source: Cloud, peaks: list[Peak]) -> list[Match]:
+        from_plan = levelling(self.up(source.cell))[:2, :3]
+        return matches_at(
+            source, lambda peak: self.cloud(source.cell, peak.shift @ from_plan), peaks
+        )
 
     def _add(self, block: Array) -> None:
         is_first = not self._points.count

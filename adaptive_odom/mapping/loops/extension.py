@@ -12,6 +12,7 @@ from adaptive_odom.mapping.loops.place_graph import PlaceGraph
 from adaptive_odom.mapping.loops.place_store import PlaceStore
 from adaptive_odom.mapping.loops.pose_graph import Edge
 from adaptive_odom.mapping.posed_scan import PosedScan
+from adaptive_odom.mapping.registration.correction import Correction
 from adaptive_odom.mapping.registration.matching import (
     SAME_POSE,
     discrepancy,
@@ -22,7 +23,7 @@ from adaptive_odom.mapping.registration.surface import CELLS_IN_REACH
 from adaptive_odom.mapping.transforms import shifted
 
 OLD_MAP = 0  # its index in the graph
-BOTH_DRIVES = 2.0  # the old map has drifted too, and by how much is not known
+OLD_DRIFT = 0.01  # of its width: the old map has drifted too, most where no loop was closed
 
 
 class Extension:
@@ -52,12 +53,12 @@ class Extension:
         source, target = self._store.cloud(index, cell), self._map.cloud(cell, guess[:3, 3])
         match = refined(source, target, match_from(source, target, guess))
         expected = invert(graph.poses[OLD_MAP]) @ graph.poses[index]
-        bound = BOTH_DRIVES * graph.drift_bounds(index, cell * CELLS_IN_REACH / 2)(OLD_MAP)
-        off_guess, correction = (
-            discrepancy(match.T_target_source, pose, cell) - SAME_POSE * cell
-            for pose in (guess, expected)
-        )
-        if match.is_firm and off_guess < 0 and correction < bound:
+        drift = graph.drift_bounds(index, cell * CELLS_IN_REACH / 2)(OLD_MAP)
+        drift += OLD_DRIFT * self._map.width
+        correction = Correction.of(source, target, match.T_target_source, expected, drift)
+        is_possible = correction.size <= correction.bound and not correction.changes_storey
+        is_near_guess = discrepancy(match.T_target_source, guess, cell) < SAME_POSE * cell
+        if match.is_firm and is_near_guess and is_possible:
             whitening = match.registration.whitening(cell)
             graph.add_loop(Edge(OLD_MAP, index, match.T_target_source, whitening))
             graph.solve_if_due()

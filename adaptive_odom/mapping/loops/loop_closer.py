@@ -13,7 +13,7 @@ from adaptive_odom.geometry import Array, invert
 from adaptive_odom.mapping.loops.place_graph import NO_PIECE, PlaceGraph
 from adaptive_odom.mapping.loops.place_store import PlaceStore
 from adaptive_odom.mapping.loops.pose_graph import Edge
-from adaptive_odom.mapping.registration.columns import LOWEST_STOREY
+from adaptive_odom.mapping.registration.correction import Correction
 from adaptive_odom.mapping.registration.icp import WIDE
 from adaptive_odom.mapping.registration.matching import (
     SAME_POSE,
@@ -26,7 +26,6 @@ from adaptive_odom.mapping.registration.matching import (
 )
 from adaptive_odom.mapping.registration.plan_view import RADIUS
 from adaptive_odom.mapping.registration.surface import CELLS_IN_REACH
-from adaptive_odom.mapping.transforms import shifted
 from adaptive_odom.mapping.voxels import lengths
 
 LOOK_ALIKES, PEAKS = 3, 4  # places that are searched besides the nearest, and poses in each
@@ -34,7 +33,6 @@ FEWEST_PLACES_BETWEEN = 3
 DETOUR = 2.0  # a return is a path this many times as long as the straight line
 TWIN_CLEARANCE = 4.0  # the odometry must be this many times nearer to a match than to its twin
 CLEAR_CONTRAST = 0.6  # three times what unrelated real places reach
-HEIGHT_SHARE = 0.25  # of the drift bound; real drives need 0.06
 
 
 @dataclass(frozen=True)
@@ -42,21 +40,7 @@ class _Candidate:
     earlier: int
     later: int
     match: Match
-    correction: float  # m: how far it is from what the graph expects
-    drift_bound: float  # m: how far it could be, if it is true
-    rise: float  # m: the correction's part in height
-    sideways: float  # m: the rest of it
-
-    @property
-    def is_beyond_its_storey(self) -> bool:
-        """Floors hold the height, so it drifts far less than the heading does."""
-        return self.rise > max(HEIGHT_SHARE * self.drift_bound, LOWEST_STOREY / 2)
-
-    @property
-    def is_possible(self) -> bool:
-        # Drift that had changed the height by a storey would show in the other axes too.
-        is_straight_above = self.rise > max(2 * self.sideways, LOWEST_STOREY / 2)
-        return self.correction <= self.drift_bound and not is_straight_above
+    correction: Correction
 
 
 class LoopCloser:
@@ -77,7 +61,7 @@ class LoopCloser:
         found = self._expected(later, bound) or self._recognised(later, bound)
         if found is None:
             return
-        if found.correction > SAME_POSE * cell:
+        if found.correction.size > SAME_POSE * cell:
             if unconfirmed is None or not self._confirms(found, unconfirmed):
                 self._unconfirmed = found
                 return
@@ -88,7 +72,11 @@ class LoopCloser:
     def conclude(self) -> None:
         """A drive often ends where it began, and then no next place can confirm the loop."""
         found = self._unconfirmed
-        if found and found.match.contrast >= CLEAR_CONTRAST and math.isfinite(found.drift_bound):
+        if (
+            found
+            and found.match.contrast >= CLEAR_CONTRAST
+            and math.isfinite(found.correction.bound)
+        ):
             self._graph.add_loop(self._edge(found))
             self._unconfirmed = None
 
@@ -100,7 +88,7 @@ class LoopCloser:
                 clouds = self._store.cloud(later, cell), self._store.cloud(earlier, cell)
                 match = match_from(*clouds, self._T_earlier_later(earlier, later))
                 found = self._candidate(earlier, later, match, bound)
-                if match.is_firm and found.correction < SAME_POSE * cell:
+                if match.is_firm and found.correction.size < SAME_POSE * cell:
                     return found
         return None
 
@@ -118,10 +106,10 @@ class LoopCloser:
             matches = matches_in_place(source, target, PEAKS)
             for match in unrefuted(matches):
                 one = self._candidate(earlier, later, match, bound)
-                if one.is_beyond_its_storey:
+                if one.correction.is_too_high:
                     continue
                 # That a place overlaps those just before it is neither a loop nor a rival to one.
-                if match.fits and (returns[earlier] or one.correction >= SAME_POSE * cell):
+                if match.fits and (returns[earlier] or one.correction.size >= SAME_POSE * cell):
                     found.append(one)
         return [
             one for one in found if not any(other.match.rules_out(one.match) for other in found)
@@ -131,12 +119,16 @@ class LoopCloser:
         cell, returns = self._store.cells[later], self._returns(later)
         standing = self._search(later, returns, bound)
         for twin in standing:
-            if twin.match.is_firm and not twin.is_possible:
-                self._note_twin(twin, twin.correction)
-        possible = [c for c in standing if c.is_possible and c.match.is_firm and returns[c.earlier]]
+            if twin.match.is_firm and not twin.correction.is_possible:
+                self._note_twin(twin, twin.correction.size)
+        possible = [
+            c
+            for c in standing
+            if c.correction.is_possible and c.match.is_firm and returns[c.earlier]
+        ]
         if not possible:
             return None
-        nearest = min(possible, key=lambda candidate: candidate.correction)
+        nearest = min(possible, key=lambda candidate: candidate.correction.size)
         agreeing = [one for one in possible if self._apart(one, nearest) < SAME_POSE * cell]
         for rival in standing:
             apart = self._apart(rival, nearest)
@@ -149,7 +141,7 @@ class LoopCloser:
         """In a scene that repeats, only the odometry can say which repetition this is."""
         around = [place + step for place in (found.earlier, found.later) for step in (-1, 0, 1)]
         twin = min(self._twin_distances.get(place, math.inf) for place in around)
-        return max(TWIN_CLEARANCE * found.correction, found.drift_bound / 2) <= twin
+        return max(TWIN_CLEARANCE * found.correction.size, found.correction.bound / 2) <= twin
 
     def _note_twin(self, found: _Candidate, distance: float) -> None:
         for place in (found.earlier, found.later):
@@ -192,12 +184,9 @@ class LoopCloser:
         self, earlier: int, later: int, match: Match, bound: Callable[[int], float]
     ) -> _Candidate:
         cell, expected = self._store.cells[later], self._T_earlier_later(earlier, later)
-        correction = discrepancy(match.T_target_source, expected, cell)
-        up = self._store.cloud(earlier, cell).up
-        rise = float((match.T_target_source - expected)[:3, 3] @ up)
-        sideways = discrepancy(match.T_target_source, shifted(rise * up) @ expected, cell)
-        drift_bound = bound(earlier) + SAME_POSE * cell
-        return _Candidate(earlier, later, match, correction, drift_bound, abs(rise), sideways)
+        clouds = self._store.cloud(later, cell), self._store.cloud(earlier, cell)
+        correction = Correction.of(*clouds, match.T_target_source, expected, bound(earlier))
+        return _Candidate(earlier, later, match, correction)
 
     def _edge(self, found: _Candidate) -> Edge:
         cell = self._store.cells[found.later]

@@ -12,10 +12,11 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.mapping.registration.columns import Columns, upright_rows
 from adaptive_odom.mapping.registration.plan_view import RADIUS, PlanView
 from adaptive_odom.mapping.registration.surface import Surface
-from adaptive_odom.mapping.registration.vertical import levelling
+from adaptive_odom.mapping.registration.vertical import FLOOR_COSINE, SAMPLES, levelling
 from adaptive_odom.mapping.voxels import evenly, lengths
 
 CLUTTER_HEIGHT = 2.1  # m above the floor: cars, pallets, furniture and people end below it
+CEILING_SHARE = 0.2
 
 
 class Cloud:
@@ -66,6 +67,14 @@ class Cloud:
         is_upright = np.zeros(len(near), bool)
         is_upright[self.upright] = True
         return np.flatnonzero(near & is_upright), np.flatnonzero(near & ~is_upright)
+
+    def has_ceiling(self, position: Array) -> bool:
+        """Whether a fair share of the level surfaces round this position is above it."""
+        offsets = self.level - self.T_level_cloud[:3, :3] @ position
+        rows = evenly(np.flatnonzero(lengths(offsets) < RADIUS / 2 * self.cell), SAMPLES)
+        normals, flatness = self.surface.planes(rows)
+        areas = flatness * (np.abs(normals @ self.up) > FLOOR_COSINE)
+        return bool(areas @ (offsets[rows, 2] > 0) > CEILING_SHARE * areas.sum())
 
     def upright_sample(self, count: int) -> Array:
         sample: Array = self.surface.points[evenly(self._near_rows[0], count)]

@@ -23,6 +23,7 @@ FULL_FLAT_COLUMN = 2  # of a 2D laser, which sees one line of a wall
 BLUR, BACKGROUND = 0.8, 3.0  # cells: taking off the wider blur makes a thicket count for little
 PEAK_WIDTH = 2  # cells, and steps of heading
 PAIR_SIZE, TILE_SIZE = 128, 256  # cells along an image of a place, and of a part of a large map
+TILE_REACH = TILE_SIZE // 2 - RADIUS  # cells from a tile's centre, at which a query is still in it
 SIGNATURE_RINGS, SIGNATURE_ANGLES = np.arange(4, 44, 2), 60
 
 
@@ -73,8 +74,7 @@ class PlanView:
 
     def peaks_in_map(self, tiles: list[tuple[Array, Array]], count: int) -> list[Peak]:
         """Where this view fits a large one that was cut into `tiles()`, the best first."""
-        inner = TILE_SIZE // 2 - RADIUS
-        peaks = [peak for tile in tiles for peak in self._peaks(*tile, inner, count)]
+        peaks = [peak for tile in tiles for peak in self._peaks(*tile, TILE_REACH, count)]
         return sorted(peaks, key=lambda peak: -peak.score)[:count]
 
     def peaks_near(
@@ -82,15 +82,17 @@ class PlanView:
     ) -> list[Peak]:
         """Where this view fits a large one, within about a radius and an angle of a guess."""
         turns = np.arange(HEADINGS) * math.tau / HEADINGS - guess.heading
-        farthest = min(math.ceil(radius / self.cell), PAIR_SIZE // 2)
-        tile = whole._tile(guess.shift / self.cell, PAIR_SIZE)
-        return self._peaks(*tile, farthest, count, np.cos(turns) >= math.cos(angle))
+        headings = np.flatnonzero(np.cos(turns) >= math.cos(min(angle, math.pi)))
+        cells, centre = math.ceil(radius / self.cell), guess.shift / self.cell
+        if cells <= PAIR_SIZE // 2 - RADIUS:
+            return self._peaks(*whole._tile(centre, PAIR_SIZE), cells, count, headings)
+        return self._peaks(*whole._tile(centre, TILE_SIZE), min(cells, TILE_REACH), count, headings)
 
     def tiles(self) -> list[tuple[Array, Array]]:
         """The spectrum and the centre of overlapping squares that cover the view."""
         if not len(self._positions):
             return []
-        stride = TILE_SIZE - 2 * RADIUS
+        stride = 2 * TILE_REACH
         middle = (self._positions.min(axis=0) + self._positions.max(axis=0)) / 2
         indices = np.unique(np.round((self._positions - middle) / stride), axis=0)
         return [self._tile(middle + index * stride, TILE_SIZE) for index in indices]
@@ -125,17 +127,16 @@ class PlanView:
         centre: Array,
         farthest: int,
         count: int,
-        allowed: Array | None = None,
+        headings: Array | slice = slice(None),
     ) -> list[Peak]:
         from scipy import fft
 
         size = len(spectrum)
         turned, own_score = self._turned_spectra(size)
         shifts = np.arange(-farthest, farthest)
-        scores = fft.ifft(turned * spectrum, axis=1, overwrite_x=True).take(shifts, axis=1)
-        scores = fft.irfft(scores, axis=2).take(shifts, axis=2)
-        if allowed is not None:
-            scores[~allowed] = 0
+        rows = fft.ifft(turned[headings] * spectrum, axis=1, overwrite_x=True).take(shifts, axis=1)
+        scores = np.zeros((HEADINGS, len(shifts), len(shifts)), np.float32)
+        scores[headings] = fft.irfft(rows, axis=2).take(shifts, axis=2)
         best_by_heading, peaks = scores.max(axis=(1, 2)), []
         for _ in range(count):
             heading = int(best_by_heading.argmax())
@@ -143,8 +144,8 @@ class PlanView:
             score, shift = float(scores[heading, x, y]), (centre + shifts[[x, y]]) * self.cell
             peaks.append(Peak(score / own_score, heading * math.tau / HEADINGS, shift))
             around = (heading + np.arange(-PEAK_WIDTH, PEAK_WIDTH + 1)) % HEADINGS
-            rows, columns = (slice(max(at - PEAK_WIDTH, 0), at + PEAK_WIDTH + 1) for at in (x, y))
-            scores[around, rows, columns] = 0
+            xs, ys = (slice(max(at - PEAK_WIDTH, 0), at + PEAK_WIDTH + 1) for at in (x, y))
+            scores[around, xs, ys] = 0
             best_by_heading[around] = scores[around].max(axis=(1, 2))
         return peaks
 

@@ -39,7 +39,8 @@ class Pieces:
 
     def groups(self, graph: PlaceGraph) -> list[int]:
         """For each piece, the frame that it is in: THE_MAP, or the number of a group apart."""
-        roots, groups, by_root = graph.roots_of_pieces(), [], {0: THE_MAP}
+        roots, by_root = graph.roots_of_pieces(), {0: THE_MAP}
+        groups: list[int] = []
         for piece in range(self.newest + 1):
             if (root := roots.get(piece)) in by_root:
                 group = by_root[root]

@@ -95,6 +95,11 @@ def recorded(name: str, rows: slice = slice(None), **settings: object) -> Drive:
     return _drive(name, arrays, reference)
 
 
+def logged(name: str, scans: list[Scan]) -> Drive:
+    """Scans that have no reference trajectory."""
+    return _drive(name, stored(f"mapping/{name}", run_key[0], lambda: _run(scans, {})), None)
+
+
 def simulated(name: str, scene: Scene, numbers: Iterable[int]) -> Drive:
     def cast_and_run() -> dict[str, Array]:
         scans, truth = cast_whole(f"mapping_scans/{name}", scene)

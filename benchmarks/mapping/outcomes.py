@@ -13,8 +13,8 @@ from benchmarks.outcome import Outcome
 from benchmarks.plan import Plan
 from benchmarks.recordings import has_real_data
 
-GUARDED = ("real", "simulated", "localisation")
-ERRORS = ("ATE after, m", "RMS error, m", "Worst, m")  # columns
+GUARDED = ("real", "simulated", "localisation", "laser", "extension")
+ERRORS = ("ATE after, m", "Error after, m", "RMS error, m", "Worst, m")  # columns
 PAGE = report.PAGE.with_name("mapping.md")
 
 

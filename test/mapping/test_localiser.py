@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from point_worlds import aisles, distances, drive, path, pose, yard
+from point_worlds import aisles, drive, follow, path, pose, yard
 
 from adaptive_odom import Status
 from adaptive_odom.geometry import invert
@@ -10,18 +10,6 @@ from adaptive_odom.io.cloud_file import write_cloud
 from adaptive_odom.mapping import Localiser
 
 ELSEWHERE = pose(120, -40, 7, roll=0.1, yaw=2.0)
-
-
-def follow(localiser, scans, truth):
-    """Each scan's state, and its error in metres or NaN."""
-    fixes = [localiser.add(scan) for scan in scans]
-    errors = [
-        np.nan if fix.T_map_odom is None else distances(fix.T_map_odom @ scan.pose, true_pose)
-        for fix, scan, true_pose in zip(fixes, scans, truth, strict=True)
-    ]
-    states = np.array([fix.state for fix in fixes])
-    assert (np.isnan(errors) == (states == "searching")).all()
-    return states, np.array(errors)
 
 
 def test_it_finds_itself_in_a_surveyed_cloud_and_does_not_drift(tmp_path):

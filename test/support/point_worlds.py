@@ -10,6 +10,7 @@ from adaptive_odom.geometry import invert, se3_exp, transform_points
 from adaptive_odom.mapping import PosedScan
 
 RANGE, HEIGHT, POINTS = 22.0, 1.5, 2500
+STOREY = 3.1
 
 
 def pose(x=0.0, y=0.0, z=0.0, roll=0.0, yaw=0.0):
@@ -57,6 +58,40 @@ def aisles():
     steps = range(-32, 72, 8)
     bays = [bay + np.array([x, y, 0]) for x in steps for y in steps]
     return _with_floor(rng, bays, (-32, -32), (72, 72))
+
+
+@functools.cache
+def storey(level, furniture=None):
+    """A hall of 36 by 22 m with a ceiling. All have the same walls, and their own furniture."""
+    rng = np.random.default_rng(0)
+    parts = [_walls(rng, pose(10, 5), (36, 22, 2.8))]
+    for _ in range(5):
+        place = pose(*rng.uniform((-5, -3), (25, 13)), yaw=rng.uniform(0, 3))
+        parts.append(_walls(rng, place, (*rng.uniform(1, 4, 2), 2.8)))
+    rng = np.random.default_rng(10 + (level if furniture is None else furniture))
+    for _ in range(8):
+        parts.append(_walls(rng, pose(*rng.uniform((-6, -4), (26, 14))), rng.uniform(1.2, 2, 3)))
+    ceiling = _with_floor(rng, [], (-8, -6), (28, 16)) + np.array([0, 0, 2.8])
+    return _with_floor(rng, [*parts, ceiling], (-8, -6), (28, 16)) + np.array(
+        [0, 0, STOREY * level]
+    )
+
+
+def floor_plan(world):
+    """What a 2D laser sees."""
+    return world[np.abs(world[:, 2] - HEIGHT) < 0.5] * (1, 1, 0) + (0, 0, HEIGHT)
+
+
+def follow(localiser, scans, truth):
+    """Each scan's state, and its error in metres or NaN."""
+    fixes = [localiser.add(scan) for scan in scans]
+    errors = [
+        np.nan if fix.T_map_odom is None else distances(fix.T_map_odom @ scan.pose, true_pose)
+        for fix, scan, true_pose in zip(fixes, scans, truth, strict=True)
+    ]
+    states = np.array([fix.state for fix in fixes])
+    assert (np.isnan(errors) == (states == "searching")).all()
+    return states, np.array(errors)
 
 
 def path(*corners, step=1.0):

@@ -58,6 +58,7 @@ class Localiser:
         require_scipy()
         self._map = points if isinstance(points, PriorMap) else PriorMap.from_points(points)
         self._belief: Array | None  # T_map_odom, from the map's origin; kept while not sure
+        self._search: MapSearch
         self._covariance = np.zeros((6, 6))  # of the pose at the last tracking step
         self._lift, self._up = LiftWatch(), np.array([0.0, 0.0, 1.0])
         self._fits: deque[Match] = deque(maxlen=FITS_REMEMBERED)

@@ -56,16 +56,16 @@ class Columns:
         steps = np.concatenate([floors, walls])
         if not len(steps):
             return [0.0]
-        lowest, votes = steps.min() - 1, 1.0
+        lowest, votes = steps.min() - 1, np.ones(np.ptp(steps) + 3)
         for part in (floors, walls):
-            counts = np.bincount(part - lowest, minlength=steps.max() - lowest + 2)
-            votes = votes * (np.convolve(counts, [0.5, 1, 0.5], "same") + 1)
-        heights = (lowest + np.arange(len(counts))) * HEIGHT_STEP * self._cell
+            counts = np.bincount(part - lowest, minlength=len(votes))
+            votes *= np.convolve(counts, [0.5, 1, 0.5], "same") + 1
+        heights = (lowest + np.arange(len(votes))) * HEIGHT_STEP * self._cell
+        apart = max(LOWEST_STOREY, 3 * self._cell)
         rises: list[float] = []
         for step in np.argsort(-votes):
             if votes[step] < RIVAL_VOTES * np.max(votes):
                 break
-            apart = max(LOWEST_STOREY, 3 * self._cell)
             if all(abs(heights[step] - rise) >= apart for rise in rises):
                 rises.append(float(heights[step]))
         return rises

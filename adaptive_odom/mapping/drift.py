@@ -19,6 +19,7 @@ SHIFT_NOISE, TURN_NOISE = 0.01, math.radians(0.06)
 WORST_SHIFT, WORST_TURN = 0.005, math.radians(0.015)
 # What a 2D laser adds to those: it sees a few hundred points, and mostly near ones.
 FLAT_TURN_NOISE, FLAT_WORST_TURN = math.radians(0.3), math.radians(0.15)
+FLAT_WORST_SHIFT = 0.015
 BLIND_SHIFT = 0.3  # of a stretch on which the odometry could not see its motion
 
 
@@ -51,7 +52,7 @@ class Stretch(NamedTuple):
         return np.diag(1 / self.deviations(least_travel=1.0))
 
     def worst_shift(self) -> float:
-        return WORST_SHIFT * self.travel + BLIND_SHIFT * self.blind
+        return WORST_SHIFT * self.travel + FLAT_WORST_SHIFT * self.flat + BLIND_SHIFT * self.blind
 
     def worst_turn(self) -> float:
         return WORST_TURN * self.travel + FLAT_WORST_TURN * self.flat

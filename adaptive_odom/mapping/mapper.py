@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from adaptive_odom.estimate import Status
 from adaptive_odom.geometry import Array, invert
 from adaptive_odom.io.cloud_file import check_cloud_path
 from adaptive_odom.io.grid_file import Grid, write_grids
@@ -89,6 +90,8 @@ class Mapper:
         self.close()
 
     def add(self, scan: PosedScan) -> None:
+        if self._extension and self._extension.has_left_lift:
+            scan = replace(scan, status=Status.STARTED)  # the odometry may have missed the ride
         number, ends_piece = len(self._positions), self._pieces.add(scan)
         path = self._paths[-1] if self._paths else Stretch()
         shape = shape_of(scan) if self._closer and len(scan.rays) else None
@@ -112,7 +115,7 @@ class Mapper:
         """Where the latest scan is in the map."""
         if not self._paths:
             return Fix(None, "searching", "no scan has come yet")
-        if self._groups()[-1] != THE_MAP:
+        if self._groups()[-1] != THE_MAP or (self._extension and self._extension.doubts_the_storey):
             if self._extension:
                 return replace(
                     self._extension.fix, T_map_odom=None, state="searching", covariance=None

@@ -5,6 +5,7 @@ import pytest
 from point_worlds import STOREY, distances, drive, follow, path, pose, storey
 
 from adaptive_odom import Status
+from adaptive_odom.io.cloud_file import write_cloud
 from adaptive_odom.mapping import Localiser, Mapper, PosedScan
 
 WAY = path((0, 0), (8, 0))
@@ -41,15 +42,33 @@ def test_among_equal_storeys_it_asks_for_a_height_and_then_uses_it():
     assert follow(localiser, scans[22:], truth[22:])[1][-1] < 0.1
 
 
-@pytest.mark.parametrize("levels", [(0, 1), (0,)], ids=["to a mapped storey", "to another"])
-def test_a_lift_leaves_no_claim_on_the_old_storey(levels):
-    localiser = Localiser(np.vstack([storey(level) for level in levels]))
+def lift_ride():
+    """The scans before, during and after it, and the true poses after it."""
     below = drive(storey(0), WAY)
     rays = np.random.default_rng(0).normal(size=(1000, 3))
     cabin = rays / np.abs(rays).max(axis=1, keepdims=True) + below[-1].position
     ride = [PosedScan(n * 200_000_000, below[-1].pose, Status.OK, cabin) for n in range(5)]
-    ride, back = continued(ride, below), on(1, WAY[::-1])
-    above = continued(drive(storey(1), back, below[-1].pose), ride)
+    ride, back = continued(ride, below), on(1, path((-2, 0), (8, 0))[::-1])
+    return below, ride, continued(drive(storey(1), back, below[-1].pose), ride), back
+
+
+def test_an_extension_goes_on_where_the_lift_arrives(tmp_path):
+    write_cloud(tmp_path / "old.pcd", np.vstack([storey(0), storey(1)]))
+    below, ride, above, back = lift_ride()
+    claims = []
+    with Mapper(dense=False, prior_map=tmp_path / "old.pcd") as mapper:
+        for scan in below + ride + above:
+            mapper.add(scan)
+            claims.append(mapper.fix().T_map_odom)
+    assert claims[len(below) - 1] is not None and claims[-1] is not None
+    for claim, scan, true_pose in zip(claims[-len(above) :], above, back, strict=True):
+        assert claim is None or distances(claim @ scan.pose, true_pose) < 0.1
+
+
+@pytest.mark.parametrize("levels", [(0, 1), (0,)], ids=["to a mapped storey", "to another"])
+def test_a_lift_leaves_no_claim_on_the_old_storey(levels):
+    localiser = Localiser(np.vstack([storey(level) for level in levels]))
+    below, ride, above, back = lift_ride()
     assert follow(localiser, below, WAY)[0][-1] == "tracking"
     assert "lift" in [localiser.add(scan) for scan in ride][-1].message
     states, errors = follow(localiser, above, back)

@@ -29,12 +29,13 @@ class LiftWatch:
     def add(self, scan: PosedScan, up: Array) -> None:
         """`up` is along the odometry's axes."""
         level = beams_of(scan) @ levelling(up)[:2, :3].T
-        median, farthest = np.quantile(lengths(level), [0.5, CABIN_SHARE])
-        is_shut_in = bool(median < CABIN_MEDIAN and farthest < CABIN_REACH)
+        ranges = lengths(level)
+        is_shut_in = bool(np.mean(ranges < CABIN_REACH) >= CABIN_SHARE)
         if is_shut_in:
             sectors = np.floor(np.arctan2(level[:, 1], level[:, 0]) * SECTORS / math.tau) % SECTORS
-            seen = len(np.unique(sectors))
-            is_shut_in, self.sees_all_round = seen >= FEWEST_SECTORS, seen == SECTORS
+            walls = [ranges[sectors == sector].max() for sector in np.unique(sectors)]
+            is_shut_in = len(walls) >= FEWEST_SECTORS and bool(np.median(walls) < CABIN_MEDIAN)
+            self.sees_all_round = len(walls) == SECTORS
         if not self.is_shut_in:
             self._shut_in_ns = scan.stamp_ns
         self.is_shut_in, self.may_have_arrived = is_shut_in, self.may_be_riding and not is_shut_in

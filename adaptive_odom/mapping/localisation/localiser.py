@@ -47,7 +47,7 @@ MOST_COASTING_DRIFT = 0.5  # m, at worst: 100 m of driving, or a few where the o
 SUDDEN_FALL, FEWEST_WATCHED = 0.35, 40
 WALL_COSINE = 0.7
 RECKONED_ANGLE = math.radians(10)
-FITS_REMEMBERED = 30  # tracking steps
+FITS_REMEMBERED, STOREYS_EVERY = 30, 3  # tracking steps
 
 
 class Localiser:
@@ -73,6 +73,12 @@ class Localiser:
         require_scipy()
         return cls(PriorMap.from_file(path))
 
+    @property
+    def is_in_a_lift(self) -> bool:
+        """Or in a closet that was shut behind the sensor, which looks the same."""
+        is_cabin = self._lift.sees_all_round or self._has_other_storeys
+        return self._lift.may_be_riding and is_cabin and bool(self._fits)
+
     def overview(self, limit: int) -> Array:
         """At most `limit` points of the map, for drawing."""
         return self._map.overview(limit)
@@ -86,7 +92,8 @@ class Localiser:
             raise ValueError("a hint must be a finite 4x4 matrix")
         T_map_odom = np.asarray(T_map_odom, float)
         has_height = bool(T_map_odom[2, 3]) if has_height is None else has_height
-        self._least_agreement, self._has_other_storeys = 0.0, False
+        self._least_agreement = 0.0
+        self._fits.clear()
         self._search_again(Hint(shifted(-self._map.origin) @ T_map_odom, has_height))
 
     def add(self, scan: PosedScan) -> Fix:
@@ -97,7 +104,7 @@ class Localiser:
         if not len(scan.rays):
             return Fix(None, "searching", "the scan is unusable")
         self._advance(scan)
-        if self._lift.may_be_riding and (self._lift.sees_all_round or self._has_other_storeys):
+        if self.is_in_a_lift:
             self._is_sure = self._is_tracking = False
             return Fix(None, "searching", "shut in, as in a lift: the storey is not known")
         if self._lift.may_have_arrived:
@@ -184,11 +191,13 @@ class Localiser:
             self._confirm()
 
     def _is_on_its_storey(self, source: Cloud, target: Cloud, match: Match) -> bool:
-        """Not every ride is noticed, so the other storeys are asked at each step."""
-        others = on_other_storeys(source, target, match)
-        self._has_other_storeys = any(other.fits for other in others)
+        """Not every ride is noticed, so the other storeys are asked now and then."""
         if match.agreement < self._least_agreement:
             return False
+        others: list[Match] = []
+        if self._steps_since_lift % STOREYS_EVERY == 0:
+            others = on_other_storeys(source, target, match)
+            self._has_other_storeys = any(other.fits for other in others)
         self._steps_since_lift += 1
         if self._steps_since_lift >= FITS_REMEMBERED:
             self._least_agreement = 0.0
@@ -240,6 +249,7 @@ class Localiser:
     def _confirm(self) -> None:
         if not self._is_sure:
             self._walls_that_fit.clear()
+        self._map.keep_vertical()
         self._was_moved, self._firm_at = False, self._fitted_at
         self._is_sure, self._coasted, self._search = True, Stretch(), MapSearch(self._map)
 

@@ -57,6 +57,7 @@ class PriorMap:
         self.width = float(np.linalg.norm(map_habits.extents(self._sample)))
         self.is_flat = self.thickness < map_habits.THICKEST_FLAT
         self._verticals, self._vertical = [thinnest] if self.is_flat else [], 0
+        self._is_vertical_known = False
         self._thinned: dict[float, TiledPoints] = {}
         self._tiles: dict[tuple[float, int], list[tuple[Array, Array]]] = {}
         self._cloud_in = functools.lru_cache(WINDOWS_IN_MEMORY)(self._new_cloud)
@@ -91,7 +92,11 @@ class PriorMap:
         return self._verticals[self._vertical]
 
     def try_next_vertical(self) -> None:
-        self._vertical = (self._vertical + 1) % max(len(self._verticals), 1)
+        if not self._is_vertical_known:
+            self._vertical = (self._vertical + 1) % max(len(self._verticals), 1)
+
+    def keep_vertical(self) -> None:
+        self._is_vertical_known = True
 
     def cloud(self, cell: float, position: Array) -> Cloud:
         """At least what can be seen from this position, at any height."""

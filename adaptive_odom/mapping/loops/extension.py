@@ -35,12 +35,20 @@ class Extension:
         self.localiser = Localiser(self._map)
         self.fix = Fix(None, "searching", "no scan has come yet")
         self._tracked: Fix | None = None  # the latest, if it is of the place being built
+        self.has_left_lift = False  # with the latest scan
         graph.add_old_map(self._map.origin)
 
     def add(self, scan: PosedScan) -> None:
-        self.fix = self.localiser.add(scan)
+        was_in_a_lift, self.fix = self.localiser.is_in_a_lift, self.localiser.add(scan)
+        self.has_left_lift = was_in_a_lift and not self.localiser.is_in_a_lift
         if self.fix.state == "tracking":
             self._tracked = self.fix
+        elif self.fix.state == "searching":
+            self._tracked = None
+
+    @property
+    def doubts_the_storey(self) -> bool:
+        return self.has_left_lift or self.localiser.is_in_a_lift
 
     def tie(self) -> None:
         """For the place that was added last."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 from adaptive_odom.geometry import invert
@@ -64,7 +65,10 @@ class Extension:
         drift = graph.drift_bounds(index, cell * CELLS_IN_REACH / 2)(OLD_MAP)
         drift += OLD_DRIFT * self._map.width
         correction = Correction.of(source, target, match.T_target_source, expected, drift)
-        is_possible = correction.size <= correction.bound and not correction.changes_storey
+        # The first tie of a piece has only the localiser's word.
+        is_possible = math.isinf(drift) or (
+            correction.size <= correction.bound and not correction.changes_storey
+        )
         is_near_guess = discrepancy(match.T_target_source, guess, cell) < SAME_POSE * cell
         if match.is_firm and is_near_guess and is_possible:
             whitening = match.registration.whitening(cell)

@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--kernels",
         nargs="+",
+        default=USUAL_KERNELS,
         metavar="NAME[:SCALE]",
         help="such as adaptive huber:0.1 (default: adaptive l2 huber; with --sweep, the set one)",
     )
@@ -73,7 +74,8 @@ def main(args: argparse.Namespace) -> int:
         processes, template = _share_the_cores(args.jobs, template)
         runner = partial(workers.run_locally, processes=processes)
     sweeps = _sweeps(args.sweep)
-    kernels = _kernels([*(args.kernels or ()), *sweeps.pop("kernel", ())], sweeps, template)
+    named = [] if args.kernels is USUAL_KERNELS else args.kernels
+    kernels = _kernels([*named, *sweeps.pop("kernel", ())], sweeps, template)
     entries = comparison.plan(template, args.data, kernels, args.out, sweeps)
     has_table = (args.out / TABLE).exists()
     results.make_folder(args.out)

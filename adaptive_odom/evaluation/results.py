@@ -49,7 +49,8 @@ def files_of(job: Job, folder: Path) -> list[Path]:
     keeps_settings = job.config_file and _is_same(settings, job.config_file)
     keeps_settings = keeps_settings and job.has_settings_of_file()
     files = [folder / name for name in FILES if not (name == SETTINGS and keeps_settings)]
-    if (job.save_grid and not job.grid_file) or _is_our_grid(folder / GRID):
+    saves_grid = job.save_grid and _is_same(job.grid_file or folder / GRID, folder / GRID)
+    if saves_grid or _is_our_grid(folder / GRID):
         files += grid_files(folder / GRID)
     return [*files, *sorted(folder.glob(MAP_PIECES))]
 

@@ -23,12 +23,13 @@ from adaptive_odom.mapping.loops.extension import Extension
 from adaptive_odom.mapping.loops.loop_closer import LoopCloser
 from adaptive_odom.mapping.loops.place_graph import NO_PIECE, OUTVOTED, PlaceGraph
 from adaptive_odom.mapping.loops.place_store import PlaceStore
+from adaptive_odom.mapping.loops.rematcher import Rematcher
 from adaptive_odom.mapping.pieces import THE_MAP, Pieces
 from adaptive_odom.mapping.places import PlaceBuilder
 from adaptive_odom.mapping.posed_scan import PosedScan
 from adaptive_odom.mapping.registration.icp import learned_kernel
 from adaptive_odom.mapping.registration.surface import require_scipy
-from adaptive_odom.mapping.scan_shape import ScanShape, shape_of
+from adaptive_odom.mapping.scan_shape import ScanShape
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,9 @@ class Mapper:
         files = (Path(name) if name else None for name in (journal, prior_map, prior_grid))
         self._layers = Layers(dense, grid, scratch, *files)
         self.grid_notes: list[str] = self._layers.notes  # sentences to warn with
+        # All that follows is in the rematcher's frame, which for 3D scans is the odometry's.
+        self._rematcher = Rematcher()
+        self._rematches: dict[int, Array] = {}  # T_steady_odom by scan
         self._builder, self._sketch = PlaceBuilder(), Sketch()
         self._positions: list[tuple[float, ...]] = []
         self._paths: list[Stretch] = []  # from the start to each scan
@@ -92,9 +96,11 @@ class Mapper:
     def add(self, scan: PosedScan) -> None:
         if self._extension and self._extension.has_left_lift:
             scan = replace(scan, status=Status.STARTED)  # the odometry may have missed the ride
+        scan, shape = self._rematcher.steadied(scan) if self._closer else (scan, None)
+        if self._rematcher.T_steady_odom is not None:
+            self._rematches[len(self._paths)] = self._rematcher.T_steady_odom
         number, ends_piece = len(self._positions), self._pieces.add(scan)
         path = self._paths[-1] if self._paths else Stretch()
-        shape = shape_of(scan) if self._closer and len(scan.rays) else None
         is_flat = shape is not None and shape.plane is not None
         self._paths.append(path.extended(self._last_pose, scan, is_flat))
         self._positions.append(tuple(scan.position.tolist()))
@@ -109,6 +115,10 @@ class Mapper:
         """Where to look in the prior map, as for `Localiser.hint`."""
         if self._extension is None:
             raise ValueError("a hint needs a prior map")
+        steady = self._rematcher.T_steady_odom
+        if steady is not None and np.shape(T_map_odom) == (4, 4):
+            has_height = bool(T_map_odom[2, 3]) if has_height is None else has_height
+            T_map_odom = T_map_odom @ invert(steady)
         self._extension.localiser.hint(T_map_odom, has_height)
 
     def fix(self) -> Fix:
@@ -138,15 +148,20 @@ class Mapper:
     def corrections(self, numbers: Array | None = None) -> Array:
         """(N, 4, 4): T_map_odom at these scans, or at all."""
         numbers = np.arange(len(self._paths)) if numbers is None else numbers
-        travels = np.array([path.travel for path in self._paths])
-        pieces, positions = np.array(self._pieces.of_scans, int), np.array(self._positions)
-        return self.graph.corrections(numbers, pieces, positions, travels)
+        corrections = self._steady_corrections(numbers)
+        if self._rematches:
+            same = np.eye(4)
+            corrections = corrections @ np.reshape(
+                [self._rematches.get(n, same) for n in numbers], (-1, 4, 4)
+            )
+        return corrections
 
     @property
     def T_map_odom(self) -> Array:
         """The correction of the latest scan."""
-        graph = self.graph
-        return graph.poses[-1] @ invert(graph.odometry[-1]) if len(graph) else np.eye(4)
+        graph, steady = self.graph, self._rematcher.T_steady_odom
+        correction = graph.poses[-1] @ invert(graph.odometry[-1]) if len(graph) else np.eye(4)
+        return correction if steady is None else correction @ steady
 
     def joined(self) -> Array:
         """For each scan, whether steps and loops tie it to the map. Else its pose is a guess."""
@@ -241,7 +256,7 @@ class Mapper:
 
     def checkpoint(self) -> None:
         """Bring the journal up to date. Call it every few seconds, also while no scans come."""
-        self._layers.checkpoint(self.corrections, self._groups_of_scans())
+        self._layers.checkpoint(self._steady_corrections, self._groups_of_scans())
 
     def close(self, discard_journal: bool = False) -> None:
         if self._store:
@@ -283,9 +298,15 @@ class Mapper:
         groups: Array = np.array(self._groups())[np.array(self._pieces.of_scans, int)]
         return groups
 
+    def _steady_corrections(self, numbers: Array | None = None) -> Array:
+        numbers = np.arange(len(self._paths)) if numbers is None else numbers
+        travels = np.array([path.travel for path in self._paths])
+        pieces, positions = np.array(self._pieces.of_scans, int), np.array(self._positions)
+        return self.graph.corrections(numbers, pieces, positions, travels)
+
     def _corrections_in(self, group: int) -> Array:
         """NaN for the scans of other groups."""
-        corrections = self.corrections()
+        corrections = self._steady_corrections()
         corrections[self._groups_of_scans() != group] = np.nan
         return corrections
 

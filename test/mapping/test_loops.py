@@ -70,7 +70,8 @@ def test_scans_with_next_to_nothing_in_them_do_no_harm(count):
     statuses = [Status.STARTED, Status.OK, Status.UNUSABLE, Status.OK, Status.LOST, Status.OK] * 2
     scans = [PosedScan(n, pose(x=9.0 * n), status, points) for n, status in enumerate(statuses)]
     mapper, poses = mapped(scans)
-    assert distances(poses, np.array([scan.pose for scan in scans])).max() == 0
+    # Enough flat points are matched once more, which rounds them to voxels.
+    assert distances(poses, np.array([scan.pose for scan in scans])).max() <= 0.02 * (count > 3)
     assert mapper.overview(10).shape[1] == 3
 
 

@@ -58,7 +58,11 @@ def learned_kernel() -> Kernel:
 
 
 def register(
-    sample: Array, target: Surface, T_target_source: Array, radius: float = WIDE
+    sample: Array,
+    target: Surface,
+    T_target_source: Array,
+    radius: float = WIDE,
+    blind_share: float = BLIND_SHARE,
 ) -> Registration:
     """The guess stays as it is along directions that the surfaces do not hold."""
     cell, pose, units = target.cell, T_target_source, _units(target.cell)
@@ -87,7 +91,7 @@ def register(
         hessian = weighted @ jacobian
 
         shares, directions = np.linalg.eigh(hessian)
-        held = shares > BLIND_SHARE
+        held = shares > blind_share
         step = -directions[:, held] @ (
             directions[:, held].T @ (weighted @ residuals) / shares[held]
         )

@@ -31,7 +31,7 @@ SEARCH_TRAVEL, SEARCH_INTERVAL_NS = 8.0, 2_000_000_000  # cells; whichever comes
 SURE_AGREEMENT, SURE_OVERLAP = 0.7, 0.5
 HINT_RADIUS, HINT_CELLS, HINT_ANGLE = 2.0, 8.0, math.radians(45)  # m or cells, whichever is more
 HINT_ATTEMPTS, LAST_HINT_ATTEMPT = 5, 30  # all near the hint, and then every other
-OTHER_VERTICAL_EVERY = 3  # attempts; the others try what is lasting alone
+OTHER_VERTICAL_EVERY = 3  # attempts
 WHOLE_MAP_EVERY = 8  # attempts, while the odometry still says roughly where the sensor is
 LONG_SEARCH = 5  # attempts
 AS_GOOD = 0.02  # of agreement
@@ -122,8 +122,10 @@ class MapSearch:
         up = self._map.up(surface.cell)
         sources = [Cloud(surface, axis) for axis in self._verticals(scan, surface, up, before)]
         standing = self._standing(scan, sources)
+        # Searching the whole map twice over is dear, so that is left to every third attempt.
+        is_its_turn = self._near or before is not None or self._attempts % OTHER_VERTICAL_EVERY == 2
         may_have_changed = len(sources) == 1 and not least_agreement and not self._map.is_flat
-        if may_have_changed and not any(map(_convinces, standing)):
+        if is_its_turn and may_have_changed and not any(map(_convinces, standing)):
             # Cars and goods change, and walls do not.
             sources = [sources[0].lasting]
             standing = self._standing(scan, sources)

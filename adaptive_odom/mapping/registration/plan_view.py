@@ -127,16 +127,17 @@ class PlanView:
         centre: Array,
         farthest: int,
         count: int,
-        headings: Array | slice = slice(None),
+        headings: Iterable[int] = range(HEADINGS),
     ) -> list[Peak]:
         from scipy import fft
 
         size = len(spectrum)
         turned, own_score = self._turned_spectra(size)
         shifts = np.arange(-farthest, farthest)
-        rows = fft.ifft(turned[headings] * spectrum, axis=1, overwrite_x=True).take(shifts, axis=1)
         scores = np.zeros((HEADINGS, len(shifts), len(shifts)), np.float32)
-        scores[headings] = fft.irfft(rows, axis=2).take(shifts, axis=2)
+        for at in headings:  # one at a time stays in the processor's cache
+            rows = fft.ifft(turned[at] * spectrum, axis=0, overwrite_x=True).take(shifts, axis=0)
+            fft.irfft(rows, overwrite_x=True).take(shifts, axis=1, out=scores[at], mode="wrap")
         best_by_heading, peaks = scores.max(axis=(1, 2)), []
         for _ in range(count):
             heading = int(best_by_heading.argmax())

@@ -117,7 +117,6 @@ class Mapper:
             raise ValueError("a hint needs a prior map")
         steady = self._rematcher.T_steady_odom
         if steady is not None and np.shape(T_map_odom) == (4, 4):
-            has_height = bool(T_map_odom[2, 3]) if has_height is None else has_height
             T_map_odom = T_map_odom @ invert(steady)
         self._extension.localiser.hint(T_map_odom, has_height)
 
@@ -152,7 +151,7 @@ class Mapper:
         if self._rematches:
             same = np.eye(4)
             corrections = corrections @ np.reshape(
-                [self._rematches.get(n, same) for n in numbers], (-1, 4, 4)
+                [self._rematches.get(int(n), same) for n in numbers], (-1, 4, 4)
             )
         return corrections
 

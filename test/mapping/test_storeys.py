@@ -42,6 +42,13 @@ def test_among_equal_storeys_it_asks_for_a_height_and_then_uses_it():
     assert follow(localiser, scans[22:], truth[22:])[1][-1] < 0.1
 
 
+def test_a_storey_that_the_map_lacks_is_not_taken_for_another_against_the_given_height():
+    localiser = Localiser(storey(0))
+    localiser.hint(on(1)[0], has_height=True)
+    fixes = [localiser.add(scan) for scan in drive(storey(1), on(1), np.eye(4))]
+    assert fixes[-1].T_map_odom is None and "given height" in fixes[-1].message
+
+
 def lift_ride():
     """The scans before, during and after it, and the true poses after it."""
     below = drive(storey(0), WAY)

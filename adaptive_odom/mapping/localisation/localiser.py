@@ -13,7 +13,6 @@ from adaptive_odom.estimate import Status
 from adaptive_odom.geometry import Array, transform_points
 from adaptive_odom.mapping.drift import Stretch, carried, worst_drift
 from adaptive_odom.mapping.fix import Fix
-from adaptive_odom.mapping.localisation.lift import LiftWatch
 from adaptive_odom.mapping.localisation.map_search import (
     HINT_RADIUS,
     SURE_AGREEMENT,
@@ -22,6 +21,7 @@ from adaptive_odom.mapping.localisation.map_search import (
 )
 from adaptive_odom.mapping.localisation.prior_map import PriorMap
 from adaptive_odom.mapping.localisation.recent import RecentScans
+from adaptive_odom.mapping.localisation.storeys import StoreyWatch
 from adaptive_odom.mapping.posed_scan import PosedScan
 from adaptive_odom.mapping.registration.cloud import Cloud
 from adaptive_odom.mapping.registration.columns import LOWEST_STOREY
@@ -32,7 +32,6 @@ from adaptive_odom.mapping.registration.matching import (
     Match,
     discrepancy,
     judged,
-    on_other_storeys,
     on_surface,
 )
 from adaptive_odom.mapping.registration.surface import require_scipy
@@ -47,7 +46,6 @@ MOST_COASTING_DRIFT = 0.5  # m, at worst: 100 m of driving, or a few where the o
 SUDDEN_FALL, FEWEST_WATCHED = 0.35, 40
 WALL_COSINE = 0.7
 RECKONED_ANGLE = math.radians(10)
-FITS_REMEMBERED, STOREYS_EVERY = 30, 3  # tracking steps
 
 
 class Localiser:
@@ -60,11 +58,8 @@ class Localiser:
         self._belief: Array | None  # T_map_odom, from the map's origin; kept while not sure
         self._search: MapSearch
         self._covariance = np.zeros((6, 6))  # of the pose at the last tracking step
-        self._lift, self._up = LiftWatch(), np.array([0.0, 0.0, 1.0])
-        self._fits: deque[Match] = deque(maxlen=FITS_REMEMBERED)
-        self._has_other_storeys = self._was_moved = False
-        # After a lift, the map must fit about as well as before: the storey may not be in it.
-        self._least_agreement, self._steps_since_lift = 0.0, 0
+        self._storeys, self._up = StoreyWatch(), np.array([0.0, 0.0, 1.0])
+        self._was_moved = False  # the fit collapsed, so the odometry has missed something
         self._forget(None)
 
     @classmethod
@@ -75,9 +70,7 @@ class Localiser:
 
     @property
     def is_in_a_lift(self) -> bool:
-        """Or in a closet that was shut behind the sensor, which looks the same."""
-        is_cabin = self._lift.sees_all_round or self._has_other_storeys
-        return self._lift.may_be_riding and is_cabin and bool(self._fits)
+        return self._storeys.is_in_a_lift
 
     def overview(self, limit: int) -> Array:
         """At most `limit` points of the map, for drawing."""
@@ -87,14 +80,18 @@ class Localiser:
         """Give up the present pose, and look near this one.
 
         Its height chooses among storeys that fit alike. By default it has one unless its z is 0.
+        With `has_height`, only an all but perfect fit on another storey overrules it.
         """
         if np.shape(T_map_odom) != (4, 4) or not np.isfinite(T_map_odom).all():
             raise ValueError("a hint must be a finite 4x4 matrix")
         T_map_odom = np.asarray(T_map_odom, float)
-        has_height = bool(T_map_odom[2, 3]) if has_height is None else has_height
-        self._least_agreement = 0.0
-        self._fits.clear()
-        self._search_again(Hint(shifted(-self._map.origin) @ T_map_odom, has_height))
+        hint = Hint(
+            shifted(-self._map.origin) @ T_map_odom, bool(has_height), is_binding=bool(has_height)
+        )
+        if has_height is None:
+            hint = hint._replace(has_height=bool(T_map_odom[2, 3]))
+        self._storeys.forget()
+        self._search_again(hint)
 
     def add(self, scan: PosedScan) -> Fix:
         if scan.begins_piece:
@@ -107,7 +104,7 @@ class Localiser:
         if self.is_in_a_lift:
             self._is_sure = self._is_tracking = False
             return Fix(None, "searching", "shut in, as in a lift: the storey is not known")
-        if self._lift.may_have_arrived:
+        if self._storeys.lift.may_have_arrived:
             self._doubt_the_storey()
         cell = self._map.cell_for(self._recent.cell)
         if self._belief is not None:
@@ -137,13 +134,13 @@ class Localiser:
         self._coasted = self._coasted.extended(self._pose, scan, self._recent.is_flat)
         self._untracked = self._untracked.extended(self._pose, scan, self._recent.is_flat)
         self._pose = scan.pose
-        self._lift.add(scan, self._up)
+        self._storeys.lift.add(scan, self._up)
 
     def _doubt_the_storey(self) -> None:
         self._recent.keep_newest()
         if self._belief is not None:
             self._search_again(Hint(self._belief, has_height=False))
-        self._least_agreement, self._steps_since_lift = self._least_like_agreement(), 0
+        self._storeys.doubt()
 
     def _follow(self, scan: PosedScan, target: Cloud) -> None:
         if self._is_sure and self._fit_has_collapsed(scan, target):
@@ -183,31 +180,16 @@ class Localiser:
         )
         if not self._is_tracking:
             return
-        if not self._lift.is_shut_in and not self._is_on_its_storey(source, target, whole):
+        if not self._storeys.accepts(source, target, whole):
             self._search_again(Hint(expected @ shifted(-scan.position), has_height=False))
             return
         self._believe(scan, match, cell)
         if match.is_firm:
             self._confirm()
 
-    def _is_on_its_storey(self, source: Cloud, target: Cloud, match: Match) -> bool:
-        """Not every ride is noticed, so the other storeys are asked now and then."""
-        if match.agreement < self._least_agreement:
-            return False
-        others: list[Match] = []
-        if self._steps_since_lift % STOREYS_EVERY == 0:
-            others = on_other_storeys(source, target, match)
-            self._has_other_storeys = any(other.fits for other in others)
-        self._steps_since_lift += 1
-        if self._steps_since_lift >= FITS_REMEMBERED:
-            self._least_agreement = 0.0
-        if not self._least_agreement:
-            self._fits.append(match)
-        return not any(other.is_firm and other.rules_out(match) for other in others)
-
     def _look(self, scan: PosedScan, cell: float) -> None:
         found = self._search.attempt(
-            scan, self._recent, cell, self._least_agreement, self._reckoned(scan)
+            scan, self._recent, cell, self._storeys.least_agreement, self._reckoned(scan)
         )
         if found is None:
             return
@@ -228,10 +210,7 @@ class Localiser:
             return False
         # A lift that went unnoticed is the other explanation, unless the odometry saw the climb.
         has_climbed = abs((scan.position - self._firm_at) @ self._up) > LOWEST_STOREY / 2
-        return has_climbed or found.agreement < self._least_like_agreement()
-
-    def _least_like_agreement(self) -> float:
-        return median([fit.least_rival_agreement for fit in self._fits] or [0.0])
+        return has_climbed or found.agreement < self._storeys.least_usual_agreement
 
     def _reckoned(self, scan: PosedScan) -> Hint | None:
         if self._belief is None or self._was_moved:

@@ -34,6 +34,7 @@ HINT_ATTEMPTS, LAST_HINT_ATTEMPT = 5, 30  # all near the hint, and then every ot
 OTHER_VERTICAL_EVERY = 3  # attempts
 WHOLE_MAP_EVERY = 8  # attempts, while the odometry still says roughly where the sensor is
 LONG_SEARCH = 5  # attempts
+OVERRULING_AGREEMENT = 0.9  # like walls with other furniture reach 0.8
 AS_GOOD = 0.02  # of agreement
 
 NOTHING, PLACES, STOREYS = "nothing {} fits", "several places {} fit", "several storeys {} fit"
@@ -50,6 +51,7 @@ class Hint(NamedTuple):
     has_height: bool
     radius: float = HINT_RADIUS
     angle: float = HINT_ANGLE
+    is_binding: bool = False  # the user has vouched for the height
 
 
 class MapSearch:
@@ -144,8 +146,17 @@ class MapSearch:
             is_stacked = any(abs(offset @ up) > LOWEST_STOREY / 2 for offset in offsets)
             self._fail(STOREYS if is_stacked else PLACES, "equally well")
             return None
+        if self._defies_height(scan, best, up):
+            self.outcome = "only another storey fits than that of the given height"
+            return None
         target = self._map.cloud(surface.cell, best.T_target_source[:3, 3])
         return refined(sources[0], target, best)
+
+    def _defies_height(self, scan: PosedScan, match: Match, up: Array) -> bool:
+        if self.hint is None or not self.hint.is_binding or self._map.is_flat:
+            return False
+        offset = (match.T_target_source - self.hint.T_map_odom @ shifted(scan.position))[:3, 3]
+        return abs(offset @ up) > LOWEST_STOREY / 2 and match.agreement < OVERRULING_AGREEMENT
 
     def _fail(self, cause: str, how: str) -> None:
         where = "near the given pose" if self.hint else "near the last pose"

@@ -15,7 +15,6 @@ from adaptive_odom.mapping.drift import Stretch, carried, worst_drift
 from adaptive_odom.mapping.fix import Fix
 from adaptive_odom.mapping.localisation.map_search import (
     HINT_RADIUS,
-    SURE_AGREEMENT,
     Hint,
     MapSearch,
 )
@@ -33,6 +32,7 @@ from adaptive_odom.mapping.registration.matching import (
     discrepancy,
     judged,
     on_surface,
+    without_clutter,
 )
 from adaptive_odom.mapping.registration.surface import require_scipy
 from adaptive_odom.mapping.transforms import shifted
@@ -163,15 +163,10 @@ class Localiser:
     def _track(self, scan: PosedScan, target: Cloud) -> None:
         expected, cell = self._expected(scan), target.cell
         source = Cloud(self._recent.surface(cell), target.up @ expected[:3, :3])
-
-        def matched(source: Cloud) -> Match:
-            radius = NARROW if self._is_tracking else WIDE
-            sample = source.sample(TRACKED_SAMPLE)
-            return judged(source, target, register(sample, target.surface, expected, radius))
-
-        match = whole = matched(source)
-        if whole.agreement < SURE_AGREEMENT and (lasting := matched(source.lasting)).is_firm:
-            match = lasting if lasting.agreement >= SURE_AGREEMENT else whole
+        radius = NARROW if self._is_tracking else WIDE
+        registration = register(source.sample(TRACKED_SAMPLE), target.surface, expected, radius)
+        whole = judged(source, target, registration)
+        match = without_clutter(source, target, whole)
         is_near = discrepancy(match.T_target_source, expected, cell) < SAME_POSE * cell
         # Beyond its drift bound, the odometry no longer says which of two like places this is.
         is_bounded = self._coasted.worst_shift() < WIDE * cell or self._is_sure

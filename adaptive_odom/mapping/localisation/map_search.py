@@ -20,6 +20,7 @@ from adaptive_odom.mapping.registration.matching import (
     discrepancy,
     refined,
     unrefuted,
+    without_clutter,
 )
 from adaptive_odom.mapping.registration.surface import Surface
 from adaptive_odom.mapping.registration.vertical import vertical_axes
@@ -150,7 +151,7 @@ class MapSearch:
             self.outcome = "only another storey fits than that of the given height"
             return None
         target = self._map.cloud(surface.cell, best.T_target_source[:3, 3])
-        return refined(sources[0], target, best)
+        return without_clutter(sources[0], target, refined(sources[0], target, best))
 
     def _defies_height(self, scan: PosedScan, match: Match, up: Array) -> bool:
         if self.hint is None or not self.hint.is_binding or self._map.is_flat:

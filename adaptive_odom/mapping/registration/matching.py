@@ -26,6 +26,7 @@ LEAST_PEAK = 0.25
 FEWEST_TRIED = 2  # peaks; the rest matter only as rivals, if one of these fits
 RIVAL_PEAK = 0.7  # of the best peak: lower ones are not looked into
 LEAST_AGREEMENT, LEAST_OVERLAP, LEAST_HOLD = 0.55, 0.3, 0.015
+UNCHANGED_AGREEMENT = 0.85
 FEWEST_UPRIGHT, FEWEST_FLAT = 100, 50
 SAME_POSE = 1.0  # cells
 # A rival is ruled out if it leaves unexplained this many times as much, and this share more.
@@ -74,6 +75,15 @@ def match_from(source: Cloud, target: Cloud, guess: Array) -> Match:
 def refined(source: Cloud, target: Cloud, match: Match) -> Match:
     fine = register(source.sample(FINE_SAMPLE), target.surface, match.T_target_source, NARROW)
     return judged(source, target, fine)
+
+
+def without_clutter(source: Cloud, target: Cloud, whole: Match) -> Match:
+    """The match of what is lasting, if that fits clearly better: other cars pull the pose aside."""
+    if whole.agreement >= UNCHANGED_AGREEMENT:
+        return whole
+    lasting = match_from(source.lasting, target, whole.T_target_source)
+    is_better = lasting.fits and lasting.rules_out(whole) and lasting.is_firm >= whole.is_firm
+    return lasting if is_better else whole
 
 
 def matches_at(source: Cloud, target_at: Callable[[Peak], Cloud], peaks: list[Peak]) -> list[Match]:

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from point_worlds import STOREY, distances, drive, follow, path, pose, storey
+from point_worlds import STOREY, distances, drive, follow, path, pose, storey, yard
 
 from adaptive_odom import Status
 from adaptive_odom.io.cloud_file import write_cloud
@@ -27,6 +27,17 @@ def test_the_furniture_tells_the_storey(hinted_height):
     localiser.hint(pose(z=hinted_height))
     _, errors = follow(localiser, drive(storey(2), on(2), np.eye(4)), on(2))
     assert errors[-1] < 0.1
+
+
+def test_storeys_with_walls_of_their_own_do_not_hide_each_other():
+    def floor(level):
+        world = yard(level % 3) @ pose(yaw=level // 3)[:3, :3]
+        world = world[(np.abs(world[:, :2]).max(axis=1) < 24) & (world[:, 2] < 2.8)]
+        ceiling = world[world[:, 2] == 0] + (0, 0, 2.8)
+        return np.vstack([world, ceiling]) + np.array([0, 0, STOREY * level])
+
+    localiser = Localiser(np.vstack([floor(level) for level in range(8)]))
+    assert follow(localiser, drive(floor(5), on(5), np.eye(4)), on(5))[1][-1] < 0.1
 
 
 def test_among_equal_storeys_it_asks_for_a_height_and_then_uses_it():

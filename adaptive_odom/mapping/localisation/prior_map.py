@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -16,7 +17,7 @@ from adaptive_odom.mapping.localisation import map_habits
 from adaptive_odom.mapping.localisation.tiled_points import TiledPoints
 from adaptive_odom.mapping.registration.cloud import Cloud
 from adaptive_odom.mapping.registration.matching import Match, matches_at
-from adaptive_odom.mapping.registration.plan_view import RADIUS, Peak, PlanView
+from adaptive_odom.mapping.registration.plan_view import RADIUS, Peak, PlanView, best_peaks
 from adaptive_odom.mapping.registration.surface import LARGEST_CELL, SMALLEST_CELL, VOXEL, Surface
 from adaptive_odom.mapping.registration.vertical import levelling
 from adaptive_odom.mapping.voxels import evenly, first_in_voxel, lengths, thinned_to
@@ -106,7 +107,9 @@ class PriorMap:
         """Every pose in the whole map at which the source might fit."""
         cell = source.cell
         if (cell, self._vertical) not in self._tiles:
-            self._tiles[cell, self._vertical] = PlanView.joined(self._plans(cell), cell).tiles()
+            storeys = itertools.zip_longest(*self._plans(cell))
+            plans = (PlanView.joined(filter(None, squares), cell) for squares in storeys)
+            self._tiles[cell, self._vertical] = [tile for plan in plans for tile in plan.tiles()]
         peaks = source.plan.peaks_in_map(self._tiles[cell, self._vertical], PEAKS)
         return self._matches_at(source, peaks)
 
@@ -115,8 +118,11 @@ class PriorMap:
         target = self.cloud(source.cell, pose[:3, 3])
         level = target.T_level_cloud @ pose @ source.T_level_cloud.T
         around = Peak(0.0, math.atan2(level[1, 0], level[0, 0]), level[:2, 3])
-        peaks = source.plan.peaks_near(target.plan, around, radius, angle, PEAKS)
-        return self._matches_at(source, peaks)
+        near = (
+            source.plan.peaks_near(plan, around, radius, angle, PEAKS)
+            for plan in target.storey_plans
+        )
+        return self._matches_at(source, best_peaks(itertools.chain(*near), source.cell, PEAKS))
 
     def overview(self, limit: int) -> Array:
         points = self._points.sample(10 * limit)
@@ -167,10 +173,10 @@ class PriorMap:
             Surface.thinned(points, cell, up) if self.is_flat else Surface(points, cell), up
         )
 
-    def _plans(self, cell: float) -> Iterator[PlanView]:
-        """Of squares that make up the map."""
+    def _plans(self, cell: float) -> Iterator[list[PlanView]]:
+        """Of each storey, in squares that make up the map."""
         if self._at(cell).count <= MOST_AT_ONCE:
-            yield self.cloud(cell, np.zeros(3)).plan
+            yield self.cloud(cell, np.zeros(3)).storey_plans
             return
         for window in {self._window(cell, point) for point in self._at(cell).sample(20_000)}:
-            yield self._new_cloud(window, margin=0).plan
+            yield self._new_cloud(window, margin=0).storey_plans

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.mapping.registration.columns import Columns, upright_rows
+from adaptive_odom.mapping.registration.columns import Columns, floor_heights, upright_rows
 from adaptive_odom.mapping.registration.plan_view import RADIUS, PlanView
 from adaptive_odom.mapping.registration.surface import Surface
 from adaptive_odom.mapping.registration.vertical import FLOOR_COSINE, SAMPLES, levelling
@@ -38,6 +38,17 @@ class Cloud:
     @cached_property
     def plan(self) -> PlanView:
         return PlanView.of(self.level[self.upright], self.cell, self.is_flat)
+
+    @cached_property
+    def storey_plans(self) -> list[PlanView]:
+        """Laid over each other, the walls of many storeys would be anywhere."""
+        heights = floor_heights(np.delete(self.level, self.upright, axis=0), self.cell)
+        if len(heights) < 3:
+            return [self.plan]
+        upright = self.level[self.upright]
+        storeys = np.searchsorted(heights[1:-1], upright[:, 2])
+        parts = (upright[storeys == storey] for storey in range(len(heights) - 1))
+        return [PlanView.of(part, self.cell, self.is_flat) for part in parts]
 
     @cached_property
     def columns(self) -> Columns:

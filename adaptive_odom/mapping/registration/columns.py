@@ -7,11 +7,13 @@ import itertools
 import numpy as np
 
 from adaptive_odom.geometry import Array
-from adaptive_odom.mapping.voxels import KEY_BITS, voxel_keys
+from adaptive_odom.mapping.voxels import KEY_BITS, first_in_voxel, voxel_keys
 
 UPRIGHT_RISE = (0.5, 2.5)  # cells: more than a slope within one column, less than a room's height
 HEIGHT_STEP = 0.5  # cells
 LOWEST_STOREY = 2.2  # m from floor to floor
+FEWEST_LAYERS = 2.2  # of level surface in the mean column: one storey has two at most
+LEAST_FLOOR = 0.1  # of the largest floor's area
 RIVAL_VOTES = 0.5  # of the best height's
 
 
@@ -28,6 +30,19 @@ def upright_rows(level_points: Array, cell: float) -> Array:
     rows = np.sort(order[least > most])
     # A floor stands on the ceiling below it, and a ceiling on a cupboard.
     return rows[~Columns(level_points, cell).is_in_sheet(level_points[rows])]
+
+
+def floor_heights(sheet_points: Array, cell: float) -> list[float]:
+    """From the bottom up, if these floors and ceilings are stacked. Hills and roofs are not."""
+    layers = sheet_points[first_in_voxel(sheet_points * (1, 1, cell / LOWEST_STOREY), cell)]
+    if len(layers) <= FEWEST_LAYERS * len(first_in_voxel(layers[:, :2], cell)):
+        return []
+    steps, areas = np.unique(np.round(layers[:, 2] / cell), return_counts=True)
+    heights: list[float] = []
+    for height in steps[np.argsort(-areas)][: np.sum(areas >= LEAST_FLOOR * areas.max())] * cell:
+        if all(abs(height - other) >= LOWEST_STOREY for other in heights):
+            heights.append(float(height))
+    return sorted(heights)
 
 
 class Columns:

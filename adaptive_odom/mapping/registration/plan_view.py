@@ -75,7 +75,7 @@ class PlanView:
     def peaks_in_map(self, tiles: list[tuple[Array, Array]], count: int) -> list[Peak]:
         """Where this view fits a large one that was cut into `tiles()`, the best first."""
         peaks = [peak for tile in tiles for peak in self._peaks(*tile, TILE_REACH, count)]
-        return sorted(peaks, key=lambda peak: -peak.score)[:count]
+        return best_peaks(peaks, self.cell, count)
 
     def peaks_near(
         self, whole: PlanView, guess: Peak, radius: float, angle: float, count: int
@@ -149,6 +149,18 @@ class PlanView:
             scores[around, xs, ys] = 0
             best_by_heading[around] = scores[around].max(axis=(1, 2))
         return peaks
+
+
+def best_peaks(peaks: Iterable[Peak], cell: float, count: int) -> list[Peak]:
+    """The best first, and each only once: like storeys have the same ones."""
+    best: list[Peak] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.score):
+        alike = (other for other in best if other.heading == peak.heading)
+        if len(best) < count and all(
+            math.dist(peak.shift, o.shift) > PEAK_WIDTH * cell for o in alike
+        ):
+            best.append(peak)
+    return best
 
 
 def likeness(signature: Array, others: Array) -> Array:

@@ -25,6 +25,7 @@ PARTS = {
     "large_map": "large_map",
     "dense": "dense",
     "growth": "growth",
+    "dense_growth": "growth",
     "table_3": "table_3",
     "picture": "picture",
 }

@@ -1,4 +1,4 @@
-"""Time and memory over ten laps of `kitti-00`, with loops and the dense map."""
+"""Time and memory over ten laps of `kitti-00`, for loops and for the dense map."""
 
 from __future__ import annotations
 
@@ -20,6 +20,14 @@ LAPS, SHOWN = 10, (1, 2, 5, 10)
 
 
 def growth() -> str:
+    return _laps(dense=False)
+
+
+def dense_growth() -> str:
+    return _laps(dense=True)
+
+
+def _laps(dense: bool) -> str:
     """The drive ends where it began, so each lap goes on from the last, and so does the drift."""
     run = closed("kitti-00")
     scans, poses = run.drive.scans, run.poses
@@ -29,7 +37,7 @@ def growth() -> str:
     lap_ns = scans[last].stamp_ns - scans[0].stamp_ns
 
     rows, memory, start = [], _megabytes(), time.process_time()
-    with tempfile.TemporaryDirectory() as folder, Mapper(scratch=Path(folder)) as mapper:
+    with tempfile.TemporaryDirectory() as folder, Mapper(not dense, dense, Path(folder)) as mapper:
         for lap in range(1, LAPS + 1):
             drift = np.linalg.matrix_power(lap_to_lap, lap - 1)
             for scan in scans[1:last]:

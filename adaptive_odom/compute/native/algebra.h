@@ -1,6 +1,6 @@
 // Three-dimensional vectors, symmetric matrices and the sensor's motion.
 #pragma once
-#include "platform.h"
+#include "columns.h"
 
 struct Vec3 {
   float x, y, z;
@@ -34,8 +34,8 @@ INLINE Vec3 cross(Vec3 a, Vec3 b) {
 }
 INLINE Vec3 normalised(Vec3 a) { return (1.0f / square_root(dot(a, a) + 1e-30f)) * a; }
 INLINE Vec3 perpendicular_to(Vec3 unit) {
-  return normalised(squared(unit.y) < 0.5f ? Vec3{unit.z, 0.0f, -unit.x}
-                                           : Vec3{unit.y, -unit.x, 0.0f});
+  const Vec3 about_y = {unit.z, 0.0f, -unit.x}, about_z = {unit.y, -unit.x, 0.0f};
+  return normalised(either(squared(unit.y) < 0.5f, about_y, about_z));
 }
 
 INLINE Vec3 rotate(const Vec3* rows, Vec3 a) {
@@ -76,21 +76,20 @@ INLINE Sym3 adjugate(Sym3 m) {
 // trigonometry, which is slower and rounds differently on a GPU.
 INLINE Vec3 dominant_axis(Sym3 m) {
   m = (1.0f / greater(trace(m), 1e-30f)) * m;
-  for (int i = 0; i < 3; ++i)
+  UNROLLED for (int i = 0; i < 3; ++i)
     m = outer({m.xx, m.xy, m.xz}) + outer({m.xy, m.yy, m.yz}) + outer({m.xz, m.yz, m.zz});
-  const bool x = m.xx >= m.yy && m.xx >= m.zz, y = !x && m.yy >= m.zz;
-  return normalised(m * Vec3{(float)x, (float)y, (float)(!x && !y)});
+  const Vec3 x = {m.xx, m.xy, m.xz}, y = {m.xy, m.yy, m.yz}, z = {m.xz, m.yz, m.zz};
+  return normalised(either(m.xx >= greater(m.yy, m.zz), x, either(m.yy >= m.zz, y, z)));
 }
 
 // Where a point measured `time` seconds after the sweep's end (so time <= 0) lies in the sensor's
 // frame at the end: the series of the SE(3) exponential, good to 2e-4 at a turn of 45 degrees.
 INLINE Vec3 deskew(const Motion& motion, Vec3 point, float time) {
-  if (time == 0.0f) return point;
   const Vec3 shift = time * (motion.linear_velocity + 0.5f * time * motion.linear_acceleration);
   const Vec3 turn = time * (motion.angular_velocity + 0.5f * time * motion.angular_acceleration);
   const Vec3 first = cross(turn, point) + shift;
   Vec3 series = first;
-  for (int order = 5; order > 1; --order) series = first + (1.0f / order) * cross(turn, series);
+  UNROLLED for (int order = 5; order > 1; --order) series = first + (1.0f / order) * cross(turn, series);
   return point + series;
 }
 

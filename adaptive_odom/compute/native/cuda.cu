@@ -7,7 +7,8 @@ INLINE int item_of_thread() { return blockIdx.x * TILE_ITEMS + threadIdx.x; }
 INLINE void open_tile(Tile& tile) {
   constexpr int bins = sizeof tile.histogram / sizeof(int);
   for (int bin = threadIdx.x; bin < bins; bin += TILE_ITEMS) tile.histogram[bin] = 0;
-  if (threadIdx.x == 0) tile.rows = 0;
+  if (threadIdx.x == 0) tile.more_rows = 0;
+  clear_item(tile, threadIdx.x);
   __syncthreads();
 }
 

@@ -22,6 +22,7 @@ struct MapView {
   Cell* cells;
   u32 origin[3];  // in cells of the lowest level; wraps around
   int finest_level;
+  u64 revision;  // differs whenever the cells do, also between maps
 };
 
 // A patch, or the sum of several, on its way up the pyramid.

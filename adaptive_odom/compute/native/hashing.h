@@ -8,14 +8,14 @@ INLINE u32 hash_of(u64 key) { return (u32)((key ^ (key >> 29)) * 0x9E3779B97F4A7
 INLINE int home_slot(u64 key, int slots) { return (int)((u64)hash_of(key) * (u32)slots >> 32); }
 INLINE int next_slot(int slot) { return (slot & -PAGE_SLOTS) | ((slot + 1) & (PAGE_SLOTS - 1)); }
 
-// The slot that holds `key`, or -1. A key of zero marks an empty slot.
+// The slot that holds `key`, if any does. A key of zero marks an empty slot.
 template <class Slot>
-INLINE int find_slot(const Slot* table, int slot, u64 key) {
-  for (int probe = 0; probe < PAGE_SLOTS; ++probe, slot = next_slot(slot)) {
-    if (table[slot].key == key) return slot;
-    if (table[slot].key == 0) break;
+INLINE int last_probe(const Slot* table, int slot, u64 key) {
+  for (int probe = 1; probe < PAGE_SLOTS; ++probe, slot = next_slot(slot)) {
+    const u64 held = table[slot].key, difference = held ^ key;
+    if ((held < difference ? held : difference) == 0) break;  // either, with one branch
   }
-  return -1;
+  return slot;
 }
 
 // The slot that holds `key`, taken now if need be; -1 if its page is full.

@@ -1,8 +1,10 @@
 // The residuals of a scan against the map, for one estimate of its motion or for many guesses.
+// The steps have no branches, so that the CPU can take each for a whole tile at once.
 #pragma once
 #include "matching.h"
 #include "normal_equations.h"
 
+constexpr int WEAK_AXES = 3;
 constexpr float REMATCH_CELLS = 0.2f;  // a query that has moved so far looks for a match again
 constexpr float SEARCH_CELLS = 0.5f;   // the search radius is this and three deviations of the pose
 constexpr float NOISE_TILT = 0.12f;    // rad; how far noise can tilt a normal
@@ -15,12 +17,16 @@ struct Hypothesis {
   Sym3 position_covariance, rotation_covariance;
 };
 
+struct Twist {
+  Vec3 linear, angular;
+};
+
 // What is the same for every hypothesis.
 struct Objective {
   MapView map;
   Surroundings scene;
-  Vec3 weak_axes[2];  // along the map's axes, or zero
-  Vec3 scan_normal;   // of a 2D laser's plane, or zero
+  Twist weak_axes[WEAK_AXES];  // in the map's frame, or zero
+  Vec3 scan_normal;            // of a 2D laser's plane, or zero
   float typical_variance, weight_scale, reach, support_radius;
   float scales[CLASSES];
   float weights[CLASSES * BINS];
@@ -29,7 +35,7 @@ struct Objective {
 struct LineariseArgs {
   Objective objective;
   Hypothesis hypothesis;
-  Query* queries;
+  float* queries;  // `Columns` of `Query`, tile after tile
   const int* query_count;
   double* sums;
   double* next_sums;  // are cleared for the next launch
@@ -47,132 +53,165 @@ INLINE double* sums_at(const LineariseGuessesArgs& args, int item) {
   return args.sums + item / args.per_guess * TERMS;
 }
 
-// Noise tilts normals a little. Along an axis that little else constrains, those tilts would add
-// up to firm and false information, so they are taken out.
-INLINE Component component_along(Vec3 direction, Vec3 offset, const Vec3* weak_axes) {
-  Vec3 slope = direction;
-  for (int i = 0; i < 2; ++i) {
-    const float tilt = dot(slope, weak_axes[i]);
-    if (squared(tilt) < squared(NOISE_TILT)) slope = slope - tilt * weak_axes[i];
-  }
-  return {direction, slope, dot(direction, offset)};
-}
-
-// A query's distance from its match, in the sensor's frame: one component for a plane, and two for
-// an edge.
-struct Residual {
-  Component parts[2];
-  float length2;
-  float pose_variance;  // what the pose's own error adds to it
-  int on_weak_axis;
-};
-
-INLINE Residual residual_of(const Objective& objective, const Hypothesis& hypothesis,
-                            const Query& query, Vec3 local) {
-  const Vec3* rotation = hypothesis.motion.rotation;
-  const Vec3 offset = rotate_back(rotation, query.position - query.match.anchor);
-  const Vec3 axis = rotate_back(rotation, query.match.axis);
-  const Vec3 first = query.match.kind == PLANE ? axis : perpendicular_to(axis);
-  const Vec3 weak_axes[2] = {rotate_back(rotation, objective.weak_axes[0]),
-                             rotate_back(rotation, objective.weak_axes[1])};
-  Residual residual = {};
-  for (int i = 0; i <= query.match.kind; ++i) {
-    residual.parts[i] = component_along(i ? cross(axis, first) : first, offset, weak_axes);
-    const Vec3 slope = residual.parts[i].slope;
-    residual.length2 += squared(residual.parts[i].residual);
-    residual.on_weak_axis |=
-        squared(dot(slope, weak_axes[0])) + squared(dot(slope, weak_axes[1])) > 1e-4f;
-    residual.pose_variance =
-        greater(residual.pose_variance,
-                variance_along(hypothesis.position_covariance, slope) +
-                    variance_along(hypothesis.rotation_covariance, cross(local, slope)));
-  }
-  return residual;
-}
-
-// Sums up `Surroundings::extent` in fixed point. Rays are weighted by their range, so that a body
-// which fills the view does not make the scene look small. The caps prevent overflow.
-INLINE void add_to_extent(Tile& tile, Vec3 ray, float reach) {
-  const float range2 = dot(ray, ray), weight = lesser(square_root(range2) / reach, 30.0f);
-  const Sym3 term = weight * EXTENT_UNIT / greater(squared(reach), 0.01f * range2) * outer(ray);
-  const float entries[7] = {
-      term.xx, term.xy, term.xz, term.yy, term.yz, term.zz, weight * EXTENT_UNIT};
-  for (int i = 0; i < 7; ++i) tile_add(&tile.histogram[EXTENT_TOTALS + i], (int)entries[i]);
-}
-
-// 0..1: how well a match fits, whatever the kernel.
-INLINE float closeness(const Match& found, const Residual& residual, float radius) {
-  return 1.0f / squared(1.0f + residual.length2 / (squared(radius) + 4.0f * found.variance));
-}
-
-// How much a match says that the pose is right.
-INLINE Support support_of(const Match& found, const Residual& residual, float radius, float cell) {
-  const float radius2 = squared(radius), fit = closeness(found, residual, radius);
-  const float precision = found.pole ? 1.0f : radius2 / (radius2 + found.variance);
-  // A coarse cell that straddles a corner looks like a plane across the weak axis.
-  const float sharpness = residual.on_weak_axis && !found.pole ? squared(cell / found.cell) : 1.0f;
-  const float potential = found.stillness * precision;
-  return {potential * fit, sharpness * potential * fit, sharpness * potential};
-}
-
 INLINE Vec3 ray_of(const Query& query, const Motion& motion) {
   return query.position - to_map(motion, query.patch.sensor);
 }
 
-// Moves the query with the hypothesis, and matches it again if it has moved far.
-INLINE void place_query(const Objective& objective, const Motion& motion, Vec3 local,
-                        Query& query) {
-  query.position = to_map(motion, local);
-  query.weight = 0.0f;
-  const Vec3 moved = query.position - query.matched_at;
-  if (dot(moved, moved) <= squared(REMATCH_CELLS * cell_size(objective.map.finest_level))) return;
-  const Gaussian& shape = query.patch.shape;
-  const Gaussian placed = {shape.mass, query.position, rotate(motion.rotation, shape.spread)};
-  query.match = match(objective.map, objective.scene, motion, placed, ray_of(query, motion));
-  query.matched_at = query.position;
+INLINE Query placed(Query query, const Motion& motion) {
+  query.local = deskew(motion, query.patch.shape.mean, query.patch.time);
+  query.position = to_map(motion, query.local);
+  return query;
 }
 
-// Adds one query's residual to the tile.
-INLINE void add_residual(const Objective& objective, const Hypothesis& hypothesis, Query& query,
-                         Tile& tile) {
-  const Motion& motion = hypothesis.motion;
-  const float cell = cell_size(objective.map.finest_level), time = query.patch.time;
-  const Vec3 local = deskew(motion, query.patch.shape.mean, time);
-  place_query(objective, motion, local, query);
-  add_to_extent(tile, ray_of(query, motion), objective.reach);
+INLINE bool needs_match(const Query& query, float cell) {
+  const Vec3 moved = query.position - query.matched_at;
+  return dot(moved, moved) > squared(REMATCH_CELLS * cell);
+}
+
+INLINE Seeker seeker_of(const Query& query, const Motion& motion) {
+  const Gaussian& shape = query.patch.shape;
+  const Gaussian patch = {shape.mass, query.position, rotate(motion.rotation, shape.spread)};
+  return {patch, ray_of(query, motion), no_match(), 0.0f};
+}
+
+// One component of a query's distance from its match, in the sensor's frame.
+struct Component {
+  Vec3 direction, slope;
+  float residual;
+  float pose_variance;  // what the pose's own error adds to it
+  float weakness;       // positive if it constrains a weak axis
+};
+
+// Noise tilts normals a little. Along an axis that little else constrains, those tilts would add
+// up to firm and false information, so they are taken out: equation (7).
+INLINE Component component_along(Vec3 direction, const Objective& objective,
+                                 const Hypothesis& hypothesis, const Query& query) {
+  Vec3 slope = direction, removed[WEAK_AXES];
+  float weakness = 0.0f;
+  UNROLLED for (int i = 0; i < WEAK_AXES; ++i) {
+    const Twist& axis = objective.weak_axes[i];
+    const Vec3 whole = axis.linear + cross(axis.angular, query.position);
+    weakness = greater(weakness, squared(dot(direction, whole)) -
+                                     squared(NOISE_TILT) * dot(whole, whole));
+    Vec3 shift = whole;
+    UNROLLED for (int j = 0; j < i; ++j) shift = shift - dot(shift, removed[j]) * removed[j];
+    const Vec3 way = normalised(shift);
+    const bool is_noise = (squared(dot(slope, way)) < squared(NOISE_TILT)) &
+                          (dot(shift, shift) > 1e-6f * dot(whole, whole));
+    removed[i] = either(is_noise, way, Vec3{});
+    slope = slope - dot(slope, removed[i]) * removed[i];
+  }
+  const Vec3* rotation = hypothesis.motion.rotation;
+  slope = rotate_back(rotation, slope);
+  const float variance = variance_along(hypothesis.position_covariance, slope) +
+                         variance_along(hypothesis.rotation_covariance, cross(query.local, slope));
+  const float residual = dot(direction, query.position - query.match.anchor);
+  return {rotate_back(rotation, direction), slope, residual, variance, weakness};
+}
+
+// How much a match says that the pose is right. `fit` is from 0 to 1, whatever the kernel.
+INLINE Support support_of(const Match& found, float fit, bool is_weak, float radius2, float cell) {
+  const bool is_pole = found.pole > 0.0f;
+  const float precision = either(is_pole, 1.0f, radius2 / (radius2 + found.variance));
+  // A coarse cell that straddles a corner looks like a plane across the weak axis.
+  const float sharpness = either(is_weak & !is_pole, squared(cell / found.cell), 1.0f);
+  const float potential = found.stillness * precision;
+  return {potential * fit, sharpness * potential * fit, sharpness * potential};
+}
+
+// Rays are weighted by their range, so that a body which fills the view does not make the scene
+// look small.
+INLINE Totals extent_of(Vec3 ray, float reach) {
+  const float range2 = dot(ray, ray), weight = lesser(square_root(range2) / reach, 30.0f);
+  return {weight / greater(squared(reach), 0.01f * range2) * outer(ray), weight, 1.0f};
+}
+
+// All that one query adds to the sums.
+struct Terms {
+  Row first, second, across;  // the second is an edge's, and the third a 2D laser's
+  Totals totals;
+  float residual2, say;  // for the histogram
+  float weight;          // the kernel's, as a share of a perfect fit's
+};
+
+// Equation (6). `cell` is the size of the finest.
+INLINE Terms terms_of(const Objective& objective, const Hypothesis& hypothesis, const Query& query,
+                      float cell) {
   const Match& found = query.match;
-  if (found.kind == UNMATCHED) return;
+  const bool is_edge = found.kind == EDGE, is_matched = found.kind != UNMATCHED;
+  const Vec3 one = either(is_edge, perpendicular_to(found.axis), found.axis);
+  const Vec3 other = either(is_edge, cross(found.axis, one), Vec3{});
+  const Component first = component_along(one, objective, hypothesis, query);
+  const Component second = component_along(other, objective, hypothesis, query);
+  const float length2 = squared(first.residual) + squared(second.residual);
+  const float pose_variance = greater(first.pose_variance, second.pose_variance);
+  const bool is_weak = greater(first.weakness, second.weakness) > 0.0f;
 
-  const Residual residual = residual_of(objective, hypothesis, query, local);
-  const float weak_noise = residual.on_weak_axis ? WEAK_AXIS_NOISE * found.cell / cell : 0.0f;
+  const float weak_noise = either(is_weak, WEAK_AXIS_NOISE * found.cell / cell, 0.0f);
   const float relative = (found.variance + squared(weak_noise)) / objective.typical_variance;
-  count_in(tile.histogram + found.kind * BINS, residual.length2 / relative);
-  tile_add(&tile.histogram[VARIANCE_TOTAL], (int)(bits_of(found.variance) >> 16));
-  tile_add(&tile.histogram[TRUST_TOTAL], (int)(found.trust * TRUST_UNIT));
-  tile_add(&tile.histogram[FIT_TOTAL],
-           (int)(closeness(found, residual, objective.support_radius) * TRUST_UNIT));
-
   // The ground fits at any forward offset. A c learned from it would reject the few points that do
   // show the offset, so each residual's c is widened by the pose's variance in its own direction.
-  const float widening = relative + residual.pose_variance / squared(objective.scales[found.kind]);
-  const float reach2 = squared(SEARCH_CELLS * cell) + 9.0f * residual.pose_variance;
-  const float* weights = objective.weights + found.kind * BINS;
-  const float robust =
-      residual.length2 < reach2 ? weight_at(weights, residual.length2 / widening) : 0.0f;
-  query.weight = lesser(robust / greater(weights[0], 1e-30f), 1.0f);
-  const float trust = objective.weight_scale * found.trust * (found.pole ? POLE_WEIGHT : 1.0f);
-  const float weight = trust * robust / widening;
-  Support support = support_of(found, residual, objective.support_radius, cell);
+  const float scale = either(is_edge, objective.scales[EDGE], objective.scales[PLANE]);
+  const float widening = relative + pose_variance / squared(scale);
+  const bool is_near = length2 < squared(SEARCH_CELLS * cell) + 9.0f * pose_variance;
+  const float looked_up = weight_at(objective.weights, is_edge * BINS, length2 / widening);
+  const float robust = either(is_near & is_matched, looked_up, 0.0f);
+  const float perfect = either(is_edge, objective.weights[BINS], objective.weights[0]);
+  const float trust = found.trust * either(found.pole > 0.0f, POLE_WEIGHT, 1.0f);
+  const float weight = objective.weight_scale * trust * robust / widening;
 
   // A 2D laser stays in its plane, so each of its points is level with what it matches.
-  const Vec3 across = objective.scan_normal;
-  if (dot(across, across) > 0.0f) {
-    support = {0.5f * support.close, 0.5f * support.certain, 0.5f * support.potential};
-    const float height = dot(across, rotate_back(motion.rotation, query.position - found.anchor));
-    add_row(tile, local, time, {across, across, height}, weight, support);
+  const Vec3 across = objective.scan_normal, point = query.local;
+  const float height = dot(rotate(hypothesis.motion.rotation, across), query.position - found.anchor);
+  const float radius2 = squared(objective.support_radius), time = query.patch.time;
+  const float fit = 1.0f / squared(1.0f + length2 / (radius2 + 4.0f * found.variance));
+  Support support = support_of(found, fit, is_weak, radius2, cell);
+  const float close = support.close, share = 1.0f - 0.5f * dot(across, across);
+  support = {share * close, share * support.certain, share * support.potential};
+
+  Totals totals = extent_of(ray_of(query, hypothesis.motion), objective.reach);
+  const float matched = either(is_matched, 1.0f, 0.0f);
+  totals.matches[PLANE] = either(is_edge, 0.0f, matched);
+  totals.matches[EDGE] = either(is_edge, 1.0f, 0.0f);
+  totals.log_variance = matched * (float)(int)(bits_of(found.variance) >> 16);
+  totals.trust = found.trust, totals.fit = matched * fit;
+  totals.fitting = {close, close * point, close * outer(point)};
+  return {row_of(point, time, first.direction, first.slope, first.residual, weight, support),
+          row_of(point, time, second.direction, second.slope, second.residual, weight, support),
+          row_of(point, time, across, across, height, weight, support),
+          totals,
+          length2 / relative,
+          matched,
+          lesser(robust / greater(perfect, 1e-30f), 1.0f)};
+}
+
+INLINE bool is_flat(const Objective& objective) {
+  return dot(objective.scan_normal, objective.scan_normal) > 0.0f;
+}
+
+INLINE void add_further_rows(const Objective& objective, float kind, const Terms& terms,
+                             Tile& tile) {
+  if (kind == EDGE) add_row(tile, terms.second);
+  if (kind != UNMATCHED && is_flat(objective)) add_row(tile, terms.across);
+}
+
+// All the steps for one query, as a GPU's thread takes them.
+INLINE Query add_query(const Objective& objective, const Hypothesis& hypothesis, Query query,
+                       int item, Tile& tile) {
+  const float cell = cell_size(objective.map.finest_level);
+  query = placed(query, hypothesis.motion);
+  if (needs_match(query, cell)) {
+    const Vec3 spin_axis = rotate(hypothesis.motion.rotation, objective.scene.spin_axis);
+    query.match = match(objective.map, objective.scene, spin_axis, seeker_of(query, hypothesis.motion));
+    query.matched_at = query.position;
   }
-  for (int i = 0; i <= found.kind; ++i)
-    add_row(tile, local, time, residual.parts[i], weight, support);
+  const Terms terms = terms_of(objective, hypothesis, query, cell);
+  store(tile.rows, item, terms.first);
+  store(tile.totals, item, terms.totals);
+  count_in(tile.histogram + (query.match.kind == EDGE) * BINS, terms.residual2, terms.say);
+  add_further_rows(objective, query.match.kind, terms, tile);
+  query.weight = terms.weight;
+  return query;
 }
 
 // One item per query, or more while the host does not know their number: it would have to wait.
@@ -180,12 +219,13 @@ INLINE void linearise(const LineariseArgs& args, int index, Tile& tile) {
   if (index == 0)
     for (int term = 0; term < TERMS; ++term) args.next_sums[term] = 0.0;
   if (index >= *args.query_count) return;
-  tile_add(&tile.histogram[QUERY_TOTAL], 1);
-  add_residual(args.objective, args.hypothesis, args.queries[index], tile);
+  Columns<Query>& queries = tile_of(args.queries, index);
+  const int item = index % TILE_ITEMS;
+  store(queries, item, add_query(args.objective, args.hypothesis, load(queries, item), item, tile));
 }
 
 // One item per guess and patch. A guess moves far between iterations, so no match is kept.
-INLINE void linearise_guesses(const LineariseGuessesArgs& args, int item, Tile& tile) {
-  Query query = {args.patches[item % args.per_guess], {}, {NEVER_MATCHED, 0.0f, 0.0f}, {}, 0.0f};
-  add_residual(args.objective, args.guesses[item / args.per_guess], query, tile);
+INLINE void linearise_guesses(const LineariseGuessesArgs& args, int index, Tile& tile) {
+  const Query query = query_of(args.patches[index % args.per_guess]);
+  add_query(args.objective, args.guesses[index / args.per_guess], query, index % TILE_ITEMS, tile);
 }

@@ -22,8 +22,8 @@ constexpr float STRIP_TILT = 0.6f;  // the squared cosine of its normal to the w
 constexpr float STRIP_FACING = 0.3f;  // the same to the spin axis: not a side wall
 
 struct Match {
-  int kind;
-  int pole;         // an edge that stands free
+  float kind;
+  float pole;       // 1 for an edge that stands free
   Vec3 anchor;      // a point of the plane or edge
   Vec3 axis;        // the plane's normal, or the edge's direction
   float variance;   // expected of the residual if the match is right, in m^2
@@ -37,12 +37,31 @@ struct Query {
   Patch patch;
   Match match;
   Vec3 matched_at, position;  // in the map's frame: when it was matched, and now
+  Vec3 local;                 // deskewed, in the sensor's frame
   float weight;               // the kernel's, as a share of a perfect fit's
 };
 
+// A patch on its way up the map's levels.
+struct Seeker {
+  Gaussian patch;  // in the map's frame, as the ray is
+  Vec3 ray;
+  Match best;
+  float is_done;
+};
+
+INLINE Match no_match() { return {UNMATCHED, 0.0f, {}, {}, 1e9f, 1.0f, 0.0f, 0.0f}; }
+
+INLINE Query query_of(const Patch& patch) {
+  return {patch, no_match(), {NEVER_MATCHED, 0.0f, 0.0f}};
+}
+
+INLINE Columns<Query>& tile_of(float* queries, int index) {
+  return ((Columns<Query>*)queries)[index / TILE_ITEMS];
+}
+
 struct SelectQueriesArgs {
   const Patch* patches;
-  Query* queries;
+  float* queries;  // `Columns` of `Query`, tile after tile
   int* query_count;
   float chance;
   float time_scale;  // zero treats the sweep as rigid
@@ -50,12 +69,11 @@ struct SelectQueriesArgs {
 
 // One item per patch.
 INLINE void select_queries(const SelectQueriesArgs& args, int index) {
-  const Patch& patch = args.patches[index];
+  Patch patch = args.patches[index];
   if (patch.ticket >= args.chance) return;
-  Query& query = args.queries[atomic_add(args.query_count, 1)];
-  query.patch = patch;
-  query.patch.time *= args.time_scale;
-  query.matched_at = {NEVER_MATCHED, 0.0f, 0.0f};
+  patch.time *= args.time_scale;
+  const int place = atomic_add(args.query_count, 1);
+  store(tile_of(args.queries, place), place % TILE_ITEMS, query_of(patch));
 }
 
 // Only the ratios between matches count, as the kernel learns the scale. The coefficients are
@@ -85,31 +103,33 @@ INLINE bool is_seen_edge_on(const Neighbourhood& near, const Axes& axes, Vec3 ra
 // A corridor's floor and ceiling are crossed by single scan lines. The pose's jitter smears each
 // into a strip of any slope, which would pin the sensor to its spot. So a strip is taken to run
 // level with the corridor.
-INLINE Axes levelled(const Surroundings& scene, Axes axes, Vec3 spin_axis) {
+INLINE Vec3 levelled_normal(const Surroundings& scene, const Axes& axes, Vec3 spin_axis) {
   const float tilt = dot(axes.normal, scene.long_axis);
-  const bool is_strip = scene.breadth < squared(CORRIDOR) && axes.width < squared(STRIP);
-  if (is_strip && squared(tilt) < STRIP_TILT && squared(dot(axes.normal, spin_axis)) > STRIP_FACING)
-    axes.normal = normalised(axes.normal - tilt * scene.long_axis);
-  return axes;
+  const float width = either(scene.breadth < squared(CORRIDOR), squared(STRIP), 0.0f);
+  const bool is_strip = (axes.width < width) & (squared(tilt) < STRIP_TILT) &
+                        (squared(dot(axes.normal, spin_axis)) > STRIP_FACING);
+  return either(is_strip, normalised(axes.normal - tilt * scene.long_axis), axes.normal);
 }
 
 INLINE Match plane_match(const Surroundings& scene, const Neighbourhood& near, const Axes& axes,
-                         const Gaussian& patch, Vec3 ray, float cell) {
+                         const Seeker& seeker, float cell) {
+  const Vec3 ray = seeker.ray;
   const bool behind = dot(near.view, axes.normal) * dot(normalised(ray), axes.normal) < -0.002f;
   const float still = lesser(
       remoteness(scene, ray, axes.normal) + confirmation(scene, axes.normal, near.scans, cell),
       1.0f);
-  const float trust = still * maturity(scene, near.scans) * (behind ? BACK_FACE_TRUST : 1.0f);
-  const float variance = plane_variance(near.shape, axes, patch, ray);
+  const float trust = still * maturity(scene, near.scans) * either(behind, BACK_FACE_TRUST, 1.0f);
+  const float variance = plane_variance(near.shape, axes, seeker.patch, ray);
   return {PLANE, 0, near.shape.mean, axes.normal, variance, cell, still, trust};
 }
 
 INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, const Axes& axes,
-                        const Gaussian& patch, Vec3 ray, float cell) {
+                        const Seeker& seeker, float cell) {
+  const Vec3 ray = seeker.ray;
   // Rays hit the near side of a pole, so its points shift as the sensor passes it.
   const Vec3 shift = 1.2f * square_root(axes.width) * (near.view - normalised(ray));
-  const float sampling = (axes.width + axes.thickness) * (0.2f + 0.5f / patch.mass);
-  const float beam_spacing = 3e-6f * dot(ray, ray);
+  const float sampling = (axes.width + axes.thickness) * (0.2f + 0.5f / seeker.patch.mass);
+  const float beam_spacing = scene.column_variance * dot(ray, ray);
   const float variance = squared(0.01f) + sampling + beam_spacing + 2.0f * dot(shift, shift);
   const float still = lesser(remoteness(scene, ray, scene.long_axis) * openness(scene, ray) +
                                  confirmation(scene, scene.long_axis, near.scans - 1.0f, cell),
@@ -118,34 +138,33 @@ INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, co
   return {EDGE, 0, near.shape.mean + shift, axes.direction, variance, cell, still, trust};
 }
 
-// Looks from the finest level up for enough of a surface to fit a plane to. `patch` and `ray` are
-// in the map's frame.
-INLINE Match match(const MapView& map, const Surroundings& scene, const Motion& motion,
-                   const Gaussian& patch, Vec3 ray) {
-  const Vec3 spin_axis = rotate(motion.rotation, scene.spin_axis);
-  const Match none = {UNMATCHED, 0, {}, {}, 1e9f, 0.0f, 0.0f, 0.0f};
-  Match best = none;
-  for (int level = map.finest_level; level < map.finest_level + MAP_LEVELS; ++level) {
-    const Neighbourhood near = neighbourhood(map, level, patch.mean);
-    if (near.shape.mass == 0.0f) continue;
-    const Axes axes = axes_of(near.shape.spread);
-    const float cell = cell_size(level), spanned = squared(LEAST_SPREAD * cell);
-    if (near.shape.mass >= FEWEST_PLANE_POINTS && axes.width > spanned + squared(RIBBON)) {
-      // The points of one firing, far along a wall, look like an edge until the wall shows.
-      if (axes.thickness < best.variance) best = none;
-      if (is_seen_edge_on(near, axes, ray)) continue;
-      const Match plane =
-          plane_match(scene, near, levelled(scene, axes, spin_axis), patch, ray, cell);
-      return plane.variance < best.variance ? plane : best;
-    }
-    // A scan line looks like an edge too, and moves with the sensor: real edges cross the lines.
-    const bool is_edge = near.scans >= scene.edge_scans && axes.length > 4.0f * spanned &&
-                         squared(dot(axes.direction, spin_axis)) > EDGE_UPRIGHT &&
-                         axes.width < lesser(spanned + squared(RIBBON), squared(THICKEST_EDGE));
-    if (!is_edge) continue;
-    if (best.kind == UNMATCHED) best = edge_match(scene, near, axes, patch, ray, cell);
-    best.pole = cell >= POLE_CLEARANCE;
-    if (best.pole) break;
+// Shows a seeker the cells of one level. It goes from the finest up, until there is enough of a
+// surface to fit a plane to.
+INLINE Seeker shown(const Seeker& seeker, const Neighbourhood& near, const Surroundings& scene,
+                    Vec3 spin_axis, float cell) {
+  Axes axes = axes_of(near.shape.spread);
+  const float spanned = squared(LEAST_SPREAD * cell), narrow = spanned + squared(RIBBON);
+  const bool is_surface = (near.shape.mass >= FEWEST_PLANE_POINTS) & (axes.width > narrow);
+  const bool is_plane = is_surface & !is_seen_edge_on(near, axes, seeker.ray);
+  // A scan line looks like an edge too, and moves with the sensor: real edges cross the lines.
+  const bool is_edge = (near.scans >= scene.edge_scans) & (axes.length > 4.0f * spanned) &
+                       (squared(dot(axes.direction, spin_axis)) > EDGE_UPRIGHT) &
+                       (axes.width < lesser(narrow, squared(THICKEST_EDGE)));
+  axes.normal = levelled_normal(scene, axes, spin_axis);
+  const Match plane = plane_match(scene, near, axes, seeker, cell);
+  // The points of one firing, far along a wall, look like an edge until the wall shows.
+  Match best = either(is_surface & (axes.thickness < seeker.best.variance), no_match(), seeker.best);
+  const Match edge = edge_match(scene, near, axes, seeker, cell);
+  best = either(is_edge & (seeker.best.kind == UNMATCHED), edge, best);
+  best.pole = either(is_edge, (float)(int)lesser(cell / POLE_CLEARANCE, 1.0f), best.pole);
+  return {seeker.patch, seeker.ray, either(is_plane & (plane.variance < best.variance), plane, best),
+          either(is_plane, 1.0f, best.pole)};
+}
+
+INLINE Match match(const MapView& map, const Surroundings& scene, Vec3 spin_axis, Seeker seeker) {
+  for (int up = 0; up < MAP_LEVELS && seeker.is_done == 0.0f; ++up) {
+    const Corner corner = nearest_corner(map.finest_level + up, seeker.patch.mean);
+    seeker = shown(seeker, neighbourhood(map, corner), scene, spin_axis, cell_size(corner.level));
   }
-  return best;
+  return seeker.best;
 }

@@ -24,23 +24,21 @@ struct Neighbourhood {
   float scans;
 };
 
-INLINE Neighbourhood neighbourhood(const MapView& map, int level, Vec3 point) {
-  const float size = cell_size(level);
-  const Corner corner = nearest_corner(level, point);
-  u64 keys[8];
-  int homes[8];
-  for (int i = 0; i < 8; ++i) {
-    keys[i] = key_around(map, corner, i);
-    homes[i] = home_slot(keys[i], MAP_SLOTS);
-    prefetch(&map.cells[homes[i]]);
-  }
+INLINE Neighbourhood neighbourhood(const MapView& map, Corner corner) {
+  const float size = cell_size(corner.level);
   Moments<float> moments;
   Vec3 view = {};
   float scans = 0.0f;
-  for (int i = 0; i < 8; ++i) {
-    const int slot = find_slot(map.cells, homes[i], keys[i]);
-    if (slot < 0) continue;
-    const Cell& cell = map.cells[slot];
+  // Which cells exist cannot be predicted, so they are listed without a branch.
+  int found[8], count = 0;
+  UNROLLED for (int i = 0; i < 8; ++i) {
+    const u64 key = key_around(map, corner, i);
+    const int slot = last_probe(map.cells, home_slot(key, MAP_SLOTS), key);
+    found[count] = 8 * slot + i, count += map.cells[slot].key == key;
+  }
+  for (int k = 0; k < count; ++k) {
+    const int i = found[k] % 8;
+    const Cell& cell = map.cells[found[k] / 8];
     const Vec3 below = size * Vec3{(float)(i & 1), (float)(i >> 1 & 1), (float)(i >> 2)};
     accumulate(moments, cell.shape.mass, cell.shape.mean - below, cell.shape.spread);
     view = view + cell.shape.mass * view_of(cell);
@@ -60,8 +58,9 @@ struct Axes {
 };
 
 INLINE Axes axes_of(Sym3 spread) {
-  const Vec3 normal = dominant_axis(adjugate(spread)), direction = dominant_axis(spread);
-  const float thickness = variance_along(spread, normal),
-              length = variance_along(spread, direction);
-  return {normal, direction, thickness, greater(trace(spread) - length - thickness, 0.0f), length};
+  Axes axes = {dominant_axis(adjugate(spread)), dominant_axis(spread)};
+  axes.thickness = variance_along(spread, axes.normal);
+  axes.length = variance_along(spread, axes.direction);
+  axes.width = greater(trace(spread) - axes.length - axes.thickness, 0.0f);
+  return axes;
 }

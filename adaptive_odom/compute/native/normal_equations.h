@@ -5,32 +5,54 @@
 
 constexpr int BINS = 80;
 constexpr int CLASSES = 2;
-constexpr int TILE_ITEMS = 128;
-constexpr int TILE_ROWS = 384;  // up to three rows an item
-
-// The layout of the sums. With f = (Jacobian, residual), for each power of time there is the upper
-// triangle of f f^T, row by row. Then come a 3x3 matrix for each kind of `Support`; the
-// histograms; and the totals of the matches' log variance, of their trust, of their closeness, of
-// the queries and of the scene's extent.
 constexpr int POWERS = 5;
-constexpr int PRODUCTS = 28;
-constexpr int ROW_TERMS = POWERS * PRODUCTS + 18;
-constexpr int VARIANCE_TOTAL = CLASSES * BINS;
-constexpr int TRUST_TOTAL = VARIANCE_TOTAL + 1;
-constexpr int FIT_TOTAL = TRUST_TOTAL + 1;
-constexpr int QUERY_TOTAL = FIT_TOTAL + 1;
-constexpr int EXTENT_TOTALS = QUERY_TOTAL + 1;
-constexpr int COUNTERS = EXTENT_TOTALS + 7;
-constexpr int TERMS = ROW_TERMS + COUNTERS;
-constexpr int TRUST_UNIT = 65536;
-constexpr int EXTENT_UNIT = 4096;
+constexpr int TILE_ROWS = 3 * TILE_ITEMS;
+constexpr int COUNT_UNIT = 256;  // what a residual with a full say adds to its bin
 
-struct Tile {
-  float factor[10][TILE_ROWS];          // Jacobian, residual, direction
-  float weight[POWERS + 3][TILE_ROWS];  // times each power of time; then each kind of support
-  int histogram[COUNTERS];
-  int rows;
+// A match's weights, from 0 to 1, in the sums by which a fit is judged.
+struct Support {
+  float close;      // as far as it fits
+  float certain;    // the same, without what noise gives a weak axis
+  float potential;  // what `certain` would be if it fitted exactly
 };
+
+// One component of a residual, in the sensor's frame.
+struct Row {
+  Vec3 slope, torque;  // its Jacobian by the pose, as far as that can be believed
+  float residual;
+  Vec3 direction, moment;  // the same Jacobian as the map has it
+  float weights[POWERS];   // times each power of the point's time
+  Support support;
+};
+
+// What is summed once for each query.
+struct Totals {
+  Sym3 extent;  // ray ray^T, by the next weight
+  float range, queries, matches[CLASSES];
+  float log_variance, trust, fit;  // of the matches; the first is the top 16 bits of a float
+  Gaussian fitting;                // the raw moments of the points, by their close support
+};
+
+// The sums are the upper triangles, row by row, of these matrices: with f = (slope, torque,
+// residual), f f^T for each power of time; the 6x6 of close support; the 3x3 of certain and of
+// potential support. Then come the `Totals` and the histograms.
+constexpr int PRODUCTS = 28;
+constexpr int CLOSE_TERMS = POWERS * PRODUCTS;
+constexpr int CERTAIN_TERMS = CLOSE_TERMS + 21;
+constexpr int TOTAL_TERMS = CERTAIN_TERMS + 12;
+constexpr int HISTOGRAM_TERMS = TOTAL_TERMS + 23;
+constexpr int TERMS = HISTOGRAM_TERMS + CLASSES * BINS;
+static_assert(sizeof(Totals) == 4 * (HISTOGRAM_TERMS - TOTAL_TERMS), "a term for each float");
+
+// Each item has the row of its own index, and may add two more after all of those.
+template <int ROWS>
+struct TileOf {
+  Columns<Row, ROWS> rows;
+  Columns<Totals> totals;
+  int histogram[CLASSES * BINS];
+  int more_rows;
+};
+typedef TileOf<TILE_ROWS> Tile;
 
 struct LinearisePairsArgs {
   const Vec3* source;
@@ -45,58 +67,48 @@ struct LinearisePairsArgs {
 constexpr u32 BIN_STEP = 1 << 22;
 INLINE u32 bin_position(float residual2) {
   constexpr u32 FIRST = (127 - 30) << 23, LAST = FIRST + (BINS - 1) * BIN_STEP - 1;
-  const u32 bits = bits_of(residual2);
-  return (bits < FIRST ? FIRST : bits > LAST ? LAST : bits) - FIRST;
+  const u32 bits = bits_of(residual2), above = bits < FIRST ? FIRST : bits;
+  return (above > LAST ? LAST : above) - FIRST;
 }
 
-INLINE void count_in(int* histogram, float residual2) {
-  tile_add(&histogram[(bin_position(residual2) + BIN_STEP / 2) / BIN_STEP], 1);
+INLINE void count_in(int* histogram, float residual2, float say) {
+  atomic_add(&histogram[(bin_position(residual2) + BIN_STEP / 2) / BIN_STEP], (int)(say * COUNT_UNIT));
 }
 
-INLINE float weight_at(const float* weights, float residual2) {
+// `first` is where a class's table begins among the `weights`.
+INLINE float weight_at(const float* weights, int first, float residual2) {
   const u32 position = bin_position(residual2);
-  const float* node = weights + position / BIN_STEP;
-  return node[0] + (float)(position % BIN_STEP) / BIN_STEP * (node[1] - node[0]);
+  const int node = first + (int)(position / BIN_STEP);
+  const float below = weights[node], above = weights[node + 1];
+  return below + (float)(int)(position % BIN_STEP) / BIN_STEP * (above - below);
 }
 
-// One component of a residual, in the sensor's frame.
-struct Component {
-  Vec3 direction;
-  Vec3 slope;  // the direction as far as it can be believed
-  float residual;
-};
+INLINE Row row_of(Vec3 point, float time, Vec3 direction, Vec3 slope, float residual, float weight,
+                  Support support) {
+  Row row = {slope, cross(point, slope), residual, direction, cross(point, direction), {}, support};
+  UNROLLED for (int power = 0; power < POWERS; ++power, weight *= time) row.weights[power] = weight;
+  return row;
+}
 
-// A match's weights, from 0 to 1, in the sums of n n^T by which a fit is judged.
-struct Support {
-  float close;      // as far as it fits; n is its direction
-  float certain;    // the same, without what noise gives a weak axis; n is its slope
-  float potential;  // what `certain` would be if it fitted exactly
-};
+INLINE void clear_item(Tile& tile, int item) {
+  store(tile.rows, item, Row{});
+  store(tile.totals, item, Totals{});
+}
 
-INLINE void add_row(Tile& tile, Vec3 point, float time, const Component& part, float weight,
-                    Support support) {
-  const int row = tile_add(&tile.rows, 1);
-  const Vec3 force = part.slope, torque = cross(point, force), along = part.direction;
-  const float factors[10] = {force.x,  force.y,       force.z, torque.x, torque.y,
-                             torque.z, part.residual, along.x, along.y,  along.z};
-  for (int i = 0; i < 10; ++i) tile.factor[i][row] = factors[i];
-  for (int power = 0; power < POWERS; ++power, weight *= time) tile.weight[power][row] = weight;
-  tile.weight[POWERS][row] = support.close;
-  tile.weight[POWERS + 1][row] = support.certain;
-  tile.weight[POWERS + 2][row] = support.potential;
+INLINE void add_row(Tile& tile, const Row& row) {
+  store(tile.rows, TILE_ITEMS + atomic_add(&tile.more_rows, 1), row);
 }
 
 // One item per pair of matched points.
 INLINE void linearise_pairs(const LinearisePairsArgs& args, int index, Tile& tile) {
-  const Vec3 source = args.source[index];
+  const Vec3 source = args.source[index], x = {1, 0, 0}, y = {0, 1, 0}, z = {0, 0, 1};
   const Vec3 offset =
       rotate_back(args.motion.rotation, to_map(args.motion, source) - args.target[index]);
-  count_in(tile.histogram, dot(offset, offset));
-  const float weight = weight_at(args.weights, dot(offset, offset));
-  for (int i = 0; i < 3; ++i) {
-    const Vec3 axis = {(float)(i == 0), (float)(i == 1), (float)(i == 2)};
-    add_row(tile, source, 0.0f, {axis, axis, dot(axis, offset)}, weight, {});
-  }
+  count_in(tile.histogram, dot(offset, offset), 1.0f);
+  const float weight = weight_at(args.weights, 0, dot(offset, offset));
+  store(tile.rows, index % TILE_ITEMS, row_of(source, 0.0f, x, x, offset.x, weight, {}));
+  add_row(tile, row_of(source, 0.0f, y, y, offset.y, weight, {}));
+  add_row(tile, row_of(source, 0.0f, z, z, offset.z, weight, {}));
 }
 
 // Where the sums of the tile that begins with this item go.
@@ -105,20 +117,34 @@ INLINE double* sums_at(const Args& args, int) {
   return args.sums;
 }
 
+// The words of a `Row` whose product is a term.
+struct Factors {
+  int weight, first, second;
+};
+
+CONSTANT Factors factors_of(int term) {
+  constexpr int DIRECTION = 7, WEIGHTS = 13, SUPPORT = WEIGHTS + POWERS;
+  const bool is_close = term >= CLOSE_TERMS && term < CERTAIN_TERMS;
+  const int later = term - CERTAIN_TERMS, begin = is_close ? DIRECTION : 0;
+  const int end = is_close ? WEIGHTS : later < 0 ? DIRECTION : 3;
+  const int entry = is_close ? term - CLOSE_TERMS : later < 0 ? term % PRODUCTS : later % 6;
+  int first = begin, second = begin + entry;
+  while (second >= end) second += ++first - end;
+  const int weight = later < 0 ? WEIGHTS + term / PRODUCTS : SUPPORT + 1 + later / 6;
+  return {weight, first, second};
+}
+
 // One of the TERMS sums over a tile. In double, the order of rows does not show in a float.
 INLINE double sum_term(const Tile& tile, int term) {
-  if (term >= ROW_TERMS) return tile.histogram[term - ROW_TERMS];
-  const int past = term - POWERS * PRODUCTS;
-  const int matrix = past / 6, weight = past < 0 ? term / PRODUCTS : POWERS + matrix;
-  const int begin = past < 0 || matrix ? 0 : 7, end = past < 0 ? 7 : begin + 3;
-  int first = begin, second = first + (past < 0 ? term % PRODUCTS : past % 6);
-  while (second >= end) second += ++first - end;
-  const float *w = tile.weight[weight], *a = tile.factor[first], *b = tile.factor[second];
-  double lanes[8] = {}, sum = 0.0;  // independent sums, for the CPU's vector units
-  int row = 0;
-  for (; row + 8 <= tile.rows; row += 8)
-    for (int i = 0; i < 8; ++i) lanes[i] += w[row + i] * a[row + i] * b[row + i];
-  for (; row < tile.rows; ++row) sum += w[row] * a[row] * b[row];
-  for (int i = 0; i < 8; ++i) sum += lanes[i];
+  if (term >= HISTOGRAM_TERMS) return tile.histogram[term - HISTOGRAM_TERMS] * (1.0 / COUNT_UNIT);
+  double sum = 0.0;
+  if (term >= TOTAL_TERMS) {
+    for (float total : tile.totals.words[term - TOTAL_TERMS]) sum += total;
+    return sum;
+  }
+  const Factors of = factors_of(term);
+  const auto& words = tile.rows.words;
+  for (int row = 0; row < TILE_ITEMS + tile.more_rows; ++row)
+    sum += words[of.weight][row] * words[of.first][row] * words[of.second][row];
   return sum;
 }

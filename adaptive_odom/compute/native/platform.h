@@ -9,6 +9,8 @@ typedef unsigned long long u64;
 #ifdef __CUDACC__
 
 #define INLINE __device__ __forceinline__
+#define CONSTANT INLINE
+#define UNROLLED _Pragma("unroll")
 
 INLINE float square_root(float x) { return sqrtf(x); }
 INLINE u32 bits_of(float x) { return __float_as_uint(x); }
@@ -20,11 +22,12 @@ INLINE u64 atomic_claim(u64* at, u64 value) { return atomicCAS(at, 0ull, value);
 INLINE int atomic_exchange(int* at, int value) { return atomicExch(at, value); }
 INLINE int atomic_add(int* at, int value) { return atomicAdd(at, value); }
 INLINE u64 atomic_add(u64* at, u64 value) { return atomicAdd(at, value); }
-INLINE int tile_add(int* at, int value) { return atomicAdd(at, value); }
 
 #else
 
 #define INLINE static inline __attribute__((always_inline))
+#define CONSTANT constexpr
+#define UNROLLED _Pragma("GCC unroll 64")
 
 INLINE float square_root(float x) { return __builtin_sqrtf(x); }
 INLINE u32 bits_of(float x) { return __builtin_bit_cast(u32, x); }
@@ -35,20 +38,16 @@ INLINE float load_float(const char* address) {  // rows of a message need not be
   return value;
 }
 INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
-INLINE u64 atomic_load(const u64* at) { return __atomic_load_n(at, __ATOMIC_RELAXED); }
-// Stores `value` if `*at` is zero, and returns what was there.
-INLINE u64 atomic_claim(u64* at, u64 value) { return __sync_val_compare_and_swap(at, 0, value); }
+// No two CPU threads write to the same place, so there nothing needs to be atomic.
+INLINE u64 atomic_load(const u64* at) { return *at; }
 INLINE int atomic_exchange(int* at, int value) {
-  return __atomic_exchange_n(at, value, __ATOMIC_RELAXED);
+  const int old = *at;
+  return *at = value, old;
 }
-INLINE int atomic_add(int* at, int value) {
-  return __atomic_fetch_add(at, value, __ATOMIC_RELAXED);
-}
-INLINE u64 atomic_add(u64* at, u64 value) {
-  return __atomic_fetch_add(at, value, __ATOMIC_RELAXED);
-}
-// A tile is shared by a block of GPU threads, but belongs to one CPU thread.
-INLINE int tile_add(int* at, int value) { return (*at += value) - value; }
+// Stores `value` if `*at` is zero, and returns what was there.
+INLINE u64 atomic_claim(u64* at, u64 value) { return *at ? *at : (*at = value, 0); }
+INLINE int atomic_add(int* at, int value) { return (*at += value) - value; }
+INLINE u64 atomic_add(u64* at, u64 value) { return (*at += value) - value; }
 
 #endif
 

@@ -20,6 +20,7 @@ struct Surroundings {
   Vec3 short_axis;     // up, since scenes are wider than high
   float mature_scans;  // MATURE_SCANS, or as many as the map has
   float edge_scans;    // that must have seen an edge
+  float column_variance;  // rad^2: how far beside an edge the nearest firing may be
 };
 
 // 0..1. What travels along a surface's normal has to fit into the free way, and stays near the

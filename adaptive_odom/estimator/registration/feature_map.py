@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -17,6 +18,7 @@ HIGHEST_LEVEL = 7
 ORIGIN_STEP = 2.0**HIGHEST_LEVEL  # moving the origin by this keeps every grid in place
 PAGES = CONSTANTS["MAP_SLOTS"] // CONSTANTS["PAGE_SLOTS"]
 PAGES_PRUNED_PER_SCAN = PAGES // 16  # a little each scan, so that no scan is slow
+_REVISIONS = itertools.count(1)
 
 
 class FeatureMap:
@@ -31,7 +33,7 @@ class FeatureMap:
         self.view = self._place.map
         backend.bind(self.view, cells=self._cells)
         self.origin = np.zeros(3)
-        self.scans = 0
+        self.scans, self.view.revision = 0, next(_REVISIONS)
 
     @property
     def cell_size(self) -> float:
@@ -40,7 +42,7 @@ class FeatureMap:
 
     def clear(self) -> None:
         self._backend.clear(self._cells)
-        self.scans = 0
+        self.scans, self.view.revision = 0, next(_REVISIONS)
 
     def write_motion(self, floats: Array, pose: Array, rates: Array) -> None:
         """Fill the floats of a routine's `Motion`, relative to the map's origin."""
@@ -50,7 +52,7 @@ class FeatureMap:
 
     def insert(self, scan: ThinnedScan, motion: Motion) -> None:
         self._follow(motion.pose[:3, 3], scan.voxel_size)
-        self.scans += 1
+        self.scans, self.view.revision = self.scans + 1, next(_REVISIONS)
         self._backend.bind(self._place, patches=scan.patches)
         self.write_motion(floats_of(self._place.motion), motion.pose, motion.rates)
         self._backend.launch("place_patches", scan.count, self._place)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from adaptive_odom.compute.backend import Backend, floats_of
-from adaptive_odom.compute.layout import vectors_of
+from adaptive_odom.compute.layout import CONSTANTS, dtype_of, vectors_of
 from adaptive_odom.estimator.registration.feature_map import FeatureMap
 from adaptive_odom.estimator.registration.sums import BINS, TERMS, Linearisation, unpack
 from adaptive_odom.estimator.registration.support import Support
@@ -17,6 +17,7 @@ from adaptive_odom.geometry import Array
 from adaptive_odom.robust import KernelFit
 from adaptive_odom.robust.bins import median_residual
 
+QUERY_WORDS, TILE_ITEMS = dtype_of("Query").itemsize // 4, CONSTANTS["TILE_ITEMS"]
 QUERIES = 2000  # at an effort of 1
 WEAK_AXIS_QUERIES = 1.6  # times as many where an axis is weak, since few of them constrain it
 FIRST_CHANCE = 0.1  # of a patch to be drawn; from then on it is steered
@@ -31,7 +32,7 @@ COVARIANCE_ENTRIES = np.add.outer([0, 21], [0, 1, 2, 7, 8, 14]).ravel()
 class ScanProblem:
     def __init__(self, backend: Backend, feature_map: FeatureMap, effort: float = 1.0) -> None:
         self.backend, self.map, self._effort = backend, feature_map, effort
-        self._queries = backend.zeros(MAX_PATCHES, "Query")
+        self._queries = backend.zeros(MAX_PATCHES * QUERY_WORDS, "float")
         self._count = backend.zeros(1, "int")
         self._sums = [backend.zeros(TERMS, "double") for _ in range(2)]  # used in turn
         self._select = backend.arguments(
@@ -42,7 +43,7 @@ class ScanProblem:
         )
         self.objective, hypothesis = args.objective, floats_of(args.hypothesis)
         self._motion, self._covariance = np.split(hypothesis, [-len(COVARIANCE_ENTRIES)])
-        self._weak_axes = floats_of(self.objective.weak_axes)
+        self._weak_axes = floats_of(self.objective.weak_axes).reshape(-1, 6)
         self._scan_normal = floats_of(self.objective.scan_normal)
         self._weights = floats_of(self.objective.weights).reshape(-1, BINS)
         self._surroundings = Surroundings(self.objective.scene)
@@ -92,7 +93,7 @@ class ScanProblem:
         self.backend.bind(self._args, sums=self._sums[0], next_sums=self._sums[1])
         self.backend.launch("linearise", max(self.queries, 1), self._args)
         sums = unpack(self.backend.download(self._sums[0]))
-        self.queries = sums.queries
+        self.queries = int(sums.total("queries"))
         if self.map.scans == 1:  # no accepted fit has shown the noise yet
             self.learn_noise(sums)
         return sums
@@ -109,7 +110,7 @@ class ScanProblem:
         if mapped.histograms.any():
             self.objective.typical_variance, self._typical_trust = mapped.typical_match()
         self._surroundings.add_scan(mapped.extent * self.reach**2, pose[:3, 3])
-        self._weak_axes[:] = (support.weak_axes() @ pose[:3, :3].T).ravel()
+        self._weak_axes[:2, :3] = support.weak_axes() @ pose[:3, :3].T
         if self.map.scans % SPIN_AXIS_INTERVAL == 1:
             self._surroundings.find_spin_axis(rays_of(self.fitted_queries()["patch"]))
         wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if self._weak_axes.any() else 1.0)
@@ -117,7 +118,9 @@ class ScanProblem:
 
     def fitted_queries(self) -> Array:
         """The `Query` records as the last iteration left them."""
-        queries = self.backend.download(self._queries)[: self.queries]
+        tiles = self.backend.download(self._queries).reshape(-1, QUERY_WORDS, TILE_ITEMS)
+        words = tiles[: -(-self.queries // TILE_ITEMS)].transpose(0, 2, 1).ravel()
+        queries = words.view(dtype_of("Query"))[: self.queries]
         # Threads leave them in any order, and that must not show in a result.
         ordered: Array = queries.take(np.argsort(queries["patch"]["ticket"]))
         return ordered

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_odom.compute.layout import CONSTANTS
+from adaptive_odom.compute.layout import CONSTANTS, TYPES
 from adaptive_odom.geometry import Array
 
 TERMS, BINS = CONSTANTS["TERMS"], CONSTANTS["BINS"]
-_COUNTERS, _TOTALS = CONSTANTS["ROW_TERMS"], CONSTANTS["ROW_TERMS"] + CONSTANTS["VARIANCE_TOTAL"]
 LEAST_TRUST = 0.25  # of a typical match, so that a map which is young all over counts for less
 
 
@@ -20,6 +19,15 @@ class Linearisation(NamedTuple):
     histograms: Array  # one row per class of residual
     sums: Array  # as the routine returned them
 
+    def total(self, member: str) -> float:
+        """Of one of the `Totals`."""
+        return float(self.sums[_AT[member]])
+
+    @property
+    def counts(self) -> list[int]:
+        """Of the matches of each class."""
+        return [int(self.sums[_AT["matches"] + kind]) for kind in range(len(self.histograms))]
+
     @property
     def support(self) -> Array:
         """Three 3x3 sums of n n^T, whatever the kernel: over the close fits; the same without the
@@ -28,26 +36,23 @@ class Linearisation(NamedTuple):
         return self.sums[_SUPPORT]
 
     @property
+    def geometry(self) -> tuple[Array, Array]:
+        """For a twist u, u^T M u sums the close fits' squared displacements: with the first 6x6
+        matrix along their normals, and with the second in all directions.
+        """
+        return self.sums[_CLOSE], _DISPLACEMENT @ self.sums[_AT["fitting"] : _HISTOGRAMS]
+
+    @property
     def extent(self) -> Array:
-        """The 3x3 sum of ray ray^T over the queries, in units of the squared reach."""
-        extent: Array = self.sums[_EXTENT] / max(self.sums[-1], 1.0)
+        """The 3x3 mean of ray ray^T over the queries, in units of the squared reach."""
+        extent: Array = self.sums[_EXTENT] / max(self.total("range"), 1e-3)
         return extent
-
-    @property
-    def close_fits(self) -> float:
-        """How many queries fit their match, each counted from 0 to 1."""
-        return float(self.sums[_COUNTERS + CONSTANTS["FIT_TOTAL"]]) / CONSTANTS["TRUST_UNIT"]
-
-    @property
-    def queries(self) -> int:
-        return int(self.sums[_COUNTERS + CONSTANTS["QUERY_TOTAL"]])
 
     def typical_match(self) -> tuple[float, float]:
         """The geometric mean of the matches' variance, and the mean of their trust."""
-        matches = float(self.sums[_COUNTERS:_TOTALS].sum())
-        variance_bits, trust = self.sums[_TOTALS : _TOTALS + 2].tolist()
-        variance = 2.0 ** (variance_bits / matches / 128 - 127)  # from the floats' top 16 bits
-        return variance, max(trust / matches / CONSTANTS["TRUST_UNIT"], LEAST_TRUST)
+        matches = sum(self.counts)
+        variance = 2.0 ** (self.total("log_variance") / matches / 128 - 127)
+        return variance, max(self.total("trust") / matches, LEAST_TRUST)
 
 
 def _symmetric_indices(size: int) -> Array:
@@ -57,6 +62,20 @@ def _symmetric_indices(size: int) -> Array:
     return indices
 
 
+def _displacement_by_moments() -> Array:
+    """(6, 6, 10): the sum of J^T J for J = [I, -hat(p)], from the sums of 1, p and p p^T."""
+    first, second = np.eye(10)[1:4], np.eye(10)[4 + _symmetric_indices(3)]
+    identity = np.eye(3)[:, :, None]
+    hat = np.cross(np.eye(3)[:, None], -np.eye(3)) @ first
+    shifts = np.hstack([identity * np.eye(10)[0], -hat])
+    return np.vstack([shifts, np.hstack([hat, identity * second.trace() - second])])
+
+
+_HISTOGRAMS, _DISPLACEMENT = CONSTANTS["HISTOGRAM_TERMS"], _displacement_by_moments()
+_AT = {
+    name: CONSTANTS["TOTAL_TERMS"] + getattr(TYPES["Totals"], name).offset // 4
+    for name, _ in TYPES["Totals"]._fields_
+}
 # A point's Jacobian by pose, twist and acceleration is the one by pose times 1, t and t^2 / 2.
 _POWER, _AXIS = np.divmod(np.arange(18), 6)
 _FACTOR = np.where(_POWER == 2, 0.5, 1.0)
@@ -65,16 +84,18 @@ _HESSIAN = (_POWER[:, None] + _POWER) * _STRIDE + _PRODUCT[np.ix_(_AXIS, _AXIS)]
 # The diagonal is raised by more than float32 rounds, or a blind axis could come out negative.
 _HESSIAN_FACTOR = np.outer(_FACTOR, _FACTOR) * (1 + 3e-7 * np.eye(18))
 _GRADIENT = _POWER * _STRIDE + _PRODUCT[_AXIS, 6]
-_SUPPORT = CONSTANTS["POWERS"] * _STRIDE + np.add.outer([0, 6, 12], _symmetric_indices(3))
-_EXTENT = _COUNTERS + CONSTANTS["EXTENT_TOTALS"] + _symmetric_indices(3)
+_CLOSE = CONSTANTS["CLOSE_TERMS"] + _symmetric_indices(6)
+_CERTAIN = CONSTANTS["CERTAIN_TERMS"] + _symmetric_indices(3)
+_SUPPORT = np.array([_CLOSE[:3, :3], _CERTAIN, _CERTAIN + 6])
+_EXTENT = _AT["extent"] + _symmetric_indices(3)
 
 
 def unpack(sums: Array) -> Linearisation:
-    histograms = sums[_COUNTERS:_TOTALS].astype(np.float32).reshape(-1, BINS)
+    histograms = sums[_HISTOGRAMS:].astype(np.float32).reshape(-1, BINS)
     hessian, gradient = sums[_HESSIAN] * _HESSIAN_FACTOR, sums[_GRADIENT] * _FACTOR
     return Linearisation(hessian, gradient, histograms, sums.copy())
 
 
 def unpack_many(sums: Array) -> tuple[Array, Array, Array]:
     """The Hessians, gradients and support matrices of (guesses, TERMS) sums."""
-    return sums[:, _HESSIAN] * _HESSIAN_FACTOR, sums[:, _GRADIENT] * _FACTOR, sums[:, _SUPPORT[1]]
+    return sums[:, _HESSIAN] * _HESSIAN_FACTOR, sums[:, _GRADIENT] * _FACTOR, sums[:, _CERTAIN]

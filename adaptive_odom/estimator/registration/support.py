@@ -34,7 +34,7 @@ class Support:
             (share + NOISE_SHARE / 2) / (most + NOISE_SHARE / 2)
             for share, most in zip(certain, possible, strict=True)
         ]
-        inliers = linearisation.close_fits / max(queries, 1)
+        inliers = linearisation.total("fit") / max(queries, 1)
         return cls(tuple(shares), axes.T, inliers, score, tuple(certain), tuple(agreements))
 
     @property

@@ -32,6 +32,7 @@ class Surroundings:
 
     def reset(self) -> None:
         self._positions.clear()
+        self._struct.column_variance = 3e-6
         self._extent[:] = LEAST_EXTENT.take(_UPPER)
         self._step[:], self._spin_axis[:] = 0.0, (0.0, 0.0, 1.0)
         self._struct.breadth, self._struct.mature_scans = LEAST_EXTENT[0, 0], 1.0

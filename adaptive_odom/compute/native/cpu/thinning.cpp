@@ -143,4 +143,5 @@ EXPORT void launch_collect_patches(ThreadPool*, int, const CollectPatchesArgs* a
   collect_listed(*args, args->voxels + has_two_lists * HALF_SLOTS, 1);
 }
 
+ITEM_ROUTINE(steady_patches, SteadyPatchesArgs, 8192)
 ITEM_ROUTINE(deskew_points, DeskewPointsArgs, 8192)

@@ -42,6 +42,27 @@ def se3_exp(twist: Array) -> Array:
     )
 
 
+def so3_exp(vector: Array) -> Array:
+    """The 3x3 matrix of a rotation vector."""
+    return se3_exp(np.array([0.0, 0.0, 0.0, *vector.tolist()]))[:3, :3]
+
+
+def so3_log_many(rotations: Array) -> Array:
+    """The vectors of (N, 3, 3) rotations that are well short of half a revolution."""
+    axes = (rotations[:, [2, 0, 1], [1, 2, 0]] - rotations[:, [1, 2, 0], [2, 0, 1]]) / 2
+    sines, cosines = np.linalg.norm(axes, axis=1) + 1e-30, (rotations.trace(0, 1, 2) - 1) / 2
+    vectors: Array = axes * (np.arctan2(sines, cosines) / sines)[:, None]
+    return vectors
+
+
+def nearest_rotation(matrix: Array) -> Array:
+    """Of a sum of a b^T, it is the rotation that best takes each b to its a: Wahba's problem."""
+    left, _, right = np.linalg.svd(matrix)
+    left[:, 2] *= np.sign(np.linalg.det(left @ right))
+    rotation: Array = left @ right
+    return rotation
+
+
 def se3_exp_many(twists: Array) -> Array:
     """`se3_exp` of each of (N, 6) twists."""
     generator = np.zeros((len(twists), 4, 4))

@@ -33,9 +33,6 @@ def native_library() -> ctypes.CDLL:
     return library
 
 
-_library = native_library
-
-
 def cores_at_hand() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -45,7 +42,7 @@ class CpuBackend(Backend):
 
     def __init__(self, threads: int = 0) -> None:
         self.threads = threads or min(cores_at_hand(), MOST_DEFAULT_THREADS)
-        self._library = _library()
+        self._library = native_library()
         self._pool = ctypes.c_void_p(self._library.start_pool(self.threads))
         # Not at exit: a daemon thread may still be in a launch.
         weakref.finalize(self, self._library.stop_pool, self._pool).atexit = False

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from adaptive_odom.estimator.fusion.rotations import rotation_vectors, rotations_by
-from adaptive_odom.geometry import Array, invert, se3_exp
+from adaptive_odom.geometry import Array, invert, se3_exp, se3_exp_many, so3_log_many
 from adaptive_odom.scan import ImuSample, Scan, WheelSample
 from adaptive_odom.simulation.scene import START_NS, Scene
 from adaptive_odom.simulation.sensors import SWEEP
@@ -96,7 +95,7 @@ def vibrating(scene: Scene, amplitude: float, frequency: float) -> Scene:
     def motion(times: Array) -> Array:
         poses = scene.motion(times).copy()
         turns = amplitude * np.sin(math.tau * frequency * times[:, None] + phases)
-        poses[:, :3, :3] = poses[:, :3, :3] @ rotations_by(turns)
+        poses = poses @ se3_exp_many(np.hstack([np.zeros_like(turns), turns]))
         return poses
 
     return replace(scene, motion=motion)
@@ -116,5 +115,5 @@ def _twists(motion: Motion, T_sensor_frame: Array, times: Array, span: float) ->
     """The mean twists, over this span about each time, of a frame that is fixed to the sensor."""
     before, now, after = (motion(times + span * k) @ T_sensor_frame for k in (-0.5, 0, 0.5))
     shifts = np.einsum("nji,nj->ni", now[:, :3, :3], (after - before)[:, :3, 3])
-    turns = rotation_vectors(before[:, :3, :3].transpose(0, 2, 1) @ after[:, :3, :3])
+    turns = so3_log_many(before[:, :3, :3].transpose(0, 2, 1) @ after[:, :3, :3])
     return np.hstack([shifts, turns]) / span

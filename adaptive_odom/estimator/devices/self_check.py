@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive_odom.compute.backend import Backend, DeviceError
 from adaptive_odom.config import Config
-from adaptive_odom.estimator.fusion.model import MotionModel
+from adaptive_odom.estimator.fusion.motion_model import MotionModel
 from adaptive_odom.estimator.registration.batch import Batch, Guesses
 from adaptive_odom.estimator.registration.deskewing import deskewed
 from adaptive_odom.estimator.registration.feature_map import FeatureMap
@@ -69,7 +69,7 @@ def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]
     steadier, ripple = Steadier(backend), Ripple(random.normal(0.0, 1e-3, (NODES, 6)), 0.01)
     second = steadier.steadied(second, ripple)
     problem.load(second)
-    prior = MotionModel().predict(start, 0.1)
+    prior, _ = MotionModel().predict(start, 0.1)
     fit = Solver(make_kernel(config)).align(problem, prior, max_iterations=4)
     patches = problem.fitted_queries()["patch"]
     guesses = Guesses.at(np.outer([0.5, 1.0, 1.5], STEP))

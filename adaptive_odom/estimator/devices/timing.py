@@ -9,7 +9,7 @@ import numpy as np
 
 from adaptive_odom.compute.backend import Backend
 from adaptive_odom.config import Config
-from adaptive_odom.estimator.fusion.model import MotionModel
+from adaptive_odom.estimator.fusion.motion_model import MotionModel
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.solver import Solver
 from adaptive_odom.estimator.registration.sweep import Sweep
@@ -29,7 +29,7 @@ def scan_seconds(backend: Backend, effort: float) -> float:
     work, solver = Workspace(backend, config), Solver(make_kernel(config))
     sweep = Sweep.of(_street(), 0.0, np.linspace(-PERIOD, 0.0, BEAMS * COLUMNS), True)
     at_rest = Motion.anchored(0.0, np.eye(4))
-    prior = MotionModel().predict(at_rest, PERIOD)
+    prior = MotionModel().predict(at_rest, PERIOD)[0]
     scan, seconds = work.thinner.thin(sweep, None), []
     for _ in range(SCANS):
         began = time.perf_counter()
@@ -38,7 +38,7 @@ def scan_seconds(backend: Backend, effort: float) -> float:
         work.problem.load(scan)
         for _ in range(ITERATIONS):
             fit = solver.align(work.problem, prior, max_iterations=1)
-        work.problem.learn_scene(fit.last, fit.support, at_rest.pose)
+        work.problem.learn_scene(fit.last, fit.support, at_rest)
         seconds.append(time.perf_counter() - began)
     return statistics.median(seconds[SCANS // 2 :])
 

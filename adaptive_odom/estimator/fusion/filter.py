@@ -1,181 +1,258 @@
-"""The one door to the motion: predictions go out, and aligned scans and samples come in."""
+"""The error-state Kalman filter. docs/reference/estimator.md has the equations that are cited."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from adaptive_odom.estimator.fusion.dispute import Dispute
 from adaptive_odom.estimator.fusion.health import ImuState, WheelState
-from adaptive_odom.estimator.fusion.imu import findings, levelling
-from adaptive_odom.estimator.fusion.imu.aid import ImuAid
-from adaptive_odom.estimator.fusion.imu.blindness import bounded, narrowed, widened
-from adaptive_odom.estimator.fusion.imu.first_turns import first_ripples
-from adaptive_odom.estimator.fusion.imu.kalman import SHORTEST_SWEEP
-from adaptive_odom.estimator.fusion.imu.state import Calibration
-from adaptive_odom.estimator.fusion.imu.trust import Use
-from adaptive_odom.estimator.fusion.inputs import mount_from, readings_from
-from adaptive_odom.estimator.fusion.likelihood import NO_AXES, Likelihood, blind_projectors
-from adaptive_odom.estimator.fusion.model import MotionModel
+from adaptive_odom.estimator.fusion.imu import block, findings
+from adaptive_odom.estimator.fusion.imu.factor import MOST_LOSS, Forecast, ImuFactor
+from adaptive_odom.estimator.fusion.motion_model import MotionModel
+from adaptive_odom.estimator.fusion.observability import anchored, projector
+from adaptive_odom.estimator.fusion.prediction import INERTIAL, Prediction, Step, Use
 from adaptive_odom.estimator.fusion.propagator import Propagator
-from adaptive_odom.estimator.fusion.wheels import WINDOW, WheelAid
-from adaptive_odom.estimator.registration.motion import Motion
-from adaptive_odom.estimator.registration.ripple import Ripple
-from adaptive_odom.geometry import Array, invert
+from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
+from adaptive_odom.estimator.fusion.state import (
+    DRIFT,
+    IMU,
+    MOTION,
+    POSE,
+    STRAPDOWN,
+    WHEELS,
+    State,
+    among,
+    of_imu,
+    resized,
+    updated,
+)
+from adaptive_odom.estimator.fusion.wheel_factor import WINDOW, WheelFactor
+from adaptive_odom.estimator.registration.motion import LONGEST_COAST, Motion
+from adaptive_odom.estimator.registration.solver import Alignment
+from adaptive_odom.geometry import Array
 
-GYRO_SHARE = 0.7  # of its noise that stays in a step, as found where the true poses are known
-TURN_BLIND = 0.01  # a unit blind axis with a larger angular part hides a turn
+DRIFT_FADING = 0.9  # per scan that shows every axis: the map that was guessed is left behind
+# Deviations of the IMU's velocity, in m/s. Beyond the first it would run away, as it was never
+# measured; within the second it can tell who is right.
+UNMEASURED_VELOCITY, TELLING_VELOCITY = 1.0, 0.1
+TRIAL_RIPPLE = 3e-3  # rad; scans that are smeared more cannot confirm the IMU until it is applied
+_VELOCITY = of_imu(block.VELOCITY)
+_LEARNING = among(MOTION, IMU, STRAPDOWN)
+_KINEMATIC = among(MOTION, slice(IMU.start, _VELOCITY.stop), STRAPDOWN)
+_ACCEL = among(*map(of_imu, (block.POSITION, block.VELOCITY, block.GRAVITY, block.ACCEL_BIAS)))
 
 
-class MotionFilter:
+class Posterior(NamedTuple):
+    motion: Motion  # its covariance is that of the step
+    scan: ScanFactor
+    drift: Array | float = 0.0  # what earlier guesses along the blind axes add to the pose's
+    dispute: str = ""
+
+
+class Filter:
     """The IMU and the wheels cost nothing until their first sample."""
 
     def __init__(self) -> None:
-        self._imu_mount, self._wheel_mount = Calibration.of_mount(None), np.eye(4)
-        self.reset()
-
-    def reset(self) -> None:
-        """Forget all but the mounts that were given."""
-        self._imu: ImuAid | None = None
-        self._wheels: WheelAid | None = None
-        self.restart()
-
-    def restart(self) -> None:
-        """A new map begins: forget the motion, and keep what is known about the sensors."""
-        self._model = MotionModel()
-        self._newest: Motion | None = None
-        self._rolled: tuple[Motion, Motion] | None = None  # from which scan, and how far
-        self._blind_axes = NO_AXES  # of the last scan
-        self._removed: Array | None = None  # from the covariance of the last prediction
-        self.unaided: Motion | None = None  # set if the last prediction relied on the IMU
-        if self._imu:
-            self._imu.restart()
-
-    @property
-    def on_trial(self) -> bool:
-        """Whether the last prediction should stand only if it fits better than `unaided`."""
-        return self._imu is not None and self._imu.on_trial
+        self.imu: ImuFactor | None = None
+        self.wheels: WheelFactor | None = None
+        self.state: State | None = None  # at the last scan that was accepted
+        self._ahead: State | None = None  # carried on from there by the other sensors
+        self._newest: State | None = None  # at the last scan, even if that was of no use
+        self.model, self._dispute = MotionModel(), Dispute()
+        self._use, self._was_blind = Use.NONE, False
 
     @property
     def knows_velocity(self) -> bool:
         """Whether the IMU carries the motion into a new map, so that no search need find it."""
-        return self._imu is not None and self._imu.used == Use.BOTH
+        return self._use == Use.BOTH
 
-    def set_imu_mount(self, T_lidar_imu: Array) -> None:
-        given = Calibration.of_mount(mount_from(T_lidar_imu, "T_lidar_imu"))
-        if not given.has_mount_of(self._imu_mount):
-            self._imu_mount = given
-            if self._imu:
-                self._imu.remount(given)
+    def begin(self, motion: Motion) -> None:
+        """A map begins at this motion. What is known about the sensors is kept."""
+        old, covariance = self.state, resized(motion.covariance, DRIFT.stop)
+        if old and old.wheels:
+            covariance = resized(covariance, WHEELS.stop)
+            covariance[WHEELS, WHEELS] = old.covariance[WHEELS, WHEELS]
+        if old and old.imu and self.imu:
+            self.imu.calibrator.restart(old.imu)
+        self._dispute, self._use = Dispute(), Use.NONE
+        self._keep(State(motion, covariance, old and old.wheels))
 
-    def add_imu(self, stamp: float, angular_velocity: Array, acceleration: Array) -> None:
-        gyro = readings_from(angular_velocity, 3, "angular_velocity")
-        readings = gyro + readings_from(acceleration, 3, "acceleration")
-        self._imu = self._imu or ImuAid(self._imu_mount)
-        self._imu.samples.add(stamp, readings)
+    def begin_at_prediction(self, prediction: Prediction) -> None:
+        assert prediction.state
+        self._keep(anchored(prediction.state, np.eye(6)))
 
-    def set_wheel_mount(self, T_lidar_base: Array) -> None:
-        mount = mount_from(T_lidar_base, "T_lidar_base")
-        if not np.array_equal(mount, self._wheel_mount):
-            self._wheel_mount = mount
-            if self._wheels:
-                self._wheels.remount(mount)
+    def predict(self, stamp: float, duration: float) -> Prediction:
+        """For a sweep of this duration that ends at `stamp`. It may be asked again."""
+        assert self.state
+        state = self._ahead if self._ahead and self._ahead.motion.stamp < stamp else self.state
+        stride = WINDOW if self.wheels else LONGEST_COAST / 4
+        while (self.imu or self.wheels) and stamp - state.motion.stamp > 2 * stride:
+            self._predicted(state, state.motion.stamp + stride, 0.0)
+            if self._newest is None:
+                break
+            self._ahead = state = self._newest.cut(IMU.stop)
+        return self._predicted(state, stamp, duration)
 
-    def add_wheel_twist(self, stamp: float, twist: Array) -> None:
-        readings = readings_from(twist, 6, "twist")
-        self._wheels = self._wheels or WheelAid(self._wheel_mount)
-        self._wheels.samples.add(stamp, readings)
-
-    def predict(self, last: Motion, stamp: float, duration: float = 0.0) -> Motion:
-        """The prior for a sweep of this duration that ends at `stamp`."""
-        start = self._rolled_on(self._wheels, last, stamp) if self._wheels else last
-        unaided = self._model.predict(start, stamp)
-        prior = self._imu.predict(last, unaided, duration) if self._imu else unaided
-        self._removed = None
-        if prior is not unaided and len(self._blind_axes):
-            prior, self._removed = narrowed(prior, self._blind_axes)
-        self._newest, self.unaided = prior, None if prior is unaided else unaided
-        return prior
-
-    def first_ripples(
-        self, start: Motion, stamp: float, duration: float
-    ) -> tuple[Ripple, Ripple] | None:
-        """Of a map's first sweep and of the one that ends at `stamp`, beyond a steady turn."""
-        if self._imu is None or duration < SHORTEST_SWEEP:
-            return None
-        ends = start.stamp, stamp
-        return first_ripples(self._imu.samples, self._imu.calibration, ends, duration)
-
-    def straight_on(self, last: Motion, stamp: float) -> Array:
-        return self._model.straight_on(last, stamp)
-
-    def correct(self, last: Motion, prior: Motion, posterior: Motion, blind_axes: Array) -> Motion:
-        """Learn from an accepted scan, aligned from `prior`. Returns the motion to go on with."""
-        if self._imu or self._wheels:
-            posterior = self._aided(last, prior, posterior, blind_axes)
-        self._model.learn(last, posterior)
-        self._newest, self._blind_axes = posterior, blind_axes
+    def correct(self, prediction: Prediction, fit: Alignment) -> Posterior:
+        """Takes in an accepted scan, which was aligned from one of the prediction's priors."""
+        assert self.state
+        last, scan = self.state.motion, ScanFactor.of(fit, fit.blind_axes)
+        if prediction.state is None and len(fit.blind_axes) == 0:  # the solver has done the update
+            covariance = resized(fit.motion.covariance, DRIFT.stop)
+            covariance[DRIFT, DRIFT] = DRIFT_FADING**2 * self.state.covariance[DRIFT, DRIFT]
+            state = State(fit.motion, covariance)
+        else:
+            scan = self._as_heard(scan, prediction, fit)
+            state = self._with_factors(prediction, fit, scan)
+        if len(fit.rivals):
+            widening = resized(fit.rival_covariance, len(state.covariance))
+            state = state.corrected(None, state.covariance + widening)
+        motion = replace(state.motion, ripple=fit.prior.ripple)
+        posterior = Posterior(motion, scan, 0.0, self._dispute.message)
+        self._was_blind = len(scan.blind_axes) > 0
+        if self._was_blind:
+            before, state = state.covariance[POSE, POSE], anchored(state, scan.blind_axes)
+            blind = projector(scan.blind_axes)
+            drift = blind @ (state.covariance[DRIFT, DRIFT] - before) @ blind
+            posterior = posterior._replace(drift=drift)
+        self.model.learn(last, motion)
+        if self.imu and not self._dispute.holds_calibration:
+            self.imu.review(last, state, scan.blind_axes)
+        self._keep(state)
         return posterior
 
     def propagator(self, T_odom_map: Array, until: float = math.inf) -> Propagator | None:
         """The last motion, carried on through the samples up to `until`; None without an IMU."""
-        imu, motion = self._imu, self._newest
-        state = imu.newest_state if imu else None
-        if not (imu and state and motion) or imu.used == Use.NONE or until < motion.stamp:
+        state = self._newest
+        if not (self.imu and state and state.imu and self._use) or until < state.motion.stamp:
             return None
-        imu.samples.tidy(motion.stamp)
-        ahead = Propagator(motion, state, T_odom_map, imu.used == Use.BOTH)
-        return ahead if ahead.catch_up(imu.samples, until) else None
+        self.imu.samples.tidy(state.motion.stamp)
+        ahead = Propagator(state.motion, state.imu, T_odom_map, self._use == Use.BOTH)
+        return ahead if ahead.catch_up(self.imu.samples, until) else None
 
-    def imu_state(self, T_odom_map: Array) -> ImuState | None:
-        return findings.state_of(self._imu, T_odom_map) if self._imu else None
+    def health(self, T_odom_map: Array) -> tuple[ImuState | None, WheelState | None]:
+        state, is_used = self.state, self._use != Use.NONE
+        imu = self.imu and findings.state_of(self.imu, state and state.imu, is_used, T_odom_map)
+        return imu, self.wheels and self.wheels.report(state)
 
-    def wheel_state(self) -> WheelState | None:
-        return self._wheels.state() if self._wheels else None
+    def _keep(self, state: State) -> None:
+        self.state, self._ahead, self._newest = state, None, state
 
-    def levelled(self, T_odom_map: Array, motion: Motion) -> Array:
-        """`T_odom_map`, turned about the sensor so that z points against gravity."""
-        return levelling.levelled(self._imu, T_odom_map, motion) if self._imu else T_odom_map
+    def _predicted(self, state: State, stamp: float, duration: float) -> Prediction:
+        imu, wheels, last = self.imu, self.wheels, state.motion
+        modelled, transition = self.model.predict(last, stamp)
+        if imu is None and wheels is None:
+            return Prediction(modelled, self._step(state, modelled, transition, None))
+        state = wheels.joined(state, stamp - last.stamp) if wheels else state
+        forecast = imu.forecast(state, stamp, duration) if imu else None
+        step = self._step(forecast.before if forecast else state, modelled, transition, forecast)
+        use, is_on_trial = Use.NONE, False
+        if imu and forecast:
+            ripple, is_undecided = (
+                forecast.motion.ripple,
+                not (imu.gyro.is_trusted or imu.gyro.is_refuted),
+            )
+            is_on_trial = is_undecided and ripple is not None and ripple.angle > TRIAL_RIPPLE
+            is_measured = forecast.velocity_variance < UNMEASURED_VELOCITY**2
+            use = Use.BOTH if imu.is_trusted and is_measured else Use(imu.gyro.is_trusted)
+            use = Use.GYRO if is_on_trial else use
+        self._use, predicted = use, step.state(use)
+        reading = wheels.reading(last.stamp, stamp) if wheels else None
+        aided = wheels.applied(predicted, reading, _LEARNING) if wheels and reading else predicted
+        is_aided = use != Use.NONE or aided is not predicted
+        self._newest = aided if is_aided else None
+        is_seconded = use == Use.BOTH and aided is not predicted
+        prior = aided.motion if is_aided else modelled
+        return Prediction(prior, step, use, predicted, reading, is_on_trial, is_seconded)
 
-    def _aided(self, last: Motion, prior: Motion, posterior: Motion, blind_axes: Array) -> Motion:
-        imu, wheels = self._imu, self._wheels
-        motion, overruled = posterior, None
-        if self._removed is not None and prior is self._newest and len(blind_axes):
-            motion = widened(posterior, self._removed, blind_axes)
-        rolled = wheels.likelihood(last.stamp, motion) if wheels else None
-        if wheels and len(blind_axes) == 0:
-            wheels.learn(last, posterior)
-        if imu:
-            measured = Likelihood.of_scan(prior, posterior, blind_axes)
-            measured = bounded(measured, prior.stamp - last.stamp, bool(imu.rest) and not rolled)
-            turn_seen = not (np.abs(blind_axes[:, 3:]) > TURN_BLIND).any()
-            measured = measured + rolled if rolled else measured
-            if overruled := imu.correct(last, prior, measured, turn_seen):
-                motion = replace(overruled.posterior(measured.blind_axes), ripple=prior.ripple)
-        if rolled and not overruled:
-            motion = rolled.updates(motion)[0].posterior()
-        if imu and imu.used != Use.NONE:
-            turned = imu.noise.deviation("gyro") ** 2 * (motion.stamp - last.stamp)
-            motion = replace(motion, turn_variance=GYRO_SHARE * turned)
-        if wheels and rolled and len(blind_axes):
-            step = -(invert(motion.pose) @ last.pose)[:3, 3]
-            added = wheels.scale_error(blind_projectors(blind_axes)[0] @ step)
-            motion.covariance[:3, :3] += added
-            if imu and imu.state:
-                imu.state.covariance[:3, :3] += added
-        return motion
+    def _step(
+        self, state: State, modelled: Motion, transition: Array, forecast: Forecast | None
+    ) -> Step:
+        both = resized(transition, DRIFT.stop)
+        both[DRIFT, DRIFT] = transition[POSE, POSE] * (1.0 if self._was_blind else DRIFT_FADING)
+        return Step(state, modelled, both, forecast)
 
-    def _rolled_on(self, wheels: WheelAid, last: Motion, stamp: float) -> Motion:
-        """Across a gap between scans, the motion as far as the wheels can follow it."""
-        start, motion = self._rolled or (last, last)
-        if start is not last or motion.stamp >= stamp:
-            motion = last
-        while stamp - motion.stamp > 2 * WINDOW:
-            ahead = self._model.predict(motion, motion.stamp + WINDOW)
-            rolled = wheels.likelihood(motion.stamp, ahead)
-            if rolled is None:
-                break
-            motion = rolled.updates(ahead)[0].posterior()
-        self._rolled = last, motion
-        return motion
+    def _as_heard(self, scan: ScanFactor, prediction: Prediction, fit: Alignment) -> ScanFactor:
+        """Along an axis on which it was outvoted, a scan counts as blind."""
+        axis, blind = self._dispute.outvoted_axis, scan.blind_axes
+        if axis is None:
+            return scan
+        innovation, along = scan.against(prediction.prior), np.concatenate([axis, np.zeros(12)])
+        miss = float(along @ innovation.weighted / (along @ innovation.weight @ along + 1.0))
+        step = prediction.prior.distance_from(prediction.step.before.motion)
+        self._dispute.hear_appeal(miss, step, prediction.is_seconded)
+        new = axis - projector(blind) @ axis
+        return ScanFactor.of(fit, np.vstack([blind, axis])) if new @ new > 0.5 else scan
+
+    def _with_factors(self, prediction: Prediction, fit: Alignment, scan: ScanFactor) -> State:
+        step, is_offered = prediction.step, fit.prior is prediction.prior
+        use, disturbance, innovation = prediction.use if is_offered else Use.NONE, None, None
+        if not is_offered:  # with what a jolt has added to its covariance
+            step = step._replace(modelled=fit.prior)
+        holds = self._dispute.holds_calibration
+        if self.imu and (forecast := step.forecast):
+            if use == Use.NONE:
+                step = step._replace(forecast=(forecast := forecast.unrippled()))
+            innovation = scan.against(forecast.motion)
+            (by_accel, by_gyro), disturbance = self.imu.judge(
+                forecast, innovation, scan.against(step.modelled), holds
+            )
+            use = min(use, Use.NONE if by_gyro < -MOST_LOSS else Use(1 + (by_accel > -MOST_LOSS)))
+            self.imu.calibrator.is_fresh = False
+        is_same = step is prediction.step and use == prediction.use and disturbance is None
+        prior = prediction.state if is_same and prediction.state else step.state(use, disturbance)
+        self._use, free = use, _KINEMATIC if holds else _LEARNING
+        known = innovation if use == Use.BOTH and disturbance is None else None
+        error, covariance = scan.update(prior, free, known)
+        if step.forecast and use != Use.BOTH:
+            error, covariance = self._taught(prior, step.forecast.motion, error, covariance, free)
+        state = prior.corrected(error, covariance[: IMU.stop, : IMU.stop])
+        if prediction.state is None:
+            return state
+        return self._with_wheels(state, prediction, step, error, len(scan.blind_axes) == 0)
+
+    def _taught(
+        self, prior: State, inertial: Motion, error: Array, covariance: Array, free: Array
+    ) -> tuple[Array, Array]:
+        """Where the IMU did not predict the motion, its own must equal it all the same."""
+        assert self.imu
+        rows = np.flatnonzero(~INERTIAL[self._use])
+        gap = prior.motion.correction_to(inertial) + error[STRAPDOWN] - error[MOTION]
+        cross = covariance[:, rows] - covariance[:, STRAPDOWN.start + rows]
+        weight = np.linalg.inv(cross[rows] - cross[STRAPDOWN.start + rows])
+        is_unsound = self._use == Use.GYRO and (self.imu.accel.is_faulty or not self.imu.has_accel)
+        free = free & (_ACCEL if is_unsound else among(IMU))
+        more, covariance = updated(covariance, cross, weight, weight @ gap[rows], free)
+        return error + more, covariance
+
+    def _with_wheels(
+        self, state: State, prediction: Prediction, step: Step, error: Array, is_seen: bool
+    ) -> State:
+        imu, wheels, reading, dispute = self.imu, self.wheels, prediction.reading, self._dispute
+        if dispute.outvoted_axis is None:
+            dissent = wheels.dissent(state, reading) if wheels and reading else np.zeros(3)
+            can_tell = step.forecast and step.forecast.velocity_variance < TELLING_VELOCITY**2
+            felt = -error[_VELOCITY] if can_tell and imu and imu.has_accel else None
+            elapsed = state.motion.stamp - step.before.motion.stamp
+            is_proven = bool(imu and imu.accel.is_proven)
+            dispute.hear(state.motion.twist[:3], dissent, felt, elapsed, is_proven)
+            if imu and wheels and dispute.outvoted_axis is not None:
+                for witness in (imu.accel, imu.gyro, wheels.speed):
+                    witness.acquit()
+                state, is_seen = _unsettled(state, dissent), False
+        if wheels is None or reading is None:
+            return state
+        return wheels.applied(state, reading, _LEARNING, is_seen)
+
+
+def _unsettled(state: State, miss: Array) -> State:
+    """With a velocity that may be off by this much, and a gravity that may have taken some of it."""
+    assert state.imu
+    effects = np.zeros((len(state.covariance), 2))
+    effects[6:9, 0] = effects[_VELOCITY, 0] = 2 * miss
+    effects[of_imu(block.GRAVITY), 1] = state.imu.pose[:3, :3] @ miss
+    return state.corrected(None, state.covariance + effects @ effects.T)

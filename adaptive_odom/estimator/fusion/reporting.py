@@ -7,7 +7,8 @@ import time
 import numpy as np
 
 from adaptive_odom.estimate import Estimate, ResidualClass, Status
-from adaptive_odom.estimator.fusion.observability import uncertain_axes
+from adaptive_odom.estimator.fusion.filter import Posterior
+from adaptive_odom.estimator.fusion.promise import uncertain_axes
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sensor.intake import Intake
 from adaptive_odom.estimator.registration.solver import NO_AXES, NO_RESIDUALS, Alignment, Solver
@@ -17,10 +18,8 @@ from adaptive_odom.geometry import Array
 class Report:
     """Collects the timings and retries of one scan, and ends in its Estimate."""
 
-    def __init__(
-        self, solver: Solver, intake: Intake, device: str, T_odom_map: Array, before: Report | None
-    ) -> None:
-        self._solver, self._device, self.T_odom_map = solver, device, T_odom_map
+    def __init__(self, solver: Solver, intake: Intake, device: str, before: Report | None) -> None:
+        self._solver, self._device, self.T_odom_map = solver, device, np.eye(4)
         self._intake = intake
         self._timings = dict.fromkeys(("predict", "thin", "align", "learn", "map"), 0.0)
         self._lap_began = time.perf_counter()
@@ -56,39 +55,49 @@ class Report:
         self.guessed, self.is_degenerate = self._guessed_before, self._was_degenerate
         return estimate
 
-    def aligned(self, fit: Alignment, last: Motion, inflation: float) -> Estimate:
-        scale = max(inflation, 1.0) if len(fit.rivals) else inflation
-        motion = fit.motion.as_reported(scale)
+    def aligned(
+        self, fit: Alignment, result: Posterior, last: Motion, inflation: float
+    ) -> Estimate:
+        """`inflation` takes the solver's covariance to an honest one."""
+        covariance, blind = result.motion.covariance, result.scan.blind_axes
+        if inflation < 1 and len(fit.rivals) == 0:  # only what the scan measured is better
+            measured = covariance @ result.scan.information @ covariance
+            covariance = covariance - (1 - inflation) * measured
+        motion = result.motion.with_covariance(covariance * max(inflation, 1.0))
         classes = [
-            ResidualClass(learned.alpha, learned.c, int(histogram.sum()), histogram.copy())
-            for learned, histogram in zip(fit.fits, fit.last.histograms, strict=True)
+            ResidualClass(learned.alpha, learned.c, count, histogram.copy())
+            for learned, count, histogram in zip(
+                fit.fits, fit.last.counts, fit.last.histograms, strict=True
+            )
         ]
-        is_measured = len(self._uncertain_axes(motion, last)) == 0
-        leap = self._leap(fit)
-        motion.covariance[:6, :6] += leap * leap[:, None]
-        status, message, blind = Status.OK, "", fit.blind_axes
+        uncertain = self._uncertain_axes(motion, last)
+        cause = "fits the map in several places" if len(fit.rivals) else "has few features"
+        if len(blind) or len(uncertain):
+            self.guessed = motion.covariance.diagonal()[:6].copy()
+        if self._guessed_before is not None:
+            leap = self._leap(fit, self._guessed_before)
+            motion.covariance[:6, :6] += leap * leap[:, None]
+            cause = cause if len(uncertain) else "makes up for the last pose's error"
+            uncertain = self._uncertain_axes(motion, last)
+        message = result.dispute
         if len(blind):
-            message = f"the scene does not show {_name_of(blind)}: following the motion model there"
-        elif len(blind := self._uncertain_axes(motion, last)):
-            cause = "fits the map in several places" if len(fit.rivals) else "has few features"
-            cause = "makes up for the last pose's error" if is_measured else cause
-            message = f"the scan {cause}, which leaves {_name_of(blind)} uncertain"
-        if message:
-            status, self.is_degenerate = Status.DEGENERATE, True
+            motion.covariance[:6, :6] += result.drift
+            message = message or (
+                f"the scene does not show {_name_of(blind)}: following the motion model there"
+            )
+        elif len(blind := uncertain):
+            message = message or f"the scan {cause}, which leaves {_name_of(blind)} uncertain"
+        status, self.is_degenerate = Status.DEGENERATE if message else Status.OK, bool(message)
         inliers = fit.support.inlier_share
-        if len(fit.blind_axes) or not is_measured:
-            self.guessed = motion.covariance.diagonal()[:6] - leap**2
         return self._estimate(motion, status, message, classes, inliers, fit.iterations, blind)
 
     def _uncertain_axes(self, motion: Motion, last: Motion) -> Array:
         distance = motion.distance_from(last)
         return uncertain_axes(motion.covariance[:6, :6], distance, self._was_degenerate)
 
-    def _leap(self, fit: Alignment) -> Array:
-        """What of the correction is no motion, but undoes the error of a pose that was guessed."""
-        if self._guessed_before is None:
-            return np.zeros(6)
-        shares = np.minimum(self._guessed_before / fit.prior.covariance.diagonal()[:6], 1.0)
+    def _leap(self, fit: Alignment, guessed: Array) -> Array:
+        """The part of the correction that is due to the previous, dead-reckoned pose."""
+        shares = np.minimum(guessed / fit.prior.covariance.diagonal()[:6], 1.0)
         leap: Array = np.sqrt(shares) * fit.correction[:6]
         return leap
 

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from adaptive_odom.estimator.fusion.filter import MotionFilter
-from adaptive_odom.estimator.fusion.observability import coast_where_blind
+from adaptive_odom.estimator.fusion.motion_model import MotionModel
+from adaptive_odom.estimator.fusion.observability import blind_axes_of
+from adaptive_odom.estimator.fusion.prediction import Prediction
+from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
+from adaptive_odom.estimator.fusion.state import MOTION, State, among
 from adaptive_odom.estimator.recovery.contest import MARGIN
-from adaptive_odom.estimator.recovery.first_sweeps import best_pair
 from adaptive_odom.estimator.recovery.search import Search
 from adaptive_odom.estimator.recovery.track_record import SURE_AGREEMENT, TrackRecord
 from adaptive_odom.estimator.registration.motion import Motion
+from adaptive_odom.estimator.registration.ripple import Ripple
 from adaptive_odom.estimator.registration.solver import Alignment, Solver
 from adaptive_odom.estimator.registration.thinning import ThinnedScan
 from adaptive_odom.estimator.registration.workspace import Workspace
 
-IMU_SURPRISE = 10.0  # of a fit from an IMU's prediction; an honest one averages under 3
-JOLT_SURPRISE = 1.0  # a fit that stays closer to its prior was not held back by it
+AIDED_MAHALANOBIS = 10.0  # of a fit from an aided prediction; an honest one averages under 3
+JOLT_MAHALANOBIS = 1.0  # a fit that stays closer to its prior was not held back by it
 GAP_CELLS = 4.0  # a prediction that is in doubt by more is no guide to the right optimum
 ADRIFT_CELLS = 2.0  # from so uncertain a prediction, noise alone would settle a bare axis
 FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step
@@ -29,8 +32,8 @@ LOST_SCANS = 4  # in a row, each searched for in the old map, before a new one i
 class Aligner:
     """Serves one map."""
 
-    def __init__(self, solver: Solver, work: Workspace, motion_filter: MotionFilter) -> None:
-        self._solver, self._work, self._filter = solver, work, motion_filter
+    def __init__(self, solver: Solver, work: Workspace) -> None:
+        self._solver, self._work = solver, work
         self.record = TrackRecord()
         self.retries = 0  # of the last scan
         self._lost_scans = self._doubtful_scans = 0
@@ -43,34 +46,53 @@ class Aligner:
         return self._lost_scans >= (2 if self.record.is_empty else LOST_SCANS)
 
     def first_velocity(
-        self, first: ThinnedScan, start: Motion, scan: ThinnedScan, prior: Motion, duration: float
+        self, start: Motion, scan: ThinnedScan, prior: Motion, ripples: list[Ripple] | None
     ) -> Motion:
         """The motion at the map's first scan, which is put into the map again, deskewed.
 
-        Both sweeps are skewed much alike, so they are matched as they are.
+        Both sweeps are skewed much alike, so they are matched as they are, or steadied by the gyro
+        if they then fit better. Nothing has vouched for that yet, and the whole frame rests on it.
         """
-        problem, prior = self._work.problem, self._filter.unaided or prior
-        ripples = self._filter.first_ripples(start, prior.stamp, duration)
-        first, scan = best_pair(self._solver, self._work, (first, scan), ripples, start, prior)
-        problem.load(scan, rigid=True)
-        step = self._solver.align(problem, prior)
+        work, problem = self._work, self._work.problem
+        assert work.last_scan
+        pair = [work.last_scan, scan]
+
+        def aligned(first: ThinnedScan, second: ThinnedScan) -> Alignment:
+            if ripples:
+                work.map.clear()
+                work.map.insert(first, start)
+            problem.load(second, rigid=True)
+            return self._solver.align(problem, prior)
+
+        if ripples:
+            pairs = pair, list(map(work.steadier.steadied, pair, ripples))
+            pair = max(pairs, key=lambda one: aligned(*one).support.score)
+        step = aligned(*pair)
         search = Search(self._solver, problem, start, prior)
-        if step.support.firm_agreement < SURE_AGREEMENT or step.support.weak_axes()[1].any():
+        if step.support.firm_agreement < SURE_AGREEMENT or step.support.has_two_weak_axes:
             step = search.around(step, prior.pose)
         if step.support.weakest_share < FIRM_SHARE or step.support.agreement < SURE_AGREEMENT:
             step = search.along_the_way(step)
         self.retries += search.guesses
         if self.record.rejects(step):
             return start
-        start = start.heading_for(_with_rivals(coast_where_blind(step, scan.reach, True)).motion)
-        self._first_step = step
-        self._work.map.clear()
-        self._work.map.insert(first, start)
+        before = State.at(step.prior)
+        after = before.corrected(
+            *ScanFactor.of(step, blind_axes_of(step, True)).update(before, among(MOTION))
+        )
+        motion = after.motion.with_covariance(after.motion.covariance + step.rival_covariance)
+        start, self._first_step = start.heading_for(motion), step
+        work.map.clear()
+        work.map.insert(pair[0], start)
         return start
 
-    def align(self, scan: ThinnedScan, last: Motion, prior: Motion) -> Alignment | None:
+    def align(
+        self, scan: ThinnedScan, last: Motion, prediction: Prediction, model: MotionModel
+    ) -> Alignment | None:
         """None if the scan fits nowhere."""
-        fit = self._with_imu(scan, last, prior)
+        self._model, prior = model, prediction.prior
+        is_aided = prior is not prediction.unaided
+        fit = self._aided(scan, last, prediction) if is_aided else self._unaided(scan, last, prior)
         if self.record.is_empty and (step := self._first_step):
             fit = replace(fit, rivals=step.rivals, blind_axes=step.blind_axes)
         cell_size = self._work.problem.cell_size
@@ -87,30 +109,30 @@ class Aligner:
         self._must_search = self.on_probation
         self.record.add(fit)
         is_adrift = prior.step_deviation(last) > ADRIFT_CELLS * cell_size
-        return _with_rivals(coast_where_blind(fit, scan.reach, is_adrift))
+        axes = blind_axes_of(fit, is_adrift)
+        return fit if axes is fit.blind_axes else replace(fit, blind_axes=axes)
 
     @property
     def on_probation(self) -> bool:
         """Whether the last scan stays out of the map, where it would confirm its own pose."""
         return 0 < self._doubtful_scans <= PROBATION_SCANS
 
-    def _with_imu(self, scan: ThinnedScan, last: Motion, prior: Motion) -> Alignment:
-        """A scan that disagrees with the IMU is aligned again as if there were none."""
-        unaided, problem = self._filter.unaided, self._work.problem
-        if unaided is None:
-            return self._unaided(scan, last, prior)
-        problem.load(self._work.steadier.steadied(scan, prior.ripple))
-        aided = self._solver.align(problem, prior)
-        is_poor = self.record.is_below_par(aided)
-        is_doubted = self._filter.on_trial or aided.surprise > IMU_SURPRISE
-        if not (is_poor or is_doubted or self._must_search):
+    def _aided(self, scan: ThinnedScan, last: Motion, prediction: Prediction) -> Alignment:
+        """A scan that disagrees with one other sensor is aligned again as if there were none."""
+        problem, is_on_trial = self._work.problem, prediction.is_on_trial
+        problem.load(self._work.steadier.steadied(scan, prediction.prior.ripple))
+        aided = self._solver.align(problem, prediction.prior)
+        is_poor = self.record.is_below_par(aided) or aided.mahalanobis > AIDED_MAHALANOBIS
+        if not (is_poor or is_on_trial or self._must_search):
+            return aided
+        if prediction.is_seconded and not self.record.rejects(aided):
             return aided
         self.retries += 1
-        if aided.support.has_weak_axis and not self._filter.on_trial:
+        if aided.support.has_weak_axis and not is_on_trial:
             problem.load(scan)  # a search would only find false turns that the gyro rules out
-            return _better(aided, self._solver.align(problem, unaided))
-        alone = self._unaided(scan, last, unaided)
-        return _better(alone, aided) if self._filter.on_trial else _better(aided, alone)
+            return _better(aided, self._solver.align(problem, prediction.unaided))
+        alone = self._unaided(scan, last, prediction.unaided)
+        return _better(alone, aided) if is_on_trial else _better(aided, alone)
 
     def _unaided(self, scan: ThinnedScan, last: Motion, prior: Motion) -> Alignment:
         solver, problem, record = self._solver, self._work.problem, self.record
@@ -120,7 +142,7 @@ class Aligner:
             return fit
         after_gap = prior.step_deviation(last) > GAP_CELLS * problem.cell_size
         has_leapt = False
-        if fit.surprise > JOLT_SURPRISE and record.is_below_par(fit):
+        if fit.mahalanobis > JOLT_MAHALANOBIS and record.is_below_par(fit):
             self.retries += 1
             held, fit = fit, _better(fit, solver.align(problem, prior.jolted(last)))
             has_leapt = fit.motion.distance_from(held.motion) > problem.cell_size
@@ -134,7 +156,7 @@ class Aligner:
         if self.record.is_only_shifted(first):
             best = search.along_the_way(first)
         else:
-            straight_on = self._filter.straight_on(last, prior.stamp)
+            straight_on = self._model.straight_on(last, prior.stamp)
             best = search.around(first, straight_on, self._lost_scans)
             if best.support.has_weak_axis and not self.record.rejects(best):
                 best = search.along_the_way(best)
@@ -144,11 +166,3 @@ class Aligner:
 
 def _better(first: Alignment, second: Alignment) -> Alignment:
     return second if second.support.score > MARGIN * first.support.score else first
-
-
-def _with_rivals(fit: Alignment) -> Alignment:
-    """With a covariance that covers the other optima that fit as well."""
-    if len(fit.rivals) == 0:
-        return fit
-    covariance = fit.motion.covariance + fit.rivals.T @ fit.rivals / len(fit.rivals)
-    return replace(fit, motion=replace(fit.motion, covariance=covariance))

@@ -70,7 +70,7 @@ class Search:
         level = (
             self._refined(batch.gain @ middle) if contest.are_apart(middle, first.offset) else first
         )
-        is_passage = not level.support.weak_axes()[1].any()
+        is_passage = not level.support.has_two_weak_axes
         if is_passage and self._problem.map.scans == 1 and self._is_walkway():
             return shifted_by_relief(level, self._problem, self._prior, contest)
         if best.support.agreement >= SURE_AGREEMENT and contest.odds(best, level) > CLEAR_ODDS:

@@ -16,12 +16,12 @@ RATE = 0.2  # what a scan adds to the record
 # The solver cannot see errors that whole objects share, such as a lorry's weaving. They go with
 # young cells and with corrections that the prior did not expect. The factor is set so that the
 # simulated scenes, whose poses are exact, come out honest.
-INFLATION, LEAST_SURPRISE, MOST_SURPRISE = 0.31, 0.1, 25.0
+INFLATION, LEAST_MAHALANOBIS, MOST_MAHALANOBIS = 0.31, 0.1, 25.0
 
 
 class TrackRecord:
     def __init__(self) -> None:
-        self._agreement = self._inlier_share = self._firm_agreement = self._surprise = 0.0
+        self._agreement = self._inlier_share = self._firm_agreement = self._mahalanobis = 0.0
         self.inflation = 1.0  # the factor from the solver's covariance to an honest one
 
     @property
@@ -67,6 +67,6 @@ class TrackRecord:
         self._agreement += rate * (fit.support.agreement - self._agreement)
         self._firm_agreement += rate * (fit.support.firm_agreement - self._firm_agreement)
         self._inlier_share += rate * (fit.support.inlier_share - self._inlier_share)
-        self._surprise += rate * (min(fit.surprise, MOST_SURPRISE) - self._surprise)
+        self._mahalanobis += rate * (min(fit.mahalanobis, MOST_MAHALANOBIS) - self._mahalanobis)
         _, trust = fit.last.typical_match()
-        self.inflation = INFLATION * math.sqrt(max(self._surprise, LEAST_SURPRISE)) / trust
+        self.inflation = INFLATION * math.sqrt(max(self._mahalanobis, LEAST_MAHALANOBIS)) / trust

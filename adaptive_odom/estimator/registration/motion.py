@@ -1,4 +1,4 @@
-"""The sensor's motion, as the state of a Kalman filter whose measurement is the registration."""
+"""The sensor's motion, which is what a scan is aligned from and to."""
 
 from __future__ import annotations
 
@@ -21,9 +21,9 @@ def per_axis(linear: float, angular: float) -> Array:
 # Standard deviations before the first scan: anything from rest to a motorway or a swinging arm.
 UNKNOWN_VELOCITY = per_axis(15.0, 1.0)
 UNSTEADY_VELOCITY = per_axis(0.2, 0.2)  # how far it may be from its mean over the next step
-FIRST_STEP_DOUBT = 2.0  # times its own deviation, as both of its scans are skewed
+FIRST_STEP_DEVIATIONS = 2.0  # times its own deviation, as both of its scans are skewed
 # The standard deviation of the acceleration, in m/s^2 and rad/s^2, which is learned.
-FIRST_AGILITY = per_axis(3.0, 1.0)
+FIRST_ACCELERATION = per_axis(3.0, 1.0)
 # The standard deviation of a jump in the velocity, as when a robot starts to turn or hits a kerb.
 JOLT, JOLT_SECONDS = per_axis(2.0, 2.0), 0.05
 
@@ -37,7 +37,6 @@ class Motion:
     rates: Array  # (12,)
     covariance: Array  # 18x18, of a correction as `corrected` takes it
     ripple: Ripple | None = None  # the rest of the motion within the sweep, if an IMU shows it
-    turn_variance: float = 0.0  # what a gyro's noise adds to the last step, in rad^2 per axis
 
     @classmethod
     def anchored(
@@ -49,7 +48,7 @@ class Motion:
     ) -> Motion:
         """The motion at the scan that begins a map, whose pose is exact by definition."""
         rates = np.concatenate([np.zeros(6) if twist is None else twist, np.zeros(6)])
-        deviations = np.concatenate([np.full(6, 1e-5), twist_deviations, FIRST_AGILITY])
+        deviations = np.concatenate([np.full(6, 1e-5), twist_deviations, FIRST_ACCELERATION])
         return cls(stamp, pose, rates, np.diag(deviations**2))
 
     @property
@@ -71,7 +70,7 @@ class Motion:
         return bool((np.abs(self.twist) < 3 * UNKNOWN_VELOCITY).all())
 
     def step_deviation(self, earlier: Motion) -> float:
-        """How far off the way from there to here may be, by the doubt in the velocity."""
+        """How far off the way from there to here may be, by the uncertainty of the velocity."""
         return math.sqrt(self.covariance[6:9, 6:9].trace()) * (self.stamp - earlier.stamp)
 
     def distance_from(self, other: Motion) -> float:
@@ -81,7 +80,7 @@ class Motion:
         """This pose, with the steady twist that leads to the later one."""
         elapsed = later.stamp - self.stamp
         twist = se3_log(invert(self.pose) @ later.pose) / elapsed
-        deviations = FIRST_STEP_DOUBT * np.sqrt(later.covariance.diagonal()[:6]) / elapsed
+        deviations = FIRST_STEP_DEVIATIONS * np.sqrt(later.covariance.diagonal()[:6]) / elapsed
         return Motion.anchored(self.stamp, self.pose, twist, deviations + UNSTEADY_VELOCITY)
 
     def jolted(self, earlier: Motion, in_sweep: bool = True) -> Motion:
@@ -92,15 +91,13 @@ class Motion:
         elapsed = min(self.stamp - earlier.stamp, LONGEST_COAST)
         blocks = np.diag([elapsed**2 / 3, 1.0, in_sweep / JOLT_SECONDS**2])
         blocks[0, 1] = blocks[1, 0] = elapsed / 2
-        covariance = self.covariance + spread_over_axes(blocks, np.diag(JOLT**2))
+        return self.with_covariance(self.covariance + spread_over_axes(blocks, np.diag(JOLT**2)))
+
+    def with_covariance(self, covariance: Array) -> Motion:
         return Motion(self.stamp, self.pose, self.rates, covariance, self.ripple)
 
-    def as_reported(self, inflation: float) -> Motion:
-        """`inflation` corrects the scans' share of the covariance, and says nothing of a gyro's."""
-        covariance = inflation * self.covariance
-        if self.turn_variance:
-            covariance[3:6, 3:6] += self.turn_variance * np.eye(3)
-        return Motion(self.stamp, self.pose, self.rates, covariance, self.ripple)
+    def correction_to(self, other: Motion) -> Array:
+        return np.concatenate([se3_log(invert(self.pose) @ other.pose), other.rates - self.rates])
 
     def corrected(self, correction: Array, covariance: Array) -> Motion:
         pose = self.pose @ se3_exp(correction[:6])

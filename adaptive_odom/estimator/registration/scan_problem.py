@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,11 +10,12 @@ import numpy as np
 from adaptive_odom.compute.backend import Backend, floats_of
 from adaptive_odom.compute.layout import CONSTANTS, dtype_of, vectors_of
 from adaptive_odom.estimator.registration.feature_map import FeatureMap
+from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sums import BINS, TERMS, Linearisation, unpack
 from adaptive_odom.estimator.registration.support import Support
 from adaptive_odom.estimator.registration.surroundings import Surroundings
 from adaptive_odom.estimator.registration.thinning import MAX_PATCHES, ThinnedScan, rays_of
-from adaptive_odom.geometry import Array
+from adaptive_odom.geometry import Array, adjoint
 from adaptive_odom.robust import KernelFit
 from adaptive_odom.robust.bins import median_residual
 
@@ -104,16 +106,20 @@ class ScanProblem:
         if planes.sum() > FEWEST_FOR_NOISE:
             self._noise = max(2 * median_residual(planes), LEAST_NOISE)
 
-    def learn_scene(self, mapped: Linearisation, support: Support, pose: Array) -> None:
+    def learn_scene(self, mapped: Linearisation, support: Support, motion: Motion) -> None:
         """Take note of a scan that went into the map, and size the next draw by it."""
         queries = max(self.queries, 1)
         if mapped.histograms.any():
             self.objective.typical_variance, self._typical_trust = mapped.typical_match()
-        self._surroundings.add_scan(mapped.extent * self.reach**2, pose[:3, 3])
-        self._weak_axes[:2, :3] = support.weak_axes() @ pose[:3, :3].T
+        self._surroundings.add_scan(mapped.extent * self.reach**2, motion.pose[:3, 3])
+        weak, pose = support.weak_twists[: len(self._weak_axes)], motion.pose.copy()
+        pose[:3, 3] -= self.map.origin
+        self._weak_axes[:] = 0.0
+        if len(weak):
+            self._weak_axes[: len(weak)] = weak @ adjoint(pose).T / math.hypot(*weak[0])
         if self.map.scans % SPIN_AXIS_INTERVAL == 1:
-            self._surroundings.find_spin_axis(rays_of(self.fitted_queries()["patch"]))
-        wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if self._weak_axes.any() else 1.0)
+            self._surroundings.find_pattern(rays_of(self.fitted_queries()["patch"]))
+        wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if len(weak) else 1.0)
         self._chance = min(self._chance * min(wanted / queries, 2.0), 1.0)
 
     def fitted_queries(self) -> Array:

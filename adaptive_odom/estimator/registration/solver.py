@@ -47,7 +47,8 @@ class Alignment:
     last: Linearisation
     support: Support
     iterations: int
-    surprise: float  # the squared correction over what the prior expects of it
+    mahalanobis: float  # the squared correction in the prior's variances, per axis
+    pull: Array  # the gradient of the scan's own log likelihood at `motion`
     blind_axes: Array = field(default_factory=NO_AXES.copy)
     rivals: Array = field(default_factory=NO_RIVALS.copy)  # corrections to optima as good as this
 
@@ -55,6 +56,12 @@ class Alignment:
     def offset(self) -> Array:
         """The twist from the predicted pose to this one."""
         return self.correction[:6]
+
+    @property
+    def rival_covariance(self) -> Array:
+        """What covers the other optima that fit as well."""
+        covariance: Array = self.rivals.T @ self.rivals / max(len(self.rivals), 1)
+        return covariance
 
 
 class Solver:
@@ -105,8 +112,9 @@ class Solver:
             widening = fading * widening + step[:6] * step[:6, None]
         motion = prior.corrected(correction, np.linalg.inv(hessian) / INDEPENDENT_SHARE)
         support = Support.of(sums, problem.queries)
-        surprise = INDEPENDENT_SHARE * float(correction @ information @ correction) / 6
-        return Alignment(prior, motion, correction, fits, sums, support, iterations, surprise)
+        pull = information @ correction  # at the optimum the prior's and the scan's balance
+        distance = INDEPENDENT_SHARE * float(correction @ pull) / 6
+        return Alignment(prior, motion, correction, fits, sums, support, iterations, distance, pull)
 
     def _learn(self, histograms: Array, previous: list[KernelFit] | None = None) -> list[KernelFit]:
         began = time.perf_counter()

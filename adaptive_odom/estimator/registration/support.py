@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from adaptive_odom.geometry import Array
 WEAK_SHARE = 0.05  # of the whole, below which an axis is weak
 BARE_SHARE = 0.02  # of what holds the pose across a passage, below which noise holds it along
 NOISE_SHARE = 2e-3  # per query: what noise in the normals gives an axis that nothing constrains
+_RAISED = 1 + 1e-5 * np.eye(6)  # by more than float32 rounds
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Support:
     score: float  # the geometric mean over the axes, so that the ground alone earns little
     certain: tuple[float, ...]  # `shares` without the noise that weak axes pick up
     agreements: tuple[float, ...]  # of the matches that constrain each axis, the share that fits
+    linearisation: Linearisation
 
     @classmethod
     def of(cls, linearisation: Linearisation, queries: int) -> Support:
@@ -35,7 +38,9 @@ class Support:
             for share, most in zip(certain, possible, strict=True)
         ]
         inliers = linearisation.total("fit") / max(queries, 1)
-        return cls(tuple(shares), axes.T, inliers, score, tuple(certain), tuple(agreements))
+        return cls(
+            tuple(shares), axes.T, inliers, score, tuple(certain), tuple(agreements), linearisation
+        )
 
     @property
     def agreement(self) -> float:
@@ -66,11 +71,23 @@ class Support:
     def along(self, direction: Array) -> float:
         return float((self.axes @ direction) ** 2 @ self.certain) + NOISE_SHARE / 4
 
-    def weak_axes(self) -> Array:
-        """The two weakest axes, each replaced by zeros unless it is weak."""
-        weak = [[share < WEAK_SHARE * sum(self.shares)] for share in self.shares[:2]]
-        axes: Array = self.axes[:2] * weak
-        return axes
+    @property
+    def has_two_weak_axes(self) -> bool:
+        return self.shares[1] < WEAK_SHARE * sum(self.shares)
+
+    @functools.cached_property
+    def weak_twists(self) -> Array:
+        """(k, 6): the motions that move the points mostly along their surfaces, the worst first."""
+        shares, twists = principal_twists(*self.linearisation.geometry)
+        weak: Array = twists[shares < WEAK_SHARE]
+        return weak
+
+
+def principal_twists(matrix: Array, metric: Array) -> tuple[Array, Array]:
+    """The generalised eigenvalues, rising, and the eigenvectors as rows of unit length by `metric`."""
+    whitening = np.linalg.inv(np.linalg.cholesky(metric * _RAISED + 1e-9 * np.eye(6)))
+    values, vectors = np.linalg.eigh(whitening @ matrix @ whitening.T)
+    return values, vectors.T @ whitening
 
 
 def scores_of(shares: Array) -> Array:

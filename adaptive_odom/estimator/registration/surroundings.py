@@ -19,6 +19,7 @@ WIDEST_WAY = 10.0  # m to one side: what is farther off than this does not trave
 # A view whose rays' mean is longer than this is a cone. Its scan lines run every way, so an edge
 # has to be seen by several scans.
 CONE_LIKE, CONE_EDGE_SCANS = 0.85, 2.5
+SAME_FIRING, LEAST_COLUMN_VARIANCE = 1e-3, 3e-6  # rad and rad^2
 _UPPER = [0, 1, 2, 4, 5, 8]
 
 
@@ -32,7 +33,7 @@ class Surroundings:
 
     def reset(self) -> None:
         self._positions.clear()
-        self._struct.column_variance = 3e-6
+        self._struct.column_variance = LEAST_COLUMN_VARIANCE
         self._extent[:] = LEAST_EXTENT.take(_UPPER)
         self._step[:], self._spin_axis[:] = 0.0, (0.0, 0.0, 1.0)
         self._struct.breadth, self._struct.mature_scans = LEAST_EXTENT[0, 0], 1.0
@@ -49,11 +50,18 @@ class Surroundings:
         self._struct.mature_scans = len(self._positions)
         self._step[:] = (position - self._positions[0]) / max(len(self._positions) - 1, 1)
 
-    def find_spin_axis(self, rays: Array) -> None:
+    def find_pattern(self, rays: Array) -> None:
         """A cloud need not be in its sensor's frame. Its fan of beams shows how it is mounted."""
-        rays = rays / np.linalg.norm(rays, axis=1, keepdims=True)
+        ranges = np.linalg.norm(rays, axis=1)
+        rays, is_far = rays / ranges[:, None], ranges >= np.median(ranges)
         self._struct.edge_scans = CONE_EDGE_SCANS * (np.linalg.norm(rays.mean(axis=0)) > CONE_LIKE)
         moments = rays.T @ rays
         spreads, axes = np.linalg.eigh(moments)
         is_tilted = moments[2, 2] > SPIN_AXIS_MARGIN * spreads[0]
         self._spin_axis[:] = axes[:, 0] if is_tilted else (0.0, 0.0, 1.0)
+        across = (rays @ axes[:, 1:] if is_tilted else rays)[is_far]  # near patches span firings
+        gaps = np.diff(np.sort(np.arctan2(across[:, 1], across[:, 0])))
+        between = gaps[gaps > SAME_FIRING]
+        if 0 < len(between) < len(gaps) / 2:  # most rays share their bearing with another
+            pitch = float(np.quantile(between, 0.25))
+            self._struct.column_variance = max(pitch**2 / 12, LEAST_COLUMN_VARIANCE)

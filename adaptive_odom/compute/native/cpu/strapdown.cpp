@@ -1,5 +1,5 @@
 // Integrates an IMU's samples from one scan to the next, with the derivatives by every error of the
-// filter's state. motion/imu/strapdown.py calls it, and state.py there defines the errors.
+// filter's state. imu/strapdown.py calls it, and block.py there defines the errors.
 #include <algorithm>
 
 #include "../ripple.h"

@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_odom.estimator.fusion.imu.state import Calibration
-from adaptive_odom.estimator.fusion.rotations import rotation_vectors
+from adaptive_odom.estimator.fusion.imu.block import Calibration
 from adaptive_odom.estimator.fusion.samples import HISTORY, Samples, distances, integrals
 from adaptive_odom.estimator.registration.motion import Motion
-from adaptive_odom.geometry import Array
+from adaptive_odom.geometry import Array, nearest_rotation, so3_log_many
 
 OFFSETS = np.linspace(-0.25, 0.25, 51)  # seconds
 GYRO_UNITS = (1.0, math.pi / 180)
@@ -41,7 +40,7 @@ class _Steps(NamedTuple):
 
     @property
     def rates(self) -> Array:
-        turns = rotation_vectors(self.before[:, :3, :3].transpose(0, 2, 1) @ self.after[:, :3, :3])
+        turns = so3_log_many(self.before[:, :3, :3].transpose(0, 2, 1) @ self.after[:, :3, :3])
         rates: Array = turns / (self.ends - self.begins)[:, None]
         return rates
 
@@ -49,7 +48,7 @@ class _Steps(NamedTuple):
         return _Steps(*(part[which] for part in self))
 
 
-class CoarseCalibrator:
+class CoarseSearch:
     def __init__(self) -> None:
         self._steps: deque[tuple[float, float, Array, Array]] = deque(maxlen=MOST_STEPS)
 
@@ -142,7 +141,7 @@ class _Pairs:
         for _ in range(3):
             pairs, variances = self._centred(rotation), self.variances(rotation)
             profile = sum(a.T @ b / v for (a, b), v in zip(pairs, variances, strict=True))
-            rotation = _nearest_rotation(profile + CORRELATED * start)
+            rotation = nearest_rotation(profile + CORRELATED * start)
         aligned = profile @ rotation.T
         values, axes = np.linalg.eigh(aligned.trace() * np.eye(3) - (aligned + aligned.T) / 2)
         return rotation, axes * np.maximum(values, 0.0) @ axes.T
@@ -192,10 +191,3 @@ def _best_offset(steps: _Steps, stamps: Array, readings: Array) -> tuple[float, 
 def _centred(rows: Array) -> Array:
     centred: Array = rows - rows.sum(axis=0) / max(len(rows), 1)
     return centred
-
-
-def _nearest_rotation(matrix: Array) -> Array:
-    left, _, right = np.linalg.svd(matrix)
-    left[:, 2] *= np.linalg.det(left @ right)
-    rotation: Array = left @ right
-    return rotation

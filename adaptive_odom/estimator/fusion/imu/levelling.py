@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from adaptive_odom.estimator.fusion.imu.aid import ImuAid
+from adaptive_odom.estimator.fusion.imu.factor import ImuFactor
 from adaptive_odom.estimator.fusion.imu.screening import LONGEST_SILENCE, accel_unit
-from adaptive_odom.estimator.fusion.imu.trust import Use
 from adaptive_odom.estimator.fusion.samples import longest_silence
+from adaptive_odom.estimator.fusion.state import State
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.geometry import Array, se3_exp
 
@@ -17,30 +17,30 @@ EASING = 0.1  # the share of the tilt that is taken out with each scan
 MOST_EASING = math.radians(2.0)  # per scan
 
 
-def levelled(aid: ImuAid, T_odom_map: Array, motion: Motion) -> Array:
+def levelled(imu: ImuFactor, state: State, T_odom_map: Array) -> Array:
     """Turned about the sensor, so that its position does not jump and its heading is kept."""
-    if aid.state and aid.trusted == Use.BOTH:
-        turn = _turn_upright(T_odom_map[:3, :3] @ -aid.state.gravity)
+    if state.imu and imu.is_trusted:
+        turn = _turn_upright(T_odom_map[:3, :3] @ -state.imu.gravity)
         turn *= min(EASING, MOST_EASING / (math.hypot(*turn) + 1e-30))
-    elif aid.is_new and (up := _first_up(aid, motion)) is not None:
+    elif imu.calibrator.scans == 0 and (up := _first_up(imu, state.motion)) is not None:
         turn = _turn_upright(T_odom_map[:3, :3] @ up)
     else:
         return T_odom_map
-    sensor = (T_odom_map @ motion.pose)[:3, 3]
+    sensor = (T_odom_map @ state.motion.pose)[:3, 3]
     about_sensor = se3_exp(np.concatenate([np.zeros(3), turn]))
     about_sensor[:3, 3] = sensor - about_sensor[:3, :3] @ sensor
     turned: Array = about_sensor @ T_odom_map
     return turned
 
 
-def _first_up(aid: ImuAid, motion: Motion) -> Array | None:
+def _first_up(imu: ImuFactor, motion: Motion) -> Array | None:
     """In the map's frame. At the first scan, acceleration cannot be told from gravity."""
-    aid.samples.tidy(motion.stamp)
-    stamps, _ = aid.samples.around(motion.stamp, motion.stamp)
+    imu.samples.tidy(motion.stamp)
+    stamps, _ = imu.samples.around(motion.stamp, motion.stamp)
     if longest_silence(stamps, motion.stamp, motion.stamp) > LONGEST_SILENCE:
         return None
-    unit, force = accel_unit(aid.samples, motion.stamp)
-    return motion.pose[:3, :3] @ aid.given.T_lidar_imu[:3, :3] @ force if unit else None
+    unit, force = accel_unit(imu.samples, motion.stamp)
+    return motion.pose[:3, :3] @ imu.calibrator.given.T_lidar_imu[:3, :3] @ force if unit else None
 
 
 def _turn_upright(up: Array) -> Array:

@@ -11,10 +11,9 @@ import math
 
 import numpy as np
 
-from adaptive_odom.estimator.fusion.imu import state as at
-from adaptive_odom.estimator.fusion.imu.grid import fit_weights, grid_times
-from adaptive_odom.estimator.fusion.imu.state import SIZE
-from adaptive_odom.estimator.fusion.likelihood import Update
+from adaptive_odom.estimator.fusion.imu import block as at
+from adaptive_odom.estimator.fusion.imu.block import SIZE
+from adaptive_odom.estimator.fusion.imu.strapdown import fit_weights, grid_times
 from adaptive_odom.estimator.registration.ripple import NODES
 from adaptive_odom.geometry import Array, hat
 
@@ -74,9 +73,13 @@ class Noise:
         added[tilt, at.GRAVITY, at.GRAVITY] = -variances[tilt] * turning @ turning
         return added
 
-    def learn(self, jacobian: Array, added: Array, cross: Array, update: Update) -> None:
-        """`cross` is the covariance of the state's error with the Motion's, before the update."""
-        weight, innovation = update.weight, update.weighted_innovation
+    def learn(
+        self, jacobian: Array, added: Array, cross: Array, weight: Array, innovation: Array
+    ) -> None:
+        """`cross` is the covariance of the state's error with the Motion's, before the update.
+
+        `weight` is the inverse of the innovation's covariance, and `innovation` is times that.
+        """
         by_mean = self._by_state @ jacobian.T
         by_covariance = jacobian @ self._by_covariance @ jacobian.T + added
         moved, widened = by_mean[:, SIZE:], by_covariance[:, SIZE:, SIZE:]
@@ -96,7 +99,7 @@ class Noise:
 
 
 def steady_walk(elapsed: float) -> Array:
-    """The variances by which the slowest parts of the state may wander."""
+    """The covariance by which the slowest parts of the state may wander."""
     variances: Array = _WALKS * elapsed
     return variances
 
@@ -119,9 +122,9 @@ def input_noise(times: Array, span: float, timed: bool, densities: Array) -> Arr
     return (per_axis[:, :, None, :, None] * np.eye(3)[:, None]).reshape(2, JOINT, JOINT)
 
 
-_WALKS = np.zeros(JOINT)
-_WALKS[at.MOUNT], _WALKS[at.CLOCK] = MOUNT_WALK**2, CLOCK_WALK**2
-_WALKS[[at.GYRO_SCALE, at.ACCEL_SCALE]] = SCALE_WALK**2
+_WALKS = np.diag(
+    np.repeat([0, MOUNT_WALK, 0, CLOCK_WALK, SCALE_WALK, 0], [18, 3, 3, 1, 2, 18]) ** 2
+)
 
 
 def _rounded(seconds: float) -> float:

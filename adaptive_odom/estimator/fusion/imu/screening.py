@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from adaptive_odom.estimator.fusion.imu.state import G, InertialState
+from adaptive_odom.estimator.fusion.imu.block import G, ImuBlock
 from adaptive_odom.estimator.fusion.samples import Samples, distances, integrals
 from adaptive_odom.geometry import Array
 
@@ -20,10 +20,10 @@ UNIT_SECONDS = 3.0
 MOST_OFFSET, FOREIGN_OFFSET = 0.2, 0.25  # seconds: what is promised, and where the search ends
 
 
-def bridging_noise(state: InertialState, stamps: Array, readings: Array, times: Array) -> Array:
+def bridging_noise(block: ImuBlock, stamps: Array, readings: Array, times: Array) -> Array:
     """(steps, 2): squared noise densities that stand for the samples missing between `times`."""
     silence = np.maximum(distances(stamps, (times[1:] + times[:-1]) / 2) - FREE_SILENCE, 0.0)
-    variances = (readings * state.scales).var(axis=0).reshape(2, 3).max(axis=1) + LEAST_CHANGE**2
+    variances = (readings * block.scales).var(axis=0).reshape(2, 3).max(axis=1) + LEAST_CHANGE**2
     # An error that lasts for twice the silence, and is twice the variance once it is unrelated.
     densities: Array = (4 * silence * np.minimum(silence / CHANGE_TIME, 1.0))[:, None] * variances
     return densities
@@ -43,11 +43,11 @@ def extended(stamps: Array, readings: Array, end: float) -> tuple[Array, Array]:
     return np.append(stamps, end), np.vstack([readings, weights @ readings[recent]])
 
 
-def why_out_of_range(state: InertialState, readings: Array) -> str:
+def why_out_of_range(block: ImuBlock, readings: Array) -> str:
     """Empty unless readings are absurd, or three in a row rest at what may be the range's end."""
     sizes = np.abs(readings)
     peaks = sizes.max(axis=0)
-    in_si = peaks * state.scales
+    in_si = peaks * block.scales
     if (in_si > MOST_RANGE).any():
         return "its readings are beyond any IMU's range: are they in rad/s and m/s^2?"
     if (in_si < LEAST_RANGE).all():

@@ -7,18 +7,21 @@ It runs on the host for both back ends, as the rest of the filter does.
 from __future__ import annotations
 
 import ctypes
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_odom.compute.cpu import _library
-from adaptive_odom.estimator.fusion.imu.grid import fit_weights, grid_times
-from adaptive_odom.estimator.fusion.imu.state import CLOCK, KINEMATIC, SIZE, InertialState
+from adaptive_odom.compute.cpu import native_library
+from adaptive_odom.estimator.fusion.imu.block import KINEMATIC, SIZE, ImuBlock
 from adaptive_odom.estimator.registration.ripple import NODES
 from adaptive_odom.geometry import Array
 
-LEAST_SMOOTHING = 0.005  # seconds
+LEAD_IN_STEP = 0.01  # seconds, between the last scan and this sweep's start
+PHASES = np.linspace(-1.0, 0.0, NODES)
+# Of a sweep that lasts one second: pose, twist and the twist's derivative at its end.
+FIT = np.linalg.pinv(np.array([np.ones(NODES), PHASES, PHASES**2 / 2]).T)
 # Where the members of the C++ `Result` end, in doubles.
 _ROTATION, _POSITION, _VELOCITY, _RATES, _RIPPLE, _KINEMATIC, _MOTION = np.cumsum(
     [9, 3, 3, 12, 6 * NODES, KINEMATIC * SIZE, 18 * SIZE]
@@ -34,30 +37,38 @@ class Integrated(NamedTuple):
     jacobian: Array  # (SIZE + 18, SIZE): of the new state's error and the Motion's, by the old
 
 
-def smoothing_of(state: InertialState) -> float:
-    """The readings' slope tells of the clock's offset only over the span that is in doubt."""
-    return max(math.sqrt(state.covariance[CLOCK, CLOCK]), LEAST_SMOOTHING)
+def grid_times(elapsed: float, span: float) -> Array:
+    """Seconds since the last scan. The last NODES cover the sweep; they may begin before zero."""
+    steps = max(math.ceil(abs(elapsed - span) / LEAD_IN_STEP), 1)
+    lead_in = np.arange(steps) * ((elapsed - span) / steps)
+    return np.concatenate([lead_in, elapsed + span * PHASES])
+
+
+@functools.lru_cache(maxsize=4)
+def fit_weights(span: float, timed: bool) -> Array:
+    """(3, NODES). A scan without point times shows the pose at its stamp, and no fit of it."""
+    weights: Array = FIT / np.array([[1.0], [span], [span * span]])
+    if not timed:
+        weights[0] = PHASES == 0
+    return weights
 
 
 def integrate(
-    state: InertialState, stamps: Array, readings: Array, elapsed: float, span: float, timed: bool
+    imu: ImuBlock, stamps: Array, readings: Array, smoothing: float, times: Array, fit: Array
 ) -> Integrated:
-    """Over `elapsed` seconds, whose last `span` are the sweep. Needs at least one sample."""
-    pose, mount = state.pose, state.T_lidar_imu
-    scalars = state.gyro_scale, state.accel_scale, state.stamp + state.clock_offset
-    vectors = pose[:3, 3], state.velocity, state.gravity, mount[:3, 3], state.biases
-    start = np.concatenate(
-        [pose[:3, :3], mount[:3, :3], *vectors, scalars, smoothing_of(state)], None
-    )
-    times, result = grid_times(elapsed, span), np.empty(_MOTION)
-    _library().integrate_imu(
+    """Needs at least one sample. The readings' slope is taken over `smoothing` to either side."""
+    pose, mount, result = imu.pose, imu.T_lidar_imu, np.empty(_MOTION)
+    scalars = imu.gyro_scale, imu.accel_scale, imu.stamp + imu.clock_offset, smoothing
+    vectors = pose[:3, 3], imu.velocity, imu.gravity, mount[:3, 3], imu.biases
+    start = np.concatenate([pose[:3, :3], mount[:3, :3], *vectors, scalars], None)
+    native_library().integrate_imu(
         start.tobytes(),
         stamps.tobytes(),
         readings.tobytes(),
         len(stamps),
         times.tobytes(),
         len(times),
-        fit_weights(span, timed).tobytes(),
+        fit.tobytes(),
         ctypes.byref(ctypes.c_double.from_buffer(result.data)),
     )
     pose = pose.copy()

@@ -57,6 +57,7 @@ class Intake:
         self._config, self._fixed_offset = config, config.fixed_elevation_offset
         self._elevation, self._skew = ElevationLearner(), SkewCheck()
         self._clock, self._slices, self._cloud_duration = ScanClock(), Slices(), 0.0
+        self.is_reversed = False  # the points were taken in the opposite order to their times
         self._forget_origin()
         self._plane: ScanPlane | None = None
         self._has_depth = False  # a scan was not flat, so the sensor is no 2D laser
@@ -73,7 +74,7 @@ class Intake:
         faults = {
             STRAY_TIMES: self._sweep.has_strays,
             ALREADY_DESKEWED: self._skew.already_deskewed,
-            REVERSED: self._skew.is_reversed,
+            REVERSED: self.is_reversed,
             ARRIVAL_STAMPS: self._clock.is_smoothing,
             ORIGIN_ON_FLOOR: not self._origin.is_shown and self._origin.place.any(),
         }
@@ -142,6 +143,9 @@ class Intake:
             self._elevation.learn(scan, motion.pose, sight)
         return None
 
+    def reverse(self) -> None:
+        self.is_reversed, self._skew = True, SkewCheck()
+
     def forget_map(self) -> None:
         """The poses that follow cannot be compared with those before."""
         self._elevation.forget_map()
@@ -149,7 +153,7 @@ class Intake:
 
     def _corrected(self, cloud: Sweep) -> Sweep:
         sensors = cloud.sensors if cloud.is_located else self._origin.place[None]
-        cloud = cloud.reversed() if self._skew.is_reversed else cloud
+        cloud = cloud.reversed() if self.is_reversed else cloud
         return cloud._replace(sensors=sensors, elevation=math.radians(self.elevation_offset))
 
     def _forget_origin(self) -> None:

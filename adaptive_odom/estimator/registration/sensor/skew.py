@@ -36,7 +36,6 @@ class SkewCheck:
 
     def __init__(self) -> None:
         self._tally = 0.0  # positive if the clouds are skewed, as their times say
-        self.is_reversed = False
         self.forget_map()
 
     @property

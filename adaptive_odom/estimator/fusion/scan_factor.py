@@ -1,0 +1,65 @@
+"""What an aligned scan says about the motion, apart from any prior."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive_odom.estimator.fusion.observability import unobservable
+from adaptive_odom.estimator.fusion.state import MOTION, State, updated
+from adaptive_odom.estimator.registration.motion import Motion
+from adaptive_odom.estimator.registration.solver import INDEPENDENT_SHARE, Alignment
+from adaptive_odom.geometry import Array
+
+_IDENTITY = np.eye(18)
+
+
+class Innovation(NamedTuple):
+    """For an innovation v with the covariance S, which is infinite along blind axes."""
+
+    weighted: Array  # inv(S) v
+    weight: Array  # inv(S)
+
+
+class ScanFactor(NamedTuple):
+    """Its log likelihood is gradient . x - x . information . x / 2, at `origin` corrected by x."""
+
+    origin: Motion
+    information: Array  # 18x18
+    gradient: Array
+    blind_axes: Array  # (k, 6) unit twists of which it says nothing
+
+    @classmethod
+    def of(cls, fit: Alignment, blind_axes: Array) -> ScanFactor:
+        """What seems to constrain a blind axis is the scan's own pattern, which would drag the pose
+        to a halt. So the pose, twist and acceleration along it are marginalised out: equation (8).
+        """
+        information, gradient = INDEPENDENT_SHARE * fit.last.hessian, INDEPENDENT_SHARE * fit.pull
+        if len(blind_axes):
+            free = np.kron(np.eye(3), blind_axes)
+            held = free @ information
+            along = held @ free.T + 1e-9 * np.eye(len(free))
+            without = _IDENTITY - held.T @ np.linalg.solve(along, free)
+            information, gradient = without @ information @ without.T, without @ gradient
+        return cls(fit.motion, information, gradient, blind_axes)
+
+    def against(self, prior: Motion) -> Innovation:
+        gradient = self.gradient - self.information @ self.origin.correction_to(prior)
+        # inv(S) = inv(I + L P) L needs no inverse of the information L, which may be singular.
+        inverse = np.linalg.inv(_IDENTITY + self.information @ prior.covariance)
+        return Innovation(inverse @ gradient, inverse @ self.information)
+
+    def update(
+        self, prior: State, free: Array, innovation: Innovation | None = None
+    ) -> tuple[Array, Array]:
+        """The correction and the covariance. `innovation` is `against` the prior, if at hand."""
+        covariance, hidden = prior.covariance, 0.0
+        if len(self.blind_axes):
+            hidden, innovation = unobservable(prior, self.blind_axes), None
+            covariance = covariance - hidden
+        weighted, weight = innovation or self.against(
+            prior.motion.with_covariance(covariance[MOTION, MOTION])
+        )
+        error, covariance = updated(covariance, covariance[:, MOTION], weight, weighted, free)
+        return error, covariance + hidden

@@ -38,7 +38,7 @@ from adaptive_odom.geometry import Array
 DRIFT_FADING = 0.9  # per scan that shows every axis: the map that was guessed is left behind
 # Deviations of the IMU's velocity, in m/s. Beyond the first it would run away, as it was never
 # measured; within the second it can tell who is right.
-UNMEASURED_VELOCITY, TELLING_VELOCITY = 1.0, 0.1
+UNMEASURED_VELOCITY, TELLING_VELOCITY = 1.0, 0.3
 TRIAL_RIPPLE = 3e-3  # rad; scans that are smeared more cannot confirm the IMU until it is applied
 _VELOCITY = of_imu(block.VELOCITY)
 _LEARNING = among(MOTION, IMU, STRAPDOWN)

@@ -60,7 +60,7 @@ class Report:
     ) -> Estimate:
         """`inflation` takes the solver's covariance to an honest one."""
         covariance, blind = result.motion.covariance, result.scan.blind_axes
-        if inflation < 1 and len(fit.rivals) == 0:  # only what the scan measured is better
+        if inflation < 1 and len(fit.rivals) + len(blind) == 0:  # only the scan's share is less
             measured = covariance @ result.scan.information @ covariance
             covariance = covariance - (1 - inflation) * measured
         motion = result.motion.with_covariance(covariance * max(inflation, 1.0))

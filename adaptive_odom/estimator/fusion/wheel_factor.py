@@ -74,7 +74,7 @@ class WheelFactor:
         """The velocity that they report, less the state's. Zero unless it is out of the ordinary."""
         residual, _, _, spread = self._innovation(state, reading)
         distance = residual[:3] @ np.linalg.solve(spread[:3, :3], residual[:3])
-        return residual[:3] * (distance > ORDINARY**2 or self.speed.is_faulty)
+        return residual[:3] * (distance > CAUTION**2 or self.speed.is_faulty)
 
     def applied(
         self, state: State, reading: tuple[Array, float], free: Array, is_seen: bool | None = None

@@ -31,6 +31,8 @@ SEED_VELOCITY = 0.1  # m/s, beyond the deviation of the twist that the IMU's vel
 MOST_LOSS = 8.0  # of evidence from one scan, so that one glitch is forgiven
 LEAST_RIPPLE = 1e-3  # rad; a smaller one does not show in the fit of two scans
 TURN_BLIND = 0.01  # a unit blind axis with a larger angular part hides a turn
+FREEDOM = 8.0  # of Student's t, by which predictions are compared: scans have bad moments too
+CONVERGING = 4.0  # times longer innovations are ordinary, until the calibration has been found
 UNSEEN = np.eye(3)  # per m^2 and rad^2: the information that stands for a blind axis's
 
 
@@ -126,11 +128,13 @@ class ImuFactor:
         pulls = np.array([one.weighted[part] for one, part in parts])
         misses = np.linalg.solve(weights, pulls[:, :, None])[:, :, 0]
         distances = (misses * pulls).sum(axis=1)
-        fits = (np.linalg.slogdet(weights)[1] - distances) / 2
+        tails = (FREEDOM + 3) * np.log1p(distances / FREEDOM)
+        fits = (np.linalg.slogdet(weights)[1] - tails) / 2
         evidence, disturbance, least = (fits[:2] - fits[2:]).tolist(), np.zeros((6, 6)), 1.0
         for index, witness in enumerate((self.accel, self.gyro)):
             distance, miss, part = float(distances[index]), misses[index], parts[index][1]
-            if (weight := witness.weight(distance)) < 1:
+            slack = 1.0 if witness.is_trusted else CONVERGING
+            if (weight := witness.weight(distance / slack**2)) < 1:
                 disturbance[part, part] = (1 / weight - 1) / distance * np.outer(miss, miss)
                 least = min(least, weight)
             witness.add(max(evidence[index], -MOST_LOSS), None if is_disputed else distance)

@@ -7,7 +7,6 @@
 constexpr int WEAK_AXES = 3;
 constexpr float REMATCH_CELLS = 0.2f;  // a query that has moved so far looks for a match again
 constexpr float SEARCH_CELLS = 0.5f;   // the search radius is this and three deviations of the pose
-constexpr float NOISE_TILT = 0.12f;    // rad; how far noise can tilt a normal
 constexpr float WEAK_AXIS_NOISE = 0.02f;  // m; few matches constrain a weak axis, so none may rule
 constexpr float POLE_WEIGHT = 10.0f;      // among lorries that keep pace, poles are all that stands
 
@@ -92,11 +91,11 @@ INLINE Component component_along(Vec3 direction, const Objective& objective,
     const Twist& axis = objective.weak_axes[i];
     const Vec3 whole = axis.linear + cross(axis.angular, query.position);
     weakness = greater(weakness, squared(dot(direction, whole)) -
-                                     squared(NOISE_TILT) * dot(whole, whole));
+                                     query.match.tilt2 * dot(whole, whole));
     Vec3 shift = whole;
     UNROLLED for (int j = 0; j < i; ++j) shift = shift - dot(shift, removed[j]) * removed[j];
     const Vec3 way = normalised(shift);
-    const bool is_noise = (squared(dot(slope, way)) < squared(NOISE_TILT)) &
+    const bool is_noise = (squared(dot(slope, way)) < query.match.tilt2) &
                           (dot(shift, shift) > 1e-6f * dot(whole, whole));
     removed[i] = either(is_noise, way, Vec3{});
     slope = slope - dot(slope, removed[i]) * removed[i];

@@ -10,9 +10,12 @@ constexpr float NEVER_MATCHED = 1e9f;
 
 constexpr float FEWEST_PLANE_POINTS = 5.0f;
 constexpr float LEAST_SPREAD = 0.21f;     // cells; what spreads less along an axis does not span it
+constexpr float NOISE_TILT = 0.12f;  // rad; how far noise can tilt a normal
+constexpr float CURVED_TILT = 1.0f;  // adds to its square, times a plane's thickness over its width
 constexpr float RIBBON = 0.03f;           // m; range noise alone makes a scan line this wide
 constexpr float THICKEST_EDGE = 0.2f;     // m, as a standard deviation: a trunk
 constexpr float EDGE_UPRIGHT = 0.75f;     // the squared cosine to the spin axis: 30 degrees
+constexpr float FIRINGS = 48.0f;  // an edge needs two to a cell, or each would be one by itself
 constexpr float POLE_CLEARANCE = 2.0f;    // m; an edge this far from all else is part of no vehicle
 constexpr float BEAM_SCATTER = 1e-3f;     // rad; how far a beam's points stray from its cone
 constexpr float BACK_FACE_TRUST = 0.05f;  // seen from behind, a surface is a thin wall's other face
@@ -27,6 +30,7 @@ struct Match {
   Vec3 anchor;      // a point of the plane or edge
   Vec3 axis;        // the plane's normal, or the edge's direction
   float variance;   // expected of the residual if the match is right, in m^2
+  float tilt2;      // how far noise and curvature can tilt its normal, squared
   float cell;       // the size of the cells that it was fitted to
   float stillness;  // 0..1: that it does not travel with the sensor
   float trust;      // 0..1: that, and that it is a lasting surface
@@ -49,7 +53,7 @@ struct Seeker {
   float is_done;
 };
 
-INLINE Match no_match() { return {UNMATCHED, 0.0f, {}, {}, 1e9f, 1.0f, 0.0f, 0.0f}; }
+INLINE Match no_match() { return {UNMATCHED, 0.0f, {}, {}, 1e9f, 0.0f, 1.0f, 0.0f, 0.0f}; }
 
 INLINE Query query_of(const Patch& patch) {
   return {patch, no_match(), {NEVER_MATCHED, 0.0f, 0.0f}};
@@ -120,7 +124,8 @@ INLINE Match plane_match(const Surroundings& scene, const Neighbourhood& near, c
       1.0f);
   const float trust = still * maturity(scene, near.scans) * either(behind, BACK_FACE_TRUST, 1.0f);
   const float variance = plane_variance(near.shape, axes, seeker.patch, ray);
-  return {PLANE, 0, near.shape.mean, axes.normal, variance, cell, still, trust};
+  const float tilt2 = squared(NOISE_TILT) + CURVED_TILT * axes.thickness / axes.width;
+  return {PLANE, 0, near.shape.mean, axes.normal, variance, tilt2, cell, still, trust};
 }
 
 INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, const Axes& axes,
@@ -135,7 +140,7 @@ INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, co
                                  confirmation(scene, scene.long_axis, near.scans - 1.0f, cell),
                              1.0f);
   const float trust = still * maturity(scene, near.scans);
-  return {EDGE, 0, near.shape.mean + shift, axes.direction, variance, cell, still, trust};
+  return {EDGE, 0, near.shape.mean + shift, axes.direction, variance, squared(NOISE_TILT), cell, still, trust};
 }
 
 // Shows a seeker the cells of one level. It goes from the finest up, until there is enough of a
@@ -149,7 +154,8 @@ INLINE Seeker shown(const Seeker& seeker, const Neighbourhood& near, const Surro
   // A scan line looks like an edge too, and moves with the sensor: real edges cross the lines.
   const bool is_edge = (near.scans >= scene.edge_scans) & (axes.length > 4.0f * spanned) &
                        (squared(dot(axes.direction, spin_axis)) > EDGE_UPRIGHT) &
-                       (axes.width < lesser(narrow, squared(THICKEST_EDGE)));
+                       (axes.width < lesser(narrow, squared(THICKEST_EDGE))) &
+                       (FIRINGS * scene.column_variance * dot(seeker.ray, seeker.ray) < squared(cell));
   axes.normal = levelled_normal(scene, axes, spin_axis);
   const Match plane = plane_match(scene, near, axes, seeker, cell);
   // The points of one firing, far along a wall, look like an edge until the wall shows.

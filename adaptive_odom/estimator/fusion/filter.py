@@ -13,7 +13,7 @@ from adaptive_odom.estimator.fusion.health import ImuState, WheelState
 from adaptive_odom.estimator.fusion.imu import block, findings
 from adaptive_odom.estimator.fusion.imu.factor import MOST_LOSS, Forecast, ImuFactor
 from adaptive_odom.estimator.fusion.motion_model import MotionModel
-from adaptive_odom.estimator.fusion.observability import anchored, projector
+from adaptive_odom.estimator.fusion.observability import FALSE_SUPPORT, anchored, projector
 from adaptive_odom.estimator.fusion.prediction import INERTIAL, Prediction, Step, Use
 from adaptive_odom.estimator.fusion.propagator import Propagator
 from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
@@ -165,9 +165,8 @@ class Filter:
         aided = wheels.applied(predicted, reading, _LEARNING) if wheels and reading else predicted
         is_aided = use != Use.NONE or aided is not predicted
         self._newest = aided if is_aided else None
-        is_seconded = use == Use.BOTH and aided is not predicted
         prior = aided.motion if is_aided else modelled
-        return Prediction(prior, step, use, predicted, reading, is_on_trial, is_seconded)
+        return Prediction(prior, step, use, predicted, reading, is_on_trial, aided is not predicted)
 
     def _step(
         self, state: State, modelled: Motion, transition: Array, forecast: Forecast | None
@@ -213,7 +212,8 @@ class Filter:
         state = prior.corrected(error, covariance[: IMU.stop, : IMU.stop])
         if prediction.state is None:
             return state
-        return self._with_wheels(state, prediction, step, error, len(scan.blind_axes) == 0)
+        is_seen = len(scan.blind_axes) == 0 and fit.support.certain[0] > FALSE_SUPPORT
+        return self._with_wheels(state, prediction, step, error, is_seen)
 
     def _taught(
         self, prior: State, inertial: Motion, error: Array, covariance: Array, free: Array

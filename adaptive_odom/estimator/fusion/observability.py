@@ -13,7 +13,7 @@ from adaptive_odom.geometry import Array, hat
 FALSE_SUPPORT = 4e-3  # the most that noise in the normals gives an axis, as a share of the fits
 # An axis is blind if the scan alone fixes its points no better than this, in metres. The wider
 # bound holds where real features constrain it, however vaguely, as on a plain with a few trees.
-BLIND_DEVIATION, VAGUE_DEVIATION = 0.025, 0.5
+BLIND_DEVIATION, VAGUE_DEVIATION = 0.04, 0.5
 HARMLESS_DEVIATION = 0.03  # m and m/s along a blind axis
 
 

@@ -83,7 +83,12 @@ class Prediction(NamedTuple):
     state: State | None = None  # before the wheels; None if the scans are the only sensor
     reading: tuple[Array, float] | None = None  # of the wheels
     is_on_trial: bool = False  # `prior` stands only if it fits better than `unaided`
-    is_seconded: bool = False  # the IMU and the wheels both vouch for it
+    is_rolled: bool = False  # the wheels have a say in it
+
+    @property
+    def is_seconded(self) -> bool:
+        """Whether the IMU and the wheels both vouch for it."""
+        return self.is_rolled and self.use == Use.BOTH
 
     @property
     def unaided(self) -> Motion:

@@ -16,7 +16,7 @@ from adaptive_odom.geometry import Array, hat, nearest_rotation
 
 LONGEST_SILENCE = 0.15  # seconds from the nearest sample
 WINDOW = 0.2  # seconds, at most, over which a mean twist is compared
-FIRST_DEVIATIONS = np.repeat([0.1, 0.3, 0.1], [3, 3, 2])  # of the block: rad, m and relative
+FIRST_DEVIATIONS = np.repeat([0.1, 0.3, 0.05], [3, 3, 2])  # of the block: rad, m and relative
 SCALE_WALK = 2e-4  # per sqrt(s): tyres warm up, and loads change
 # In m/s and rad/s. The residuals set the noise between its bounds, with this share for each.
 FIRST_NOISE, LEAST_NOISE, MOST_NOISE = per_axis(0.03, 0.1), per_axis(0.01, 0.005), per_axis(0.3, 1)

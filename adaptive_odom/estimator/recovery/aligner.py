@@ -109,7 +109,7 @@ class Aligner:
         self._must_search = self.on_probation
         self.record.add(fit)
         is_adrift = prior.step_deviation(last) > ADRIFT_CELLS * cell_size
-        axes = blind_axes_of(fit, is_adrift)
+        axes = blind_axes_of(fit, is_adrift or prediction.is_rolled)
         return fit if axes is fit.blind_axes else replace(fit, blind_axes=axes)
 
     @property

@@ -22,6 +22,8 @@ from adaptive_odom.estimator.registration.workspace import Workspace
 from adaptive_odom.geometry import Array, invert, se3_exp
 from adaptive_odom.robust import make_kernel
 
+NO_VELOCITY = "the first scans show too little that stands still: the pose is predicted"
+
 
 class Pipeline:
     def __init__(self, config: Config, backend: Backend) -> None:
@@ -71,7 +73,10 @@ class Pipeline:
             return report.between_sweeps(prior, last)
         aligner.retries = 0
         if aligner.record.is_empty and not self.filter.knows_velocity:
-            last = self._with_first_velocity(scan, last, prediction, sweep.duration)
+            last, is_final = self._first_velocity(scan, last, prediction, sweep.duration)
+            if not is_final:
+                report.retries, (guess, _) = aligner.retries, self.filter.model.predict(last, sweep.end)
+                return report.predicted(guess, Status.DEGENERATE, NO_VELOCITY)
             prediction = self.filter.predict(sweep.end, sweep.duration)
 
         fit = aligner.align(scan, last, prediction, self.filter.model)
@@ -90,18 +95,20 @@ class Pipeline:
         self.filter.begin(motion)
         self._map_anew(scan, motion)
 
-    def _with_first_velocity(
+    def _first_velocity(
         self, scan: ThinnedScan, last: Motion, prediction: Prediction, duration: float
-    ) -> Motion:
+    ) -> tuple[Motion, bool]:
         imu, prior = self.filter.imu, prediction.unaided
         ripples = imu.first_ripples((last.stamp, prior.stamp), duration) if imu else None
-        last = self._aligner.first_velocity(last, scan, prior, ripples)
-        self.filter.begin(last)
+        start, is_final = self._aligner.first_velocity(last, scan, prior, ripples)
+        if not is_final:
+            return start, False
+        self.filter.begin(start)
         # The frame is that of the first cloud, which may have been only part of a sweep.
         if self._unmeasured:
-            step = last.pose @ se3_exp(self._unmeasured * last.twist) @ invert(last.pose)
+            step = start.pose @ se3_exp(self._unmeasured * start.twist) @ invert(start.pose)
             self.T_odom_map, self._unmeasured = self.T_odom_map @ step, 0.0
-        return last
+        return start, True
 
     def _add_to_map(self, sweep: Sweep, scan: ThinnedScan, fit: Alignment, motion: Motion) -> None:
         work = self.work

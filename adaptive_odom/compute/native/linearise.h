@@ -7,6 +7,8 @@
 constexpr int WEAK_AXES = 3;
 constexpr float REMATCH_CELLS = 0.2f;  // a query that has moved so far looks for a match again
 constexpr float SEARCH_CELLS = 0.5f;   // the search radius is this and three deviations of the pose
+constexpr float NOISE_TILT = 0.12f;    // rad; how far noise can tilt a normal
+constexpr float SHALLOW_BEND = 0.08f;  // up to here a thick plane is relief, such as a door frame
 constexpr float WEAK_AXIS_NOISE = 0.02f;  // m; few matches constrain a weak axis, so none may rule
 constexpr float POLE_WEIGHT = 10.0f;      // among lorries that keep pace, poles are all that stands
 
@@ -84,18 +86,18 @@ struct Component {
 // Noise tilts normals a little. Along an axis that little else constrains, those tilts would add
 // up to firm and false information, so they are taken out: equation (7).
 INLINE Component component_along(Vec3 direction, const Objective& objective,
-                                 const Hypothesis& hypothesis, const Query& query) {
+                                 const Hypothesis& hypothesis, const Query& query, float tilt2) {
   Vec3 slope = direction, removed[WEAK_AXES];
   float weakness = 0.0f;
   UNROLLED for (int i = 0; i < WEAK_AXES; ++i) {
     const Twist& axis = objective.weak_axes[i];
     const Vec3 whole = axis.linear + cross(axis.angular, query.position);
     weakness = greater(weakness, squared(dot(direction, whole)) -
-                                     query.match.tilt2 * dot(whole, whole));
+                                     tilt2 * dot(whole, whole));
     Vec3 shift = whole;
     UNROLLED for (int j = 0; j < i; ++j) shift = shift - dot(shift, removed[j]) * removed[j];
     const Vec3 way = normalised(shift);
-    const bool is_noise = (squared(dot(slope, way)) < query.match.tilt2) &
+    const bool is_noise = (squared(dot(slope, way)) < tilt2) &
                           (dot(shift, shift) > 1e-6f * dot(whole, whole));
     removed[i] = either(is_noise, way, Vec3{});
     slope = slope - dot(slope, removed[i]) * removed[i];
@@ -140,8 +142,10 @@ INLINE Terms terms_of(const Objective& objective, const Hypothesis& hypothesis, 
   const bool is_edge = found.kind == EDGE, is_matched = found.kind != UNMATCHED;
   const Vec3 one = either(is_edge, perpendicular_to(found.axis), found.axis);
   const Vec3 other = either(is_edge, cross(found.axis, one), Vec3{});
-  const Component first = component_along(one, objective, hypothesis, query);
-  const Component second = component_along(other, objective, hypothesis, query);
+  // A thick plane spans a corner, and tilts along it as the points happen to be spread.
+  const float tilt2 = squared(NOISE_TILT) + 2.0f * greater(found.bend - SHALLOW_BEND, 0.0f);
+  const Component first = component_along(one, objective, hypothesis, query, tilt2);
+  const Component second = component_along(other, objective, hypothesis, query, tilt2);
   const float length2 = squared(first.residual) + squared(second.residual);
   const float pose_variance = greater(first.pose_variance, second.pose_variance);
   const bool is_weak = greater(first.weakness, second.weakness) > 0.0f;

@@ -10,8 +10,6 @@ constexpr float NEVER_MATCHED = 1e9f;
 
 constexpr float FEWEST_PLANE_POINTS = 5.0f;
 constexpr float LEAST_SPREAD = 0.21f;     // cells; what spreads less along an axis does not span it
-constexpr float NOISE_TILT = 0.12f;  // rad; how far noise can tilt a normal
-constexpr float CURVED_TILT = 1.0f;  // adds to its square, times a plane's thickness over its width
 constexpr float RIBBON = 0.03f;           // m; range noise alone makes a scan line this wide
 constexpr float THICKEST_EDGE = 0.2f;     // m, as a standard deviation: a trunk
 constexpr float EDGE_UPRIGHT = 0.75f;     // the squared cosine to the spin axis: 30 degrees
@@ -30,7 +28,7 @@ struct Match {
   Vec3 anchor;      // a point of the plane or edge
   Vec3 axis;        // the plane's normal, or the edge's direction
   float variance;   // expected of the residual if the match is right, in m^2
-  float tilt2;      // how far noise and curvature can tilt its normal, squared
+  float bend;       // a plane's thickness over its width, as variances
   float cell;       // the size of the cells that it was fitted to
   float stillness;  // 0..1: that it does not travel with the sensor
   float trust;      // 0..1: that, and that it is a lasting surface
@@ -124,8 +122,8 @@ INLINE Match plane_match(const Surroundings& scene, const Neighbourhood& near, c
       1.0f);
   const float trust = still * maturity(scene, near.scans) * either(behind, BACK_FACE_TRUST, 1.0f);
   const float variance = plane_variance(near.shape, axes, seeker.patch, ray);
-  const float tilt2 = squared(NOISE_TILT) + CURVED_TILT * axes.thickness / axes.width;
-  return {PLANE, 0, near.shape.mean, axes.normal, variance, tilt2, cell, still, trust};
+  const float bend = axes.thickness / axes.width;
+  return {PLANE, 0, near.shape.mean, axes.normal, variance, bend, cell, still, trust};
 }
 
 INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, const Axes& axes,
@@ -140,7 +138,7 @@ INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, co
                                  confirmation(scene, scene.long_axis, near.scans - 1.0f, cell),
                              1.0f);
   const float trust = still * maturity(scene, near.scans);
-  return {EDGE, 0, near.shape.mean + shift, axes.direction, variance, squared(NOISE_TILT), cell, still, trust};
+  return {EDGE, 0, near.shape.mean + shift, axes.direction, variance, 0.0f, cell, still, trust};
 }
 
 // Shows a seeker the cells of one level. It goes from the finest up, until there is enough of a

@@ -54,6 +54,8 @@ class MotionModel:
         )
         transition = spread_over_axes(carry, _IDENTITY[:6, :6])
         for stride in range(strides):
+            if stride:
+                rates[0, 3:] *= self._persistence(rates[0, 3:], elapsed / strides)
             state = carry[:, 1:] @ rates
             pose, rates = pose @ se3_exp(state[0]), state[1:]
             transition[:6, :6] = adjoint(se3_exp(-state[0]))
@@ -89,6 +91,14 @@ class MotionModel:
         self._process_noise = _scaled(
             noise, np.minimum(MOST_ACCELERATION**2 / noise.diagonal(), 1.0)
         )
+
+    def _persistence(self, turn_rates: Array, elapsed: float) -> Array:
+        """A rate of turn lasts as long as the usual accelerations take to build it up. So a car
+        keeps to its bend across a gap, but neither its pitching nor a hand's swing goes on.
+        """
+        diffusion = 2 * ACCELERATION_LIFETIME * self._process_noise.diagonal()[3:]
+        shares: Array = np.exp(-elapsed * diffusion / (turn_rates**2 + 1e-12))
+        return shares
 
     def _stamp_jitter(self) -> float:
         """Some drivers stamp a scan when it reaches them. Its spread shows in the intervals."""

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from adaptive_odom.estimator.fusion.motion_model import MotionModel
-from adaptive_odom.estimator.fusion.observability import blind_axes_of
+from adaptive_odom.estimator.fusion.observability import FALSE_SUPPORT, blind_axes_of
 from adaptive_odom.estimator.fusion.prediction import Prediction
 from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
 from adaptive_odom.estimator.fusion.state import MOTION, State, among
@@ -23,9 +24,11 @@ JOLT_MAHALANOBIS = 1.0  # a fit that stays closer to its prior was not held back
 GAP_CELLS = 4.0  # a prediction that is in doubt by more is no guide to the right optimum
 ADRIFT_CELLS = 2.0  # from so uncertain a prediction, noise alone would settle a bare axis
 FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step
+FIRST_TRIES = 3  # scans that may be matched with the first, as traffic hides what stands still
 PROBATION_SCANS = 3  # that may be kept out of the map in a row, while rivals fit them as well
 SUSPECT_SCANS = 2  # in a row, whose fit is refused for being both poor and far from the prediction
 SUSPECT_CELLS = 2.0  # what counts as far for that
+SWUNG_TURN, SWUNG_PAGES = 2.0, (1, 3, 5)  # rad of deviation, and the further pages then
 LOST_SCANS = 4  # in a row, each searched for in the old map, before a new one is begun
 
 
@@ -38,6 +41,7 @@ class Aligner:
         self.retries = 0  # of the last scan
         self._lost_scans = self._doubtful_scans = 0
         self._must_search = False
+        self._first_steps: list[tuple[Alignment, Motion]] = []
         self._first_step: Alignment | None = None  # whose doubts the first alignment inherits
 
     @property
@@ -47,8 +51,9 @@ class Aligner:
 
     def first_velocity(
         self, start: Motion, scan: ThinnedScan, prior: Motion, ripples: list[Ripple] | None
-    ) -> Motion:
-        """The motion at the map's first scan, which is put into the map again, deskewed.
+    ) -> tuple[Motion, bool]:
+        """The motion at the map's first scan, which is put into the map again, deskewed; and whether
+        that is final. If too little shows it, the next scan has a try too.
 
         Both sweeps are skewed much alike, so they are matched as they are, or steadied by the gyro
         if they then fit better. Nothing has vouched for that yet, and the whole frame rests on it.
@@ -75,16 +80,21 @@ class Aligner:
             step = search.along_the_way(step)
         self.retries += search.guesses
         if self.record.rejects(step):
-            return start
+            return start, True
         before = State.at(step.prior)
         after = before.corrected(
             *ScanFactor.of(step, blind_axes_of(step, True)).update(before, among(MOTION))
         )
         motion = after.motion.with_covariance(after.motion.covariance + step.rival_covariance)
-        start, self._first_step = start.heading_for(motion), step
+        self._first_steps.append((step, start.heading_for(motion)))
+        is_real = step.support.certain[0] > FALSE_SUPPORT or search.is_walkway
+        step, start = self._first_steps[-1 if is_real else 0]
+        if not is_real and len(self._first_steps) < FIRST_TRIES:
+            return start, False
+        self._first_step = step
         work.map.clear()
         work.map.insert(pair[0], start)
-        return start
+        return start, True
 
     def align(
         self, scan: ThinnedScan, last: Motion, prediction: Prediction, model: MotionModel
@@ -97,7 +107,7 @@ class Aligner:
             fit = replace(fit, rivals=step.rivals, blind_axes=step.blind_axes)
         cell_size = self._work.problem.cell_size
         cells_off = fit.motion.distance_from(prior) / cell_size
-        is_suspect = cells_off > SUSPECT_CELLS and self.record.suspects(fit)
+        is_suspect = cells_off > SUSPECT_CELLS and self._suspects(fit, last)
         if self.record.rejects(fit) or (is_suspect and self._lost_scans < SUSPECT_SCANS):
             self._lost_scans += 1
             self._must_search = True
@@ -151,6 +161,10 @@ class Aligner:
             fit = self._search(fit, last, prior)
         return fit
 
+    def _suspects(self, fit: Alignment, last: Motion) -> bool:
+        way = fit.motion.distance_from(last) / self._work.problem.reach
+        return self.record.suspects(fit, math.exp(-way / 2))
+
     def _search(self, first: Alignment, last: Motion, prior: Motion) -> Alignment:
         search = Search(self._solver, self._work.problem, last, prior)
         if self.record.is_only_shifted(first):
@@ -158,6 +172,10 @@ class Aligner:
         else:
             straight_on = self._model.straight_on(last, prior.stamp)
             best = search.around(first, straight_on, self._lost_scans)
+            # After a gap a swung sensor may face any way, and one page of guesses is too few.
+            for page in SWUNG_PAGES * bool(prior.covariance[3:6, 3:6].trace() > SWUNG_TURN**2):
+                if self._suspects(best, last):
+                    best = search.around(best, straight_on, page)
             if best.support.has_weak_axis and not self.record.rejects(best):
                 best = search.along_the_way(best)
         self.retries += search.guesses

@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive_odom.compute.layout import vectors_of
 from adaptive_odom.estimator.recovery.contest import CLEAR_ODDS, Contest, Round
-from adaptive_odom.estimator.recovery.lattice import TURN_STRIDE, offsets_around, offsets_in_row
+from adaptive_odom.estimator.recovery.lattice import STRIDE_CELLS, offsets_around, offsets_in_row
 from adaptive_odom.estimator.recovery.relief import shifted_by_relief
 from adaptive_odom.estimator.recovery.track_record import SURE_AGREEMENT
 from adaptive_odom.estimator.registration.batch import Batch, Guesses, most_telling_first
@@ -71,7 +71,7 @@ class Search:
             self._refined(batch.gain @ middle) if contest.are_apart(middle, first.offset) else first
         )
         is_passage = not level.support.has_two_weak_axes
-        if is_passage and self._problem.map.scans == 1 and self._is_walkway():
+        if is_passage and self._problem.map.scans == 1 and self.is_walkway:
             return shifted_by_relief(level, self._problem, self._prior, contest)
         if best.support.agreement >= SURE_AGREEMENT and contest.odds(best, level) > CLEAR_ODDS:
             return best
@@ -79,7 +79,8 @@ class Search:
             return replace(level, blind_axes=level.support.weakest_twist[None])
         return level
 
-    def _is_walkway(self) -> bool:
+    @property
+    def is_walkway(self) -> bool:
         return bool(np.linalg.eigvalsh(self._scene_spread())[1] < WALKWAY**2)
 
     def _starts(self, first: Alignment, straight_on: Array, page: int) -> Array:
@@ -88,7 +89,7 @@ class Search:
         starts = se3_exp_many(arcs)
         # A carried sensor often stops turning and goes its way, where a car keeps to its arc.
         straight = invert(self._prior.pose) @ straight_on
-        if np.linalg.norm(se3_log(straight)[3:]) >= TURN_STRIDE / 2:
+        if self._contest.are_apart(se3_log(straight) / STRIDE_CELLS, np.zeros(6)):
             starts = np.stack([starts, straight @ se3_exp_many(on_the_spot)], 1).reshape(-1, 4, 4)
         count = WIDE_ROUNDS[0].guesses - 1
         if page % 2:  # the likeliest again, as this scan may show more, and then the rest in turn

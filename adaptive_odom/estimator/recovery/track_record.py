@@ -41,9 +41,15 @@ class TrackRecord:
         least = max(SURE_AGREEMENT, RETRY_BELOW * self._firm_agreement)
         return fit.support.has_weak_axis and fit.support.firm_agreement > least
 
-    def suspects(self, fit: Alignment) -> bool:
-        """Whether a further search is likelier to be right than this fit."""
-        return fit.support.firm_agreement < SUSPECT_BELOW * self._firm_agreement
+    def suspects(self, fit: Alignment, overlap: float) -> bool:
+        """Whether a further search is likelier to be right than this fit.
+
+        `overlap` is the share of the usual that can be expected at its pose. Matches agree less at
+        the map's rim.
+        """
+        usual = self._firm_agreement * (1 + overlap) / 2
+        has_thinned = fit.support.inlier_share < SUSPECT_BELOW * overlap**2 * self._inlier_share
+        return has_thinned or fit.support.firm_agreement < SUSPECT_BELOW * usual
 
     def doubts(self, fit: Alignment) -> bool:
         support = fit.support

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -116,7 +115,7 @@ class ScanProblem:
         pose[:3, 3] -= self.map.origin
         self._weak_axes[:] = 0.0
         if len(weak):
-            self._weak_axes[: len(weak)] = weak @ adjoint(pose).T / math.hypot(*weak[0])
+            self._weak_axes[: len(weak)] = weak @ adjoint(pose).T
         if self.map.scans % SPIN_AXIS_INTERVAL == 1:
             self._surroundings.find_pattern(rays_of(self.fitted_queries()["patch"]))
         wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if len(weak) else 1.0)

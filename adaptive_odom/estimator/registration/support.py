@@ -12,6 +12,7 @@ from adaptive_odom.estimator.registration.sums import Linearisation
 from adaptive_odom.geometry import Array
 
 WEAK_SHARE = 0.05  # of the whole, below which an axis is weak
+WEAK_TURN_SHARE = 0.01  # less, since a turn is often held by many slight tilts that are real
 BARE_SHARE = 0.02  # of what holds the pose across a passage, below which noise holds it along
 NOISE_SHARE = 2e-3  # per query: what noise in the normals gives an axis that nothing constrains
 _RAISED = 1 + 1e-5 * np.eye(6)  # by more than float32 rounds
@@ -77,10 +78,18 @@ class Support:
 
     @functools.cached_property
     def weak_twists(self) -> Array:
-        """(k, 6): the motions that move the points mostly along their surfaces, the worst first."""
-        shares, twists = principal_twists(*self.linearisation.geometry)
-        weak: Array = twists[shares < WEAK_SHARE]
-        return weak
+        """(k, 6): the weak shifts, and any turn that moves the points only along their surfaces."""
+        along_normals, displacement = self.linearisation.geometry
+        shifts = np.eye(6)[: sum(share < WEAK_SHARE * sum(self.shares) for share in self.shares)]
+        shifts[:, :3] = self.axes[: len(shifts)]
+        shares, twists = principal_twists(along_normals, displacement)
+        if shares[0] > WEAK_TURN_SHARE:
+            return shifts
+        twists = twists[shares < WEAK_TURN_SHARE]
+        # Of their span, what is left once the shifts are taken out.
+        twists -= twists @ displacement @ shifts.T @ shifts / (displacement[0, 0] + 1e-9)
+        sizes, mixes = np.linalg.eigh(twists @ displacement @ twists.T)
+        return np.vstack([shifts, mixes.T[sizes > 0.5] @ twists])
 
 
 def principal_twists(matrix: Array, metric: Array) -> tuple[Array, Array]:

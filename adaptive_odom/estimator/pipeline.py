@@ -71,7 +71,7 @@ class Pipeline:
             self.begin_map(scan, Motion.anchored(prior.stamp, last.pose))
             self._unmeasured = prior.stamp - last.stamp
             return report.between_sweeps(prior, last)
-        aligner.retries = 0
+        aligner.retries, is_late_start = 0, aligner.record.is_empty and aligner.has_tried
         if aligner.record.is_empty and not self.filter.knows_velocity:
             last, is_final = self._first_velocity(scan, last, prediction, sweep.duration)
             if not is_final:
@@ -84,6 +84,8 @@ class Pipeline:
         if fit is None:
             return report.predicted(prediction.prior, Status.LOST, self._lost(scan, prediction))
         posterior = self.filter.correct(prediction, fit)
+        if is_late_start:
+            posterior = posterior._replace(dispute="the step makes up for the first, guessed poses")
         self._level(report)
         report.lap("align")
         if not aligner.on_probation:

@@ -4,11 +4,10 @@
 #include "matching.h"
 #include "normal_equations.h"
 
-constexpr int WEAK_AXES = 3;
+constexpr int FAINT_AXES = 3;
 constexpr float REMATCH_CELLS = 0.2f;  // a query that has moved so far looks for a match again
 constexpr float SEARCH_CELLS = 0.5f;   // the search radius is this and three deviations of the pose
 constexpr float NOISE_TILT = 0.12f;    // rad; how far noise can tilt a normal
-constexpr float SHALLOW_BEND = 0.08f;  // up to here a thick plane is relief, such as a door frame
 constexpr float WEAK_AXIS_NOISE = 0.02f;  // m; few matches constrain a weak axis, so none may rule
 constexpr float POLE_WEIGHT = 10.0f;      // among lorries that keep pace, poles are all that stands
 
@@ -18,15 +17,17 @@ struct Hypothesis {
   Sym3 position_covariance, rotation_covariance;
 };
 
-struct Twist {
+// A twist, in the map's frame, that few matches constrain.
+struct FaintAxis {
   Vec3 linear, angular;
+  float is_weak;  // 1 if they are very few
 };
 
 // What is the same for every hypothesis.
 struct Objective {
   MapView map;
   Surroundings scene;
-  Twist weak_axes[WEAK_AXES];  // in the map's frame, or zero
+  FaintAxis faint_axes[FAINT_AXES];  // or zeros
   Vec3 scan_normal;            // of a 2D laser's plane, or zero
   float typical_variance, weight_scale, reach, support_radius;
   float scales[CLASSES];
@@ -87,13 +88,13 @@ struct Component {
 // up to firm and false information, so they are taken out: equation (7).
 INLINE Component component_along(Vec3 direction, const Objective& objective,
                                  const Hypothesis& hypothesis, const Query& query, float tilt2) {
-  Vec3 slope = direction, removed[WEAK_AXES];
+  Vec3 slope = direction, removed[FAINT_AXES];
   float weakness = 0.0f;
-  UNROLLED for (int i = 0; i < WEAK_AXES; ++i) {
-    const Twist& axis = objective.weak_axes[i];
+  UNROLLED for (int i = 0; i < FAINT_AXES; ++i) {
+    const FaintAxis& axis = objective.faint_axes[i];
     const Vec3 whole = axis.linear + cross(axis.angular, query.position);
-    weakness = greater(weakness, squared(dot(direction, whole)) -
-                                     tilt2 * dot(whole, whole));
+    const float excess = squared(dot(direction, whole)) - tilt2 * dot(whole, whole);
+    weakness = greater(weakness, axis.is_weak * excess);
     Vec3 shift = whole;
     UNROLLED for (int j = 0; j < i; ++j) shift = shift - dot(shift, removed[j]) * removed[j];
     const Vec3 way = normalised(shift);
@@ -112,10 +113,10 @@ INLINE Component component_along(Vec3 direction, const Objective& objective,
 
 // How much a match says that the pose is right. `fit` is from 0 to 1, whatever the kernel.
 INLINE Support support_of(const Match& found, float fit, bool is_weak, float radius2, float cell) {
-  const bool is_pole = found.pole > 0.0f;
-  const float precision = either(is_pole, 1.0f, radius2 / (radius2 + found.variance));
+  const bool is_edge = found.kind == EDGE;
+  const float precision = either(is_edge, 1.0f, radius2 / (radius2 + found.variance));
   // A coarse cell that straddles a corner looks like a plane across the weak axis.
-  const float sharpness = either(is_weak & !is_pole, squared(cell / found.cell), 1.0f);
+  const float sharpness = either(is_weak & !is_edge, squared(cell / found.cell), 1.0f);
   const float potential = found.stillness * precision;
   return {potential * fit, sharpness * potential * fit, sharpness * potential};
 }
@@ -143,7 +144,7 @@ INLINE Terms terms_of(const Objective& objective, const Hypothesis& hypothesis, 
   const Vec3 one = either(is_edge, perpendicular_to(found.axis), found.axis);
   const Vec3 other = either(is_edge, cross(found.axis, one), Vec3{});
   // A thick plane spans a corner, and tilts along it as the points happen to be spread.
-  const float tilt2 = squared(NOISE_TILT) + 2.0f * greater(found.bend - SHALLOW_BEND, 0.0f);
+  const float tilt2 = squared(NOISE_TILT) + objective.scene.bend_weight * found.bend;
   const Component first = component_along(one, objective, hypothesis, query, tilt2);
   const Component second = component_along(other, objective, hypothesis, query, tilt2);
   const float length2 = squared(first.residual) + squared(second.residual);

@@ -17,7 +17,7 @@ constexpr float FIRINGS = 48.0f;  // an edge needs two to a cell, or each would 
 constexpr float POLE_CLEARANCE = 2.0f;    // m; an edge this far from all else is part of no vehicle
 constexpr float BEAM_SCATTER = 1e-3f;     // rad; how far a beam's points stray from its cone
 constexpr float BACK_FACE_TRUST = 0.05f;  // seen from behind, a surface is a thin wall's other face
-constexpr float CORRIDOR = 2.0f;          // m to one side, at most
+constexpr int CORRIDOR = 2;          // m to one side, at most
 constexpr float STRIP = 0.2f;             // m, as a standard deviation across it
 constexpr float STRIP_TILT = 0.6f;  // the squared cosine of its normal to the way: not an end wall
 constexpr float STRIP_FACING = 0.3f;  // the same to the spin axis: not a side wall
@@ -134,7 +134,7 @@ INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, co
   const float sampling = (axes.width + axes.thickness) * (0.2f + 0.5f / seeker.patch.mass);
   const float beam_spacing = scene.column_variance * dot(ray, ray);
   const float variance = squared(0.01f) + sampling + beam_spacing + 2.0f * dot(shift, shift);
-  const float still = lesser(remoteness(scene, ray, scene.long_axis) * openness(scene, ray) +
+  const float still = lesser(roadside(scene, ray) +
                                  confirmation(scene, scene.long_axis, near.scans - 1.0f, cell),
                              1.0f);
   const float trust = still * maturity(scene, near.scans);
@@ -150,10 +150,10 @@ INLINE Seeker shown(const Seeker& seeker, const Neighbourhood& near, const Surro
   const bool is_surface = (near.shape.mass >= FEWEST_PLANE_POINTS) & (axes.width > narrow);
   const bool is_plane = is_surface & !is_seen_edge_on(near, axes, seeker.ray);
   // A scan line looks like an edge too, and moves with the sensor: real edges cross the lines.
-  const bool is_edge = (near.scans >= scene.edge_scans) & (axes.length > 4.0f * spanned) &
+  const bool is_edge = (axes.length > 4.0f * spanned) &
                        (squared(dot(axes.direction, spin_axis)) > EDGE_UPRIGHT) &
                        (axes.width < lesser(narrow, squared(THICKEST_EDGE))) &
-                       (FIRINGS * scene.column_variance * dot(seeker.ray, seeker.ray) < squared(cell));
+                       (FIRINGS * scene.column_variance * dot(seeker.ray, seeker.ray) + scene.edge_cell2 < squared(cell));
   axes.normal = levelled_normal(scene, axes, spin_axis);
   const Match plane = plane_match(scene, near, axes, seeker, cell);
   // The points of one firing, far along a wall, look like an edge until the wall shows.

@@ -111,6 +111,10 @@ class Filter:
         if len(fit.rivals):
             widening = resized(fit.rival_covariance, len(state.covariance))
             state = state.corrected(None, state.covariance + widening)
+        if len(scan.blind_axes) and not self._was_blind and prediction.prior is prediction.unaided:
+            error = np.zeros(len(state.covariance))
+            error[MOTION] = self.model.settled(state.motion, projector(scan.blind_axes))
+            state = state.corrected(error, state.covariance)
         motion = replace(state.motion, ripple=fit.prior.ripple)
         posterior = Posterior(motion, scan, 0.0, self._dispute.message)
         self._was_blind = len(scan.blind_axes) > 0

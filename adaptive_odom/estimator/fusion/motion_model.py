@@ -21,6 +21,7 @@ from adaptive_odom.geometry import Array, adjoint, se3_exp
 ACCELERATION_LIFETIME = 0.3  # seconds; a longer one would overshoot across gaps
 LONGEST_STRIDE = 0.25  # seconds of prediction at a time
 MOST_DEVIATIONS = 2.0  # of the usual acceleration; more is a jolt
+STEADY_SECONDS = 1.0
 MOST_JITTER = 0.03  # seconds
 _IDENTITY = np.eye(18)
 _QUADRATURE = np.polynomial.legendre.leggauss(12)
@@ -35,6 +36,7 @@ class MotionModel:
     def __init__(self) -> None:
         self._process_noise = np.diag(FIRST_ACCELERATION**2)  # the covariance of the acceleration
         self._smooth_twist: Array | None = None
+        self._steady: Array | None = None  # the twist, smoothed over STEADY_SECONDS
         self._intervals: deque[float] = deque(maxlen=15)
         self._drift = np.zeros(3)  # the last step's velocity in the map's frame
 
@@ -74,6 +76,16 @@ class MotionModel:
         pose[:3, 3] += self._drift * min(stamp - motion.stamp, LONGEST_COAST)
         return pose
 
+    def settled(self, motion: Motion, blind: Array) -> Array:
+        """The correction for a motion that goes blind along the axes that `blind` projects onto.
+
+        The last few scans saw little, so of the twist's recent change only what is significant stays.
+        """
+        change = blind @ (motion.twist - (motion.twist if self._steady is None else self._steady))
+        noise = 3**2 * float((blind @ motion.covariance[6:12, 6:12]).trace())
+        undone = change * noise / (noise + change @ change)
+        return -np.concatenate([np.zeros(6), undone, blind @ motion.rates[6:]])
+
     def learn(self, before: Motion, after: Motion) -> None:
         """Follow the accelerations that occur: quickly up, slowly down."""
         elapsed = after.stamp - before.stamp
@@ -83,6 +95,8 @@ class MotionModel:
         # loosens the prior and lets in more noise.
         smooth = after.twist if self._smooth_twist is None else self._smooth_twist
         acceleration = (after.twist - smooth) / max(elapsed, ACCELERATION_LIFETIME)
+        steady = after.twist if self._steady is None else self._steady
+        self._steady = steady + min(elapsed / STEADY_SECONDS, 1.0) * (after.twist - steady)
         self._smooth_twist = smooth + acceleration * elapsed
         # Whole, not by axis: a vehicle speeds up along its way, however the sensor is mounted.
         seen = acceleration * acceleration[:, None] + _LEAST_COVARIANCE

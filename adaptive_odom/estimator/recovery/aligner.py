@@ -49,6 +49,11 @@ class Aligner:
         """Whether the map, rather than the scans, is what is wrong."""
         return self._lost_scans >= (2 if self.record.is_empty else LOST_SCANS)
 
+    @property
+    def has_tried(self) -> bool:
+        """Whether an earlier scan has been matched with the map's first."""
+        return len(self._first_steps) > 0
+
     def first_velocity(
         self, start: Motion, scan: ThinnedScan, prior: Motion, ripples: list[Ripple] | None
     ) -> tuple[Motion, bool]:
@@ -87,7 +92,7 @@ class Aligner:
         )
         motion = after.motion.with_covariance(after.motion.covariance + step.rival_covariance)
         self._first_steps.append((step, start.heading_for(motion)))
-        is_real = step.support.certain[0] > FALSE_SUPPORT or search.is_walkway
+        is_real = step.support.certain[0] > FALSE_SUPPORT or search.has_followed_relief
         step, start = self._first_steps[-1 if is_real else 0]
         if not is_real and len(self._first_steps) < FIRST_TRIES:
             return start, False
@@ -107,8 +112,9 @@ class Aligner:
             fit = replace(fit, rivals=step.rivals, blind_axes=step.blind_axes)
         cell_size = self._work.problem.cell_size
         cells_off = fit.motion.distance_from(prior) / cell_size
-        is_suspect = cells_off > SUSPECT_CELLS and self._suspects(fit, last)
-        if self.record.rejects(fit) or (is_suspect and self._lost_scans < SUSPECT_SCANS):
+        overlap = self._overlap(fit, last)
+        is_suspect = cells_off > SUSPECT_CELLS and self.record.suspects(fit, overlap)
+        if self.record.rejects(fit, overlap) or (is_suspect and self._lost_scans < SUSPECT_SCANS):
             self._lost_scans += 1
             self._must_search = True
             return None
@@ -161,9 +167,9 @@ class Aligner:
             fit = self._search(fit, last, prior)
         return fit
 
-    def _suspects(self, fit: Alignment, last: Motion) -> bool:
-        way = fit.motion.distance_from(last) / self._work.problem.reach
-        return self.record.suspects(fit, math.exp(-way / 2))
+    def _overlap(self, fit: Alignment, last: Motion) -> float:
+        """With the map, as a share of the usual: what can be expected so far from the last pose."""
+        return math.exp(-fit.motion.distance_from(last) / self._work.problem.reach / 2)
 
     def _search(self, first: Alignment, last: Motion, prior: Motion) -> Alignment:
         search = Search(self._solver, self._work.problem, last, prior)
@@ -174,7 +180,7 @@ class Aligner:
             best = search.around(first, straight_on, self._lost_scans)
             # After a gap a swung sensor may face any way, and one page of guesses is too few.
             for page in SWUNG_PAGES * bool(prior.covariance[3:6, 3:6].trace() > SWUNG_TURN**2):
-                if self._suspects(best, last):
+                if self.record.suspects(best, self._overlap(best, last)):
                     best = search.around(best, straight_on, page)
             if best.support.has_weak_axis and not self.record.rejects(best):
                 best = search.along_the_way(best)

@@ -12,6 +12,7 @@ import numpy as np
 from adaptive_odom.estimator.registration.batch import Batch, Guesses
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.solver import Alignment, twist_per_metre
+from adaptive_odom.estimator.registration.support import NOISE_SHARE
 from adaptive_odom.geometry import Array
 
 SAME_CELLS = 0.7  # guesses that are closer than this have found the same optimum
@@ -31,6 +32,7 @@ class Contest:
         self._per_metre, self._cell_size = twist_per_metre(reach), cell_size
         slack = np.diag((cell_size * self._per_metre) ** 2)
         self._information = np.linalg.inv(prior.covariance[:6, :6] + slack)
+        self.way: Array | None = None  # along which the guesses differ: its support counts again
 
     def narrow(self, batch: Batch, guesses: Guesses, rounds: tuple[Round, ...]) -> Guesses:
         """Successive halving: few points tell a hopeless guess, and only close rivals need many."""
@@ -48,6 +50,8 @@ class Contest:
 
     def scores(self, guesses: Guesses) -> Array:
         scores: Array = guesses.scores * self._plausibility(guesses.offsets)
+        if self.way is not None:
+            scores *= np.sqrt(np.abs(guesses.supports @ self.way @ self.way) + NOISE_SHARE / 4)
         return scores
 
     def winner(self, fits: list[Alignment]) -> Alignment:

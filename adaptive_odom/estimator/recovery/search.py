@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from adaptive_odom.compute.layout import vectors_of
+from adaptive_odom.compute.layout import CONSTANTS, vectors_of
 from adaptive_odom.estimator.recovery.contest import CLEAR_ODDS, Contest, Round
 from adaptive_odom.estimator.recovery.lattice import STRIDE_CELLS, offsets_around, offsets_in_row
 from adaptive_odom.estimator.recovery.relief import shifted_by_relief
@@ -46,7 +46,7 @@ class Search:
         self._solver, self._problem, self._last = solver, problem, last
         self._smooth, self._prior = prior, prior.jolted(last, in_sweep=False)
         self._contest = Contest(self._prior, problem.reach, problem.cell_size)
-        self.guesses = 0
+        self.guesses, self.has_followed_relief = 0, False
 
     def around(self, first: Alignment, straight_on: Array, page: int = 0) -> Alignment:
         """The best fit near the prediction. Each further `page` looks farther afield."""
@@ -58,7 +58,11 @@ class Search:
 
         If no place stands out, it is the one level with the prediction; a bare passage is blind.
         """
-        contest, rows = self._contest, self._rows(first)
+        ways = self._ways(first)
+        most, cell = ROW_ROUNDS[0].guesses // (2 * len(ways)), self._problem.cell_size
+        rows = [offsets_in_row(first.offset, way, self._smooth, cell, most) for way in ways]
+        contest = self._contest
+        contest.way = ways[-1]
         batch, guesses = self._begin(np.vstack(rows))
         anywhere = contest.narrow(batch, guesses, ROW_ROUNDS[:1])
         settled = contest.narrow(batch, anywhere, ROW_ROUNDS[1:2])
@@ -71,7 +75,8 @@ class Search:
             self._refined(batch.gain @ middle) if contest.are_apart(middle, first.offset) else first
         )
         is_passage = not level.support.has_two_weak_axes
-        if is_passage and self._problem.map.scans == 1 and self.is_walkway:
+        if is_passage and self._problem.map.scans == 1 and self._is_walkway():
+            self.has_followed_relief = True
             return shifted_by_relief(level, self._problem, self._prior, contest)
         if best.support.agreement >= SURE_AGREEMENT and contest.odds(best, level) > CLEAR_ODDS:
             return best
@@ -79,8 +84,7 @@ class Search:
             return replace(level, blind_axes=level.support.weakest_twist[None])
         return level
 
-    @property
-    def is_walkway(self) -> bool:
+    def _is_walkway(self) -> bool:
         return bool(np.linalg.eigvalsh(self._scene_spread())[1] < WALKWAY**2)
 
     def _starts(self, first: Alignment, straight_on: Array, page: int) -> Array:
@@ -96,11 +100,13 @@ class Search:
             starts = starts[count * (page // 2 + 1) :]
         return np.array([first.offset, *map(se3_log, starts[:count])])
 
-    def _rows(self, first: Alignment) -> list[Array]:
-        weakest, longest = first.support.axes[0], self._scene_axes()[2]
-        axes = [weakest] if abs(weakest @ longest) > SAME_AXIS else [weakest, longest]
-        most, cell = ROW_ROUNDS[0].guesses // (2 * len(axes)), self._problem.cell_size
-        return [offsets_in_row(first.offset, axis, self._smooth, cell, most) for axis in axes]
+    def _ways(self, first: Alignment) -> list[Array]:
+        # Walls, rails and the sides of traffic show the way more exactly than the scene's shape.
+        match = self._problem.fitted_queries()["match"]
+        normals = vectors_of(match["axis"])[match["kind"] == CONSTANTS["PLANE"]]
+        ways = np.linalg.eigh(normals.T @ normals)[1].T @ first.motion.pose[:3, :3]
+        weakest, longest = first.support.axes[0], ways[abs(ways @ self._scene_axes()[2]).argmax()]
+        return [longest] if abs(weakest @ longest) > SAME_AXIS else [weakest, longest]
 
     def _scene_axes(self) -> Array:
         """From the shortest, which is up since scenes are wider than high, to the longest."""

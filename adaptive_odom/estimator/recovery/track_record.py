@@ -57,12 +57,12 @@ class TrackRecord:
         has_thinned = support.inlier_share < THINNED_BELOW * self._inlier_share
         return (has_dropped and support.agreement < SURE_AGREEMENT) or has_thinned
 
-    def rejects(self, fit: Alignment) -> bool:
+    def rejects(self, fit: Alignment, overlap: float = 1.0) -> bool:
         """Traffic can spoil one axis, but only a wrong pose spoils two, or loses most inliers."""
         support = fit.support
-        has_collapsed = support.inlier_share < COLLAPSED_BELOW * self._inlier_share
+        has_collapsed = support.inlier_share < COLLAPSED_BELOW * overlap * self._inlier_share
         return (
-            support.firm_agreement < WRONG_AGREEMENT
+            support.firm_agreement < WRONG_AGREEMENT * (1 + overlap) / 2
             or (has_collapsed and support.agreement < POOR_AGREEMENT)
             or support.inlier_share < FEWEST_INLIERS
             or not fit.motion.is_plausible

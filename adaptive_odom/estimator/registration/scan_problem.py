@@ -44,7 +44,7 @@ class ScanProblem:
         )
         self.objective, hypothesis = args.objective, floats_of(args.hypothesis)
         self._motion, self._covariance = np.split(hypothesis, [-len(COVARIANCE_ENTRIES)])
-        self._weak_axes = floats_of(self.objective.weak_axes).reshape(-1, 6)
+        self._faint_axes = floats_of(self.objective.faint_axes).reshape(-1, 7)
         self._scan_normal = floats_of(self.objective.scan_normal)
         self._weights = floats_of(self.objective.weights).reshape(-1, BINS)
         self._surroundings = Surroundings(self.objective.scene)
@@ -54,7 +54,7 @@ class ScanProblem:
         """Forget what earlier scans taught."""
         self.objective.typical_variance = FIRST_VARIANCE
         self._typical_trust, self._noise = FIRST_TRUST, FIRST_NOISE
-        self._weak_axes[:] = 0.0
+        self._faint_axes[:] = 0.0
         self._surroundings.reset()
         self._chance, self._origin = FIRST_CHANCE, self.map.origin
         self.queries, self.reach, self.cell_size = 0, 1.0, 1.0
@@ -110,14 +110,14 @@ class ScanProblem:
         queries = max(self.queries, 1)
         if mapped.histograms.any():
             self.objective.typical_variance, self._typical_trust = mapped.typical_match()
-        self._surroundings.add_scan(mapped.extent * self.reach**2, motion.pose[:3, 3])
-        weak, pose = support.weak_twists[: len(self._weak_axes)], motion.pose.copy()
-        pose[:3, 3] -= self.map.origin
-        self._weak_axes[:] = 0.0
-        if len(weak):
-            self._weak_axes[: len(weak)] = weak @ adjoint(pose).T
         if self.map.scans % SPIN_AXIS_INTERVAL == 1:
             self._surroundings.find_pattern(rays_of(self.fitted_queries()["patch"]))
+        self._surroundings.add_scan(mapped.extent * self.reach**2, motion.pose[:3, 3])
+        weak, pose = support.weak_twists, motion.pose.copy()
+        faint = np.vstack([weak, support.faint_shifts])[: len(self._faint_axes)]
+        pose[:3, 3] -= self.map.origin
+        self._faint_axes[:] = 0.0
+        self._faint_axes[: len(faint), :6], self._faint_axes[: len(weak), 6] = faint @ adjoint(pose).T, 1
         wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if len(weak) else 1.0)
         self._chance = min(self._chance * min(wanted / queries, 2.0), 1.0)
 

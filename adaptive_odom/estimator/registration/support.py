@@ -11,7 +11,7 @@ import numpy as np
 from adaptive_odom.estimator.registration.sums import Linearisation
 from adaptive_odom.geometry import Array
 
-WEAK_SHARE = 0.05  # of the whole, below which an axis is weak
+WEAK_SHARE, FAINT_SHARE = 0.05, 0.15  # of the whole, below which an axis is weak or faint
 WEAK_TURN_SHARE = 0.01  # less, since a turn is often held by many slight tilts that are real
 BARE_SHARE = 0.02  # of what holds the pose across a passage, below which noise holds it along
 NOISE_SHARE = 2e-3  # per query: what noise in the normals gives an axis that nothing constrains
@@ -75,6 +75,14 @@ class Support:
     @property
     def has_two_weak_axes(self) -> bool:
         return self.shares[1] < WEAK_SHARE * sum(self.shares)
+
+    @property
+    def faint_shifts(self) -> Array:
+        """(k, 6): not weak, but noise in the normals could still outweigh what constrains them."""
+        total = sum(self.shares)
+        is_faint = [WEAK_SHARE * total <= share < FAINT_SHARE * total for share in self.shares]
+        shifts: Array = self.axes[is_faint] @ np.eye(3, 6)
+        return shifts
 
     @functools.cached_property
     def weak_twists(self) -> Array:

@@ -11,14 +11,14 @@ from adaptive_odom.compute.backend import floats_of
 from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.geometry import Array
 
-MATURE_SCANS = CONSTANTS["MATURE_SCANS"]
+MATURE_SCANS, CORRIDOR = CONSTANTS["MATURE_SCANS"], CONSTANTS["CORRIDOR"]
 LEAST_EXTENT = 0.1**2 * np.eye(3)  # m^2; keeps a flat scene from having no thickness
 # The sensor's z stays the spin axis unless the rays spread this much less about another.
 SPIN_AXIS_MARGIN = 2.0
 WIDEST_WAY = 10.0  # m to one side: what is farther off than this does not travel along
-# A view whose rays' mean is longer than this is a cone. Its scan lines run every way, so an edge
-# has to be seen by several scans.
-CONE_LIKE, CONE_EDGE_SCANS = 0.85, 2.5
+# A view whose rays' mean is longer than this is a cone. Its scan lines run every way, and its
+# rim draws lines on walls, so an edge has to stand clear in cells larger than this, in metres.
+CONE_LIKE, CONE_EDGE_CELL = 0.85, 0.7
 SAME_FIRING, LEAST_COLUMN_VARIANCE = 1e-3, 3e-6  # rad and rad^2
 _UPPER = [0, 1, 2, 4, 5, 8]
 
@@ -37,7 +37,7 @@ class Surroundings:
         self._extent[:] = LEAST_EXTENT.take(_UPPER)
         self._step[:], self._spin_axis[:] = 0.0, (0.0, 0.0, 1.0)
         self._struct.breadth, self._struct.mature_scans = LEAST_EXTENT[0, 0], 1.0
-        self._long_axis[:], self._struct.edge_scans = 0.0, CONE_EDGE_SCANS
+        self._long_axis[:], self._struct.edge_cell2 = 0.0, CONE_EDGE_CELL**2
 
     def add_scan(self, extent: Array, position: Array) -> None:
         """Take note of a scan that went into the map: its mean ray ray^T, and where it was."""
@@ -45,6 +45,8 @@ class Surroundings:
         self._extent[:] = extent.take(_UPPER)
         sizes, axes = np.linalg.eigh(extent)
         self._struct.breadth, self._long_axis[:] = min(sizes[1], WIDEST_WAY**2), axes[:, 2]
+        is_corridor = sizes[1] < CORRIDOR**2 < sizes[2] and not self._struct.edge_cell2
+        self._struct.bend_weight = not is_corridor
         floats_of(self._struct.short_axis)[:] = axes[:, 0]
         self._positions.append(position)
         self._struct.mature_scans = len(self._positions)
@@ -54,7 +56,8 @@ class Surroundings:
         """A cloud need not be in its sensor's frame. Its fan of beams shows how it is mounted."""
         ranges = np.linalg.norm(rays, axis=1)
         rays, is_far = rays / ranges[:, None], ranges >= np.median(ranges)
-        self._struct.edge_scans = CONE_EDGE_SCANS * (np.linalg.norm(rays.mean(axis=0)) > CONE_LIKE)
+        is_cone = np.linalg.norm(rays.mean(axis=0)) > CONE_LIKE
+        self._struct.edge_cell2 = CONE_EDGE_CELL**2 * is_cone
         moments = rays.T @ rays
         spreads, axes = np.linalg.eigh(moments)
         is_tilted = moments[2, 2] > SPIN_AXIS_MARGIN * spreads[0]

@@ -21,6 +21,7 @@ GRID = 0.02  # m; points are sorted along a Z-order curve this fine
 SHORTEST_STEP, LONGEST_STEP = 0.03, 0.05  # m, and as a share of the range
 ITERATIONS = 12
 LEAST_MISFIT = 1e-3  # the sine of a step's angle to its cone; less is rounding
+MOST_MISFIT = 0.04  # with more, the sensor does not spin
 CLEARLY_BETTER = 2.0  # times less misfit than an apex at the frame's origin has
 OWN_FRAME = 0.5  # m; the lasers of one sensor may lie this far from its frame's origin
 FARTHEST = 15.0  # m from the frame's origin, as on a long lorry
@@ -79,7 +80,7 @@ def _apex_of(points: Array) -> Array | None:
     lift = USUAL_HEIGHT * _rms_range(middles - centre)
     starts = [(axis, near + lift * axis) for axis in axes for near in (centre, np.zeros(3))]
     apex, misfit = min((_fit_cones(middles, steps, *start) for start in starts), key=lambda f: f[1])
-    is_clear = CLEARLY_BETTER * misfit < own_misfit and np.linalg.norm(apex) < FARTHEST
+    is_clear = misfit < min(own_misfit / CLEARLY_BETTER, MOST_MISFIT) and np.linalg.norm(apex) < FARTHEST
     return apex if is_clear else None
 
 

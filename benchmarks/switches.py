@@ -7,26 +7,22 @@ MATCHING, LINEARISE = "compute/native/matching.h", "compute/native/linearise.h"
 
 # Every occurrence in the file is switched, in this order. A Python file may be named too.
 SWITCHES = {
-    "edges": (MATCHING, "!is_edge", "true"),
+    "edges": (MATCHING, "(axes.length > 4.0f * spanned)", "false"),
     "fitted variance": (
         LINEARISE,
         "(found.variance + squared(weak_noise)) / objective.typical_variance",
         "1.0f",
     ),
-    "search radius": (LINEARISE, "residual.length2 < reach2", "true"),
+    "search radius": (LINEARISE, "is_near & is_matched", "is_matched"),
     "stillness": (MATCHING, "still * maturity(scene, near.scans)", "maturity(scene, near.scans)"),
     "maturity": (MATCHING, "maturity(scene, near.scans)", "1.0f"),
-    "back face weight": (MATCHING, "behind ? BACK_FACE_TRUST : 1.0f", "1.0f"),
-    "pole weight": (LINEARISE, "found.pole ? POLE_WEIGHT : 1.0f", "1.0f"),
-    "pose variance": (
-        LINEARISE,
-        "residual.pose_variance / squared(objective.scales[found.kind])",
-        "0.0f",
-    ),
+    "back face weight": (MATCHING, "either(behind, BACK_FACE_TRUST, 1.0f)", "1.0f"),
+    "pole weight": (LINEARISE, "either(found.pole > 0.0f, POLE_WEIGHT, 1.0f)", "1.0f"),
+    "pose variance": (LINEARISE, "pose_variance / squared(scale)", "0.0f"),
     "weak axis noise": (LINEARISE, "WEAK_AXIS_NOISE * found.cell / cell", "0.0f"),
-    "tilt removal": (LINEARISE, "squared(tilt) < squared(NOISE_TILT)", "false"),
-    "edge-on test": (MATCHING, "is_seen_edge_on(near, axes, ray)", "false"),
-    "strip levelling": (MATCHING, "is_strip && squared(tilt) < STRIP_TILT", "false"),
+    "tilt removal": (LINEARISE, "squared(dot(slope, way)) < tilt2", "false"),
+    "edge-on test": (MATCHING, "is_seen_edge_on(near, axes, seeker.ray)", "false"),
+    "strip levelling": (MATCHING, "(axes.width < width)", "false"),
 }
 
 # With these off, the kernel alone judges outliers.

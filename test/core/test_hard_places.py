@@ -5,7 +5,7 @@ import pytest
 from drives import CONFIG, drive, end_error, poses_of
 
 from adaptive_odom import Odometry, Status
-from adaptive_odom.estimator.fusion.observability import uncertain_axes
+from adaptive_odom.estimator.fusion.promise import uncertain_axes
 from adaptive_odom.evaluation.metrics import distances_along
 from adaptive_odom.geometry import invert
 from adaptive_odom.io.recording import open_recording

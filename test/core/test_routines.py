@@ -38,7 +38,7 @@ def gaussian(shape):
 
 def thinned(work, points, times):
     work.problem._chance = 1.0  # every patch is a query
-    work.problem.objective.scene.edge_scans = 0.0  # as for a spinning sensor
+    work.problem.objective.scene.edge_cell2 = 0.0  # as for a spinning sensor
     scan = work.thinner.thin(Sweep.of(points, 0.0, times, True), work.last_scan)
     return scan, [(gaussian(p["shape"]), float(p["time"])) for p in scan.patches[: scan.count]]
 
@@ -73,7 +73,7 @@ def linearized(work):
     kernel = make_kernel(Config(kernel="cauchy", kernel_scale=0.02))
     fits = [kernel.fit(np.zeros(80), dimension) for dimension in (1, 2)]
     sums = work.problem.linearize(POSE, RATES, fits, np.zeros((6, 6)))
-    return sums, work.problem._queries[: work.problem.queries], [fit.weights for fit in fits]
+    return sums, work.problem.fitted_queries(), [fit.weights for fit in fits]
 
 
 def test_thinning_gives_each_voxels_gaussian(work):
@@ -130,7 +130,7 @@ def matched(work, scan, pose):
     work.problem.load(scan)
     fit = make_kernel(Config()).fit(np.zeros(80), 1)
     work.problem.linearize(pose, np.zeros(12), [fit, fit], np.zeros((6, 6)))
-    return work.problem._queries[: work.problem.queries]["match"].copy()
+    return work.problem.fitted_queries()["match"]
 
 
 def slab(normal):
@@ -189,6 +189,7 @@ def test_the_sums_are_the_weighted_normal_equations(work, mapped):
     rows = []
     for query in queries[queries["match"]["kind"] >= 0]:
         match = {name: vector(query["match"][name]) for name in query["match"].dtype.names}
+        match["kind"] = int(match["kind"])
         rows.append((vector(query["patch"]["shape"]["mean"]), query["patch"]["time"], match))
     hessian, gradient, histograms = plain.normal_equations(rows, POSE, RATES, tables, 4e-4, 0.6)
     scale = np.sqrt(hessian.diagonal())

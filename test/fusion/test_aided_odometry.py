@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from ideal_scans import START, imu_rows, wheel_rows
+from aided_drives import START, imu_rows, wheel_rows
 
 from adaptive_odom import Config, Odometry
 from adaptive_odom.geometry import invert, se3_exp, se3_log

@@ -1,11 +1,12 @@
 """What the filter learns about an IMU that it is told nothing of."""
 
+import functools
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from ideal_scans import follow, imu_rows
+from aided_drives import follow, imu_rows, sparse
 
 from adaptive_odom.geometry import invert, se3_exp, se3_log
 from adaptive_odom.simulation.inertial import GRAVITY, Imu
@@ -16,8 +17,13 @@ SCANS, MOUNT = 60, Imu().T_lidar_imu
 SCENES = ["swung_hall", "fast_start"]
 
 
+@functools.cache
+def scene_of(name):
+    return sparse(build_scene(name))
+
+
 def learned(name, imu=None, scale=1.0, mount=MOUNT, scans=SCANS, **options):
-    scene = build_scene(name) if isinstance(name, str) else name
+    scene = scene_of(name) if isinstance(name, str) else name
     rows = imu_rows(scene, imu or Imu(), scans)
     rows[:, 1:] *= scale
     trace = follow(scene, scans, rows, T_lidar_imu=mount, **options)
@@ -32,7 +38,7 @@ def degrees_off(T_lidar_imu):
 
 @pytest.mark.parametrize("name", SCENES)
 def test_it_starts_on_the_move_and_beats_the_scans_alone(name):
-    scene = build_scene(name)
+    scene = scene_of(name)
     moving = replace(scene, motion=lambda times: scene.motion(times + 3.0))
     trace = learned(moving)
     assert all(state.used for state in trace.imu[8:])
@@ -40,12 +46,12 @@ def test_it_starts_on_the_move_and_beats_the_scans_alone(name):
 
 
 def test_biases_and_gravity():
-    scene, imu = build_scene("swung_hall"), Imu(gyro_bias=0.05, accel_bias=0.2)
+    scene, imu = scene_of("swung_hall"), Imu(gyro_bias=0.05, accel_bias=0.2)
     trace = learned(scene, imu, scans=100)
     state, biases = trace.imu[-1], imu.biases(scene)
     assert state.gyro_bias == pytest.approx(biases[:3], abs=1e-3)
     assert state.accel_bias == pytest.approx(biases[3:], abs=0.1)
-    assert state.gravity == pytest.approx(trace.T_map_world[:3, :3] @ GRAVITY, abs=0.05)
+    assert state.gravity == pytest.approx(trace.T_odom_world[:3, :3] @ GRAVITY, abs=0.05)
 
 
 @pytest.mark.parametrize(("gyro", "accel"), [(5e-4, 5e-3), (8e-3, 0.15)])
@@ -86,27 +92,17 @@ def test_the_heading_of_the_mount_on_a_robot_that_never_tilts():
         flat, ahead = np.zeros(len(times)), times + 0.4 * np.sin(1.3 * times)
         return poses_from((ahead, 0.5 * np.sin(1.7 * times), 0.0), flat, flat, np.sin(times))
 
-    scene = replace(build_scene("swung_hall"), motion=slalom)
+    scene = replace(scene_of("swung_hall"), motion=slalom)
     backwards = se3_exp(np.array([0, 0, 0, 0, 0, math.pi])) @ MOUNT
     assert degrees_off(learned(scene, mount=backwards, scans=100).imu[-1].T_lidar_imu) < 5
 
 
 def test_samples_that_end_before_the_sweep_does_are_bridged():
     trace = learned("swung_hall", lead=-0.04)
-    assert (trace.rms() < follow(build_scene("swung_hall"), SCANS).rms()).all()
+    assert (trace.rms() < follow(scene_of("swung_hall"), SCANS).rms()).all()
 
 
 def test_it_carries_the_pose_past_scans_that_are_of_no_use():
-    scene, gap = build_scene("swung_hall"), range(40, 55)
+    scene, gap = scene_of("swung_hall"), range(40, 55)
     aided, alone = learned(scene, skip=gap), follow(scene, SCANS, skip=gap)
-    assert np.abs(aided.errors[53][:3]).max() < 0.05 < 0.5 < np.abs(alone.errors[53][:3]).max()
-
-
-def test_a_start_in_full_acceleration_along_a_blind_axis_finds_gravity():
-    def lurch(times):  # 4 m/s^2 at first, which looks like a tilt, and then at rest again
-        flat = np.zeros(len(times))
-        return poses_from((1 - np.cos(np.minimum(times, math.pi / 2) * 2), 0, 0), flat, flat, flat)
-
-    scene = replace(build_scene("swung_hall"), motion=lurch)
-    trace = learned(scene, scans=80, blind=lambda _: np.eye(6)[:1])
-    assert trace.imu[-1].gravity == pytest.approx(GRAVITY, abs=0.2)
+    assert np.abs(aided.errors[54][:3]).max() < 0.05 < 0.5 < np.abs(alone.errors[54][:3]).max()

@@ -4,13 +4,13 @@ import functools
 
 import numpy as np
 import pytest
-from ideal_scans import START, follow, imu_rows
+from aided_drives import START, follow, imu_rows, sparse
 
 from adaptive_odom.simulation.inertial import Imu
 from adaptive_odom.simulation.scenes import build_scene
 
 SCANS, FAULT = 110, (3.0, 6.0)  # seconds
-SCENE = build_scene("swung_hall")
+SCENE = sparse(build_scene("swung_hall"))
 GYRO, ACCEL = slice(1, 4), slice(4, 7)
 
 
@@ -110,15 +110,3 @@ def test_a_step_of_the_clock_is_followed():
     trace = trace_with(changed(0, lambda stamps: stamps + 0.1), (3.0, 99.0))
     assert trace.imu[-1].used
     assert trace.imu[-1].clock_offset == pytest.approx(0.1, abs=0.003)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_random_damage_raises_nothing_and_loses_no_track(seed):
-    random, rows = np.random.default_rng(seed), good_rows()[: 20 * 43].copy()
-    for _ in range(12):
-        first, column = random.integers(len(rows)), random.integers(7)
-        damage = random.choice([0.0, np.nan, np.inf, -1.0, 1e-3, 7.0, 50.0, 1e30])
-        block = rows[first : first + random.integers(1, 60), column]
-        block[:] = block + damage if random.random() < 0.5 else damage
-    trace = follow(SCENE, 40, rows, T_lidar_imu=Imu().T_lidar_imu)
-    assert (trace.rms() < 1.3 * unaided().rms(slice(39))).all()

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ideal_scans import START, imu_rows
+from aided_drives import START, imu_rows
 
-from adaptive_odom.estimator.fusion.imu.grid import FIT, PHASES
-from adaptive_odom.estimator.fusion.imu.state import SIZE, InertialState
-from adaptive_odom.estimator.fusion.imu.strapdown import integrate
+from adaptive_odom.estimator.fusion.imu import strapdown
+from adaptive_odom.estimator.fusion.imu.block import SIZE, ImuBlock
+from adaptive_odom.estimator.fusion.imu.strapdown import FIT, PHASES
 from adaptive_odom.estimator.registration.ripple import Ripple
 from adaptive_odom.geometry import invert, se3_exp, se3_log, transform_points
 from adaptive_odom.simulation.inertial import GRAVITY, Imu
@@ -33,9 +33,12 @@ def state(scene):
     before, after = scene.motion(BEGIN + np.array([-1e-4, 1e-4])) @ IMU.T_lidar_imu
     pose, velocity = scene.motion(np.array([BEGIN]))[0], (after - before)[:3, 3] / 2e-4
     calibration = IMU.biases(scene), IMU.T_lidar_imu, IMU.clock_offset, 1.0, 1.0
-    return InertialState(
-        START + BEGIN, pose, velocity, GRAVITY, *calibration, np.zeros((SIZE, SIZE))
-    )
+    return ImuBlock(START + BEGIN, pose, velocity, GRAVITY, *calibration)
+
+
+def integrate(block, stamps, readings, elapsed, span, timed):
+    times, fit = strapdown.grid_times(elapsed, span), strapdown.fit_weights(span, timed)
+    return strapdown.integrate(block, stamps, readings, 0.005, times, fit)
 
 
 def path_of(step):
@@ -57,9 +60,7 @@ def test_the_derivatives_match_finite_differences(rows, state, error):
     size = 1e-3  # well above what a stamp in Unix time resolves
     nudges = [sign * size * np.eye(SIZE)[error] for sign in (0, 1, -1)]
     middle, *sides = (
-        integrate(
-            state.corrected(nudge, state.covariance), rows[:, 0], rows[:, 1:], 0.2, SWEEP, True
-        )
+        integrate(state.corrected(nudge), rows[:, 0], rows[:, 1:], 0.2, SWEEP, True)
         for nudge in nudges
     )
 

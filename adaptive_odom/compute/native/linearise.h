@@ -21,6 +21,7 @@ struct Hypothesis {
 struct FaintAxis {
   Vec3 linear, angular;
   float is_weak;  // 1 if they are very few
+  float is_bare;  // 1 if they are so few that corners could outweigh them
 };
 
 // What is the same for every hypothesis.
@@ -87,11 +88,13 @@ struct Component {
 // Noise tilts normals a little. Along an axis that little else constrains, those tilts would add
 // up to firm and false information, so they are taken out: equation (7).
 INLINE Component component_along(Vec3 direction, const Objective& objective,
-                                 const Hypothesis& hypothesis, const Query& query, float tilt2) {
+                                 const Hypothesis& hypothesis, const Query& query) {
   Vec3 slope = direction, removed[FAINT_AXES];
   float weakness = 0.0f;
   UNROLLED for (int i = 0; i < FAINT_AXES; ++i) {
     const FaintAxis& axis = objective.faint_axes[i];
+    // A thick plane spans a corner, and tilts along it as the points happen to be spread.
+    const float tilt2 = squared(NOISE_TILT) + axis.is_bare * query.match.bend;
     const Vec3 whole = axis.linear + cross(axis.angular, query.position);
     const float excess = squared(dot(direction, whole)) - tilt2 * dot(whole, whole);
     weakness = greater(weakness, axis.is_weak * excess);
@@ -113,10 +116,10 @@ INLINE Component component_along(Vec3 direction, const Objective& objective,
 
 // How much a match says that the pose is right. `fit` is from 0 to 1, whatever the kernel.
 INLINE Support support_of(const Match& found, float fit, bool is_weak, float radius2, float cell) {
-  const bool is_edge = found.kind == EDGE;
-  const float precision = either(is_edge, 1.0f, radius2 / (radius2 + found.variance));
+  const bool is_pole = found.pole > 0.0f;
+  const float precision = either(is_pole, 1.0f, radius2 / (radius2 + found.variance));
   // A coarse cell that straddles a corner looks like a plane across the weak axis.
-  const float sharpness = either(is_weak & !is_edge, squared(cell / found.cell), 1.0f);
+  const float sharpness = either(is_weak & !is_pole, squared(cell / found.cell), 1.0f);
   const float potential = found.stillness * precision;
   return {potential * fit, sharpness * potential * fit, sharpness * potential};
 }
@@ -143,10 +146,8 @@ INLINE Terms terms_of(const Objective& objective, const Hypothesis& hypothesis, 
   const bool is_edge = found.kind == EDGE, is_matched = found.kind != UNMATCHED;
   const Vec3 one = either(is_edge, perpendicular_to(found.axis), found.axis);
   const Vec3 other = either(is_edge, cross(found.axis, one), Vec3{});
-  // A thick plane spans a corner, and tilts along it as the points happen to be spread.
-  const float tilt2 = squared(NOISE_TILT) + objective.scene.bend_weight * found.bend;
-  const Component first = component_along(one, objective, hypothesis, query, tilt2);
-  const Component second = component_along(other, objective, hypothesis, query, tilt2);
+  const Component first = component_along(one, objective, hypothesis, query);
+  const Component second = component_along(other, objective, hypothesis, query);
   const float length2 = squared(first.residual) + squared(second.residual);
   const float pose_variance = greater(first.pose_variance, second.pose_variance);
   const bool is_weak = greater(first.weakness, second.weakness) > 0.0f;

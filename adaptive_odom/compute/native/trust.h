@@ -20,7 +20,6 @@ struct Surroundings {
   Vec3 long_axis;      // of the extent: the way along which traffic moves
   Vec3 short_axis;     // up, since scenes are wider than high
   float mature_scans;  // MATURE_SCANS, or as many as the map has
-  float bend_weight;   // 1; or 0 in a corridor, whose door frames are thick planes and all it has
   float edge_cell2;    // the cells in which edges are sought are larger than its root
   float column_variance;  // rad^2: how far beside an edge the nearest firing may be
 };

@@ -13,7 +13,7 @@ from adaptive_odom.estimator.fusion.health import ImuState, WheelState
 from adaptive_odom.estimator.fusion.imu import block, findings
 from adaptive_odom.estimator.fusion.imu.factor import MOST_LOSS, Forecast, ImuFactor
 from adaptive_odom.estimator.fusion.motion_model import MotionModel
-from adaptive_odom.estimator.fusion.observability import FALSE_SUPPORT, anchored, projector
+from adaptive_odom.estimator.fusion.observability import anchored, projector
 from adaptive_odom.estimator.fusion.prediction import INERTIAL, Prediction, Step, Use
 from adaptive_odom.estimator.fusion.propagator import Propagator
 from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
@@ -119,10 +119,10 @@ class Filter:
         posterior = Posterior(motion, scan, 0.0, self._dispute.message)
         self._was_blind = len(scan.blind_axes) > 0
         if self._was_blind:
-            before, state = state.covariance[POSE, POSE], anchored(state, scan.blind_axes)
-            blind = projector(scan.blind_axes)
-            drift = blind @ (state.covariance[DRIFT, DRIFT] - before) @ blind
-            posterior = posterior._replace(drift=drift)
+            whole = np.hstack([np.eye(6, DRIFT.start), projector(scan.blind_axes)])
+            drift = whole @ state.covariance[: DRIFT.stop, : DRIFT.stop] @ whole.T
+            posterior = posterior._replace(drift=drift - state.covariance[POSE, POSE])
+            state = anchored(state, scan.blind_axes)
         self.model.learn(last, motion)
         if self.imu and not self._dispute.holds_calibration:
             self.imu.review(last, state, scan.blind_axes)
@@ -216,7 +216,7 @@ class Filter:
         state = prior.corrected(error, covariance[: IMU.stop, : IMU.stop])
         if prediction.state is None:
             return state
-        is_seen = len(scan.blind_axes) == 0 and fit.support.certain[0] > FALSE_SUPPORT
+        is_seen = len(scan.blind_axes) == 0 and not fit.support.is_contested
         return self._with_wheels(state, prediction, step, error, is_seen)
 
     def _taught(

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from adaptive_odom.estimator.fusion.imu import block
-from adaptive_odom.estimator.fusion.state import DRIFT, IMU, POSE, State, of_imu
+from adaptive_odom.estimator.fusion.state import DRIFT, IMU, POSE, State, of_imu, resized
+from adaptive_odom.estimator.registration.motion import EXACT
 from adaptive_odom.estimator.registration.solver import INDEPENDENT_SHARE, Alignment
 from adaptive_odom.estimator.registration.support import NOISE_SHARE, principal_twists
 from adaptive_odom.geometry import Array, hat
@@ -19,7 +20,7 @@ HARMLESS_DEVIATION = 0.03  # m and m/s along a blind axis
 
 def blind_axes_of(fit: Alignment, is_adrift: bool) -> Array:
     """Equation (7): unit twists. `is_adrift` says that the prediction was cells off at best."""
-    if len(fit.support.weak_twists) == 0:
+    if not fit.support.has_weak_twist:
         return fit.blind_axes
     along_normals, displacement = fit.last.geometry
     strengths, twists = principal_twists(INDEPENDENT_SHARE * fit.last.hessian[:6, :6], displacement)
@@ -67,7 +68,7 @@ def anchored(state: State, blind_axes: Array) -> State:
         moved[of_imu(POSE), POSE] = -guessed
         moved[of_imu(block.VELOCITY), POSE] = hat(imu.velocity @ rotation) @ guessed[3:]
         moved[of_imu(block.GRAVITY), POSE] = hat(imu.gravity) @ rotation @ guessed[3:]
-    return state.mapped(moved)
+    return state.mapped(moved, resized(EXACT**2 * np.eye(6), len(moved)))
 
 
 def projector(axes: Array) -> Array:

@@ -61,8 +61,8 @@ class Report:
         """`inflation` takes the solver's covariance to an honest one."""
         covariance, blind = result.motion.covariance, result.scan.blind_axes
         if inflation < 1 and len(fit.rivals) + len(blind) == 0:  # only the scan's share is less
-            measured = covariance @ result.scan.information @ covariance
-            covariance = covariance - (1 - inflation) * measured
+            gained = (1 / inflation - 1) * covariance @ result.scan.information
+            covariance = np.linalg.solve(np.eye(18) + gained, covariance)
         motion = result.motion.with_covariance(covariance * max(inflation, 1.0))
         classes = [
             ResidualClass(learned.alpha, learned.c, count, histogram.copy())

@@ -83,7 +83,7 @@ class WheelFactor:
         every axis, and the wheels are judged.
         """
         residual, twist, jacobian, spread = self._innovation(state, reading)
-        used, roots, agrees = np.zeros(6, bool), np.ones(6), True
+        used, weights, agrees = np.zeros(6, bool), np.ones(6), True
         for part, witness in zip(_PARTS, (self.speed, self._turn), strict=True):
             distance = float(residual[part] @ np.linalg.solve(spread[part, part], residual[part]))
             weight = witness.weight(distance)
@@ -95,15 +95,16 @@ class WheelFactor:
                 evidence = MOST_GAIN * confirms if weight > 0.5 else -0.75 * CEILING
                 witness.add(evidence, distance if is_seen else None)
                 agrees &= weight > 0.5 and not witness.is_faulty and (confirms or part.start > 0)
-            used[part], roots[part] = weight > 0.01 and not witness.is_faulty, math.sqrt(weight)
+            used[part], weights[part] = weight > 0.01 and not witness.is_faulty, weight
+            spread[part, part] /= weight
         if is_seen is not None:
-            self._is_fresh, self._is_used = False, bool(used[0] and roots[0] ** 2 > 0.5)
+            self._is_fresh, self._is_used = False, bool(used[0] and weights[0] > 0.5)
         if is_seen:
-            self._learn(state, reading[0], residual, twist, roots**2 * used)
+            self._learn(state, reading[0], residual, twist, weights * used)
         if not used.any():
             return state
         free = free | among(WHEELS) if is_seen and agrees else free & ~among(WHEELS)
-        weight_matrix = np.linalg.inv(spread[used][:, used]) * roots[used] * roots[used, None]
+        weight_matrix = np.linalg.inv(spread[used][:, used])
         cross, weighted = state.covariance @ jacobian[used].T, weight_matrix @ residual[used]
         return state.corrected(*updated(state.covariance, cross, weight_matrix, weighted, free))
 

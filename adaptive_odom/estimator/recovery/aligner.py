@@ -24,7 +24,7 @@ JOLT_MAHALANOBIS = 1.0  # a fit that stays closer to its prior was not held back
 GAP_CELLS = 4.0  # a prediction that is in doubt by more is no guide to the right optimum
 ADRIFT_CELLS = 2.0  # from so uncertain a prediction, noise alone would settle a bare axis
 FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step
-FIRST_TRIES = 3  # scans that may be matched with the first, as traffic hides what stands still
+FIRST_SECONDS = 0.25  # for which scans may be matched with the first, as traffic hides what stands still
 PROBATION_SCANS = 3  # that may be kept out of the map in a row, while rivals fit them as well
 SUSPECT_SCANS = 2  # in a row, whose fit is refused for being both poor and far from the prediction
 SUSPECT_CELLS = 2.0  # what counts as far for that
@@ -94,7 +94,7 @@ class Aligner:
         self._first_steps.append((step, start.heading_for(motion)))
         is_real = step.support.certain[0] > FALSE_SUPPORT or search.has_followed_relief
         step, start = self._first_steps[-1 if is_real else 0]
-        if not is_real and len(self._first_steps) < FIRST_TRIES:
+        if not is_real and prior.stamp - start.stamp < FIRST_SECONDS:
             return start, False
         self._first_step = step
         work.map.clear()
@@ -112,7 +112,9 @@ class Aligner:
             fit = replace(fit, rivals=step.rivals, blind_axes=step.blind_axes)
         cell_size = self._work.problem.cell_size
         cells_off = fit.motion.distance_from(prior) / cell_size
-        overlap = self._overlap(fit, last)
+        # A vague fit that stays at the prediction is no worse than that, so little is asked of it.
+        is_harmless = fit.support.has_two_weak_axes and cells_off < 1
+        overlap = 0.0 if is_harmless else self._overlap(fit, last)
         is_suspect = cells_off > SUSPECT_CELLS and self.record.suspects(fit, overlap)
         if self.record.rejects(fit, overlap) or (is_suspect and self._lost_scans < SUSPECT_SCANS):
             self._lost_scans += 1
@@ -125,7 +127,7 @@ class Aligner:
         self._must_search = self.on_probation
         self.record.add(fit)
         is_adrift = prior.step_deviation(last) > ADRIFT_CELLS * cell_size
-        axes = blind_axes_of(fit, is_adrift or prediction.is_rolled)
+        axes = blind_axes_of(fit, is_adrift or (prediction.is_rolled and fit.support.is_contested))
         return fit if axes is fit.blind_axes else replace(fit, blind_axes=axes)
 
     @property

@@ -10,6 +10,7 @@ import numpy as np
 from adaptive_odom.estimator.registration.ripple import Ripple
 from adaptive_odom.geometry import Array, invert, se3_exp, se3_log
 
+EXACT = 1e-5  # m and rad: the deviation of a pose that defines the map
 LONGEST_COAST = 5.0  # seconds; past that, the last velocity says nothing
 MOST_SPEED, MOST_TURN_RATE = 120.0, 30.0  # m/s and rad/s
 
@@ -48,7 +49,7 @@ class Motion:
     ) -> Motion:
         """The motion at the scan that begins a map, whose pose is exact by definition."""
         rates = np.concatenate([np.zeros(6) if twist is None else twist, np.zeros(6)])
-        deviations = np.concatenate([np.full(6, 1e-5), twist_deviations, FIRST_ACCELERATION])
+        deviations = np.concatenate([np.full(6, EXACT), twist_deviations, FIRST_ACCELERATION])
         return cls(stamp, pose, rates, np.diag(deviations**2))
 
     @property

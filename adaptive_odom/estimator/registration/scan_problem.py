@@ -11,7 +11,7 @@ from adaptive_odom.compute.layout import CONSTANTS, dtype_of, vectors_of
 from adaptive_odom.estimator.registration.feature_map import FeatureMap
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sums import BINS, TERMS, Linearisation, unpack
-from adaptive_odom.estimator.registration.support import Support
+from adaptive_odom.estimator.registration.support import WEAK_SHARE, Support
 from adaptive_odom.estimator.registration.surroundings import Surroundings
 from adaptive_odom.estimator.registration.thinning import MAX_PATCHES, ThinnedScan, rays_of
 from adaptive_odom.geometry import Array, adjoint
@@ -44,7 +44,7 @@ class ScanProblem:
         )
         self.objective, hypothesis = args.objective, floats_of(args.hypothesis)
         self._motion, self._covariance = np.split(hypothesis, [-len(COVARIANCE_ENTRIES)])
-        self._faint_axes = floats_of(self.objective.faint_axes).reshape(-1, 7)
+        self._faint_axes = floats_of(self.objective.faint_axes).reshape(-1, 8)
         self._scan_normal = floats_of(self.objective.scan_normal)
         self._weights = floats_of(self.objective.weights).reshape(-1, BINS)
         self._surroundings = Surroundings(self.objective.scene)
@@ -113,12 +113,14 @@ class ScanProblem:
         if self.map.scans % SPIN_AXIS_INTERVAL == 1:
             self._surroundings.find_pattern(rays_of(self.fitted_queries()["patch"]))
         self._surroundings.add_scan(mapped.extent * self.reach**2, motion.pose[:3, 3])
-        weak, pose = support.weak_twists, motion.pose.copy()
-        faint = np.vstack([weak, support.faint_shifts])[: len(self._faint_axes)]
+        (twists, shares), pose = support.faint_twists, motion.pose.copy()
         pose[:3, 3] -= self.map.origin
         self._faint_axes[:] = 0.0
-        self._faint_axes[: len(faint), :6], self._faint_axes[: len(weak), 6] = faint @ adjoint(pose).T, 1
-        wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if len(weak) else 1.0)
+        if count := min(len(twists), len(self._faint_axes)):
+            bare = self._surroundings.corners_matter_below
+            rows = np.column_stack([twists @ adjoint(pose).T, shares < WEAK_SHARE, shares < bare])
+            self._faint_axes[:count] = rows[:count]
+        wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if support.has_weak_twist else 1.0)
         self._chance = min(self._chance * min(wanted / queries, 2.0), 1.0)
 
     def fitted_queries(self) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from dataclasses import dataclass
@@ -12,9 +13,11 @@ from adaptive_odom.estimator.registration.sums import Linearisation
 from adaptive_odom.geometry import Array
 
 WEAK_SHARE, FAINT_SHARE = 0.05, 0.15  # of the whole, below which an axis is weak or faint
-WEAK_TURN_SHARE = 0.01  # less, since a turn is often held by many slight tilts that are real
+FREE_TURN_SHARE = 0.01  # less, since a turn is often held by many slight tilts that are real
+CONTESTED_AGREEMENT = 0.7
 BARE_SHARE = 0.02  # of what holds the pose across a passage, below which noise holds it along
 NOISE_SHARE = 2e-3  # per query: what noise in the normals gives an axis that nothing constrains
+_SHIFTS = np.eye(3, 6)
 _RAISED = 1 + 1e-5 * np.eye(6)  # by more than float32 rounds
 
 
@@ -66,6 +69,11 @@ class Support:
         return self.certain[0] < BARE_SHARE * self.certain[1]
 
     @property
+    def is_contested(self) -> bool:
+        """Whether few matches constrain the weakest axis and many dissent, as among traffic."""
+        return self.certain[0] < 2 * NOISE_SHARE and self.agreements[0] < CONTESTED_AGREEMENT
+
+    @property
     def weakest_twist(self) -> Array:
         return np.concatenate([self.axes[0], np.zeros(3)])
 
@@ -77,27 +85,27 @@ class Support:
         return self.shares[1] < WEAK_SHARE * sum(self.shares)
 
     @property
-    def faint_shifts(self) -> Array:
-        """(k, 6): not weak, but noise in the normals could still outweigh what constrains them."""
-        total = sum(self.shares)
-        is_faint = [WEAK_SHARE * total <= share < FAINT_SHARE * total for share in self.shares]
-        shifts: Array = self.axes[is_faint] @ np.eye(3, 6)
-        return shifts
+    def has_weak_twist(self) -> bool:
+        return min(self.faint_twists[1].tolist(), default=1.0) < WEAK_SHARE
 
     @functools.cached_property
-    def weak_twists(self) -> Array:
-        """(k, 6): the weak shifts, and any turn that moves the points only along their surfaces."""
+    def faint_twists(self) -> tuple[Array, Array]:
+        """The (k, 6) motions that move the points mostly along their surfaces, and the share of the
+        support that each has: shifts, and any turn that is all but free. The weakest are first.
+        """
         along_normals, displacement = self.linearisation.geometry
-        shifts = np.eye(6)[: sum(share < WEAK_SHARE * sum(self.shares) for share in self.shares)]
-        shifts[:, :3] = self.axes[: len(shifts)]
-        shares, twists = principal_twists(along_normals, displacement)
-        if shares[0] > WEAK_TURN_SHARE:
-            return shifts
-        twists = twists[shares < WEAK_TURN_SHARE]
-        # Of their span, what is left once the shifts are taken out.
-        twists -= twists @ displacement @ shifts.T @ shifts / (displacement[0, 0] + 1e-9)
-        sizes, mixes = np.linalg.eigh(twists @ displacement @ twists.T)
-        return np.vstack([shifts, mixes.T[sizes > 0.5] @ twists])
+        shares = np.array(self.shares) / max(sum(self.shares), 1e-12)
+        twists, shares = self.axes[shares < FAINT_SHARE] @ _SHIFTS, shares[shares < FAINT_SHARE]
+        with contextlib.suppress(np.linalg.LinAlgError):  # as good as always, and quick to tell
+            np.linalg.cholesky(along_normals - FREE_TURN_SHARE * displacement)
+            return twists, shares
+        least, free = principal_twists(along_normals, displacement)
+        free, shifts = free[least < FREE_TURN_SHARE], twists[shares < WEAK_SHARE]
+        # Of their span, what is left once the weak shifts are taken out.
+        free -= free @ displacement @ shifts.T @ shifts / (displacement[0, 0] + 1e-9)
+        sizes, mixes = np.linalg.eigh(free @ displacement @ free.T)
+        turns = mixes.T[sizes > 0.5] @ free
+        return np.vstack([turns, twists]), np.concatenate([np.zeros(len(turns)), shares])
 
 
 def principal_twists(matrix: Array, metric: Array) -> tuple[Array, Array]:

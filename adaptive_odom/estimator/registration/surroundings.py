@@ -20,6 +20,7 @@ WIDEST_WAY = 10.0  # m to one side: what is farther off than this does not trave
 # rim draws lines on walls, so an edge has to stand clear in cells larger than this, in metres.
 CONE_LIKE, CONE_EDGE_CELL = 0.85, 0.7
 SAME_FIRING, LEAST_COLUMN_VARIANCE = 1e-3, 3e-6  # rad and rad^2
+CONE_SHARE = 0.05
 _UPPER = [0, 1, 2, 4, 5, 8]
 
 
@@ -33,6 +34,7 @@ class Surroundings:
 
     def reset(self) -> None:
         self._positions.clear()
+        self.corners_matter_below = 0.0
         self._struct.column_variance = LEAST_COLUMN_VARIANCE
         self._extent[:] = LEAST_EXTENT.take(_UPPER)
         self._step[:], self._spin_axis[:] = 0.0, (0.0, 0.0, 1.0)
@@ -45,8 +47,10 @@ class Surroundings:
         self._extent[:] = extent.take(_UPPER)
         sizes, axes = np.linalg.eigh(extent)
         self._struct.breadth, self._long_axis[:] = min(sizes[1], WIDEST_WAY**2), axes[:, 2]
-        is_corridor = sizes[1] < CORRIDOR**2 < sizes[2] and not self._struct.edge_cell2
-        self._struct.bend_weight = not is_corridor
+        # The share of the support below which thick planes are not believed along an axis. A
+        # corridor's door frames are such planes and all that it has, and a cone has few to spare.
+        in_the_round = 0.0 if sizes[1] < CORRIDOR**2 < sizes[2] else 1.0
+        self.corners_matter_below = CONE_SHARE if self._struct.edge_cell2 else in_the_round
         floats_of(self._struct.short_axis)[:] = axes[:, 0]
         self._positions.append(position)
         self._struct.mature_scans = len(self._positions)

@@ -135,7 +135,7 @@ INLINE Totals extent_of(Vec3 ray, float reach) {
 struct Terms {
   Row first, second, across;  // the second is an edge's, and the third a 2D laser's
   Totals totals;
-  float residual2, say;  // for the histogram
+  float residual2, say;  // for the histogram; the second is its weight but for the kernel, up to 1
   float weight;          // the kernel's, as a share of a perfect fit's
 };
 
@@ -186,7 +186,7 @@ INLINE Terms terms_of(const Objective& objective, const Hypothesis& hypothesis, 
           row_of(point, time, across, across, height, weight, support),
           totals,
           length2 / relative,
-          matched,
+          either(is_near, found.trust * lesser(2.0f / relative, 1.0f), 0.0f),
           lesser(robust / greater(perfect, 1e-30f), 1.0f)};
 }
 

@@ -65,7 +65,7 @@ class Report:
             covariance = np.linalg.solve(np.eye(18) + gained, covariance)
         motion = result.motion.with_covariance(covariance * max(inflation, 1.0))
         classes = [
-            ResidualClass(learned.alpha, learned.c, count, histogram.copy())
+            ResidualClass(learned.alpha, learned.c, count, histogram * count / max(histogram.sum(), 1e-6))
             for learned, count, histogram in zip(
                 fit.fits, fit.last.counts, fit.last.histograms, strict=True
             )

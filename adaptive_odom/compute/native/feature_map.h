@@ -87,16 +87,19 @@ INLINE void enlist(const MapView& map, int level, Arrival& arrival, int index) {
   if (arrival.next == 0) arrival.slot = slot;
 }
 
+INLINE Arrival arrival_of(const PlacePatchesArgs& args, int index) {
+  const Patch& patch = args.patches[index];
+  const Motion& motion = args.motion;
+  const Vec3 mean = patch.shape.mean;
+  const Vec3 placed = to_map(motion, patch.time == 0.0f ? mean : deskew(motion, mean, patch.time));
+  const Gaussian shape = {patch.shape.mass, placed, rotate(motion.rotation, patch.shape.spread)};
+  return {shape, to_map(motion, patch.sensor), 0, -1};
+}
+
 // One item per patch.
 INLINE void place_patches(const PlacePatchesArgs& args, int index) {
-  const Patch& patch = args.patches[index];
-  Arrival& arrival = args.arrivals[index];
-  arrival.slot = -1;
-  arrival.shape = {patch.shape.mass,
-                   to_map(args.motion, deskew(args.motion, patch.shape.mean, patch.time)),
-                   rotate(args.motion.rotation, patch.shape.spread)};
-  arrival.sensor = to_map(args.motion, patch.sensor);
-  enlist(args.map, args.map.finest_level, arrival, index);
+  args.arrivals[index] = arrival_of(args, index);
+  enlist(args.map, args.map.finest_level, args.arrivals[index], index);
 }
 
 // Raw moments about a nearby point. In double, the order of summing does not show in a float.

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from adaptive_odom.estimator.fusion.motion_model import MotionModel
 from adaptive_odom.estimator.fusion.observability import FALSE_SUPPORT, blind_axes_of
 from adaptive_odom.estimator.fusion.prediction import Prediction
@@ -27,7 +29,7 @@ FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on th
 FIRST_SECONDS = 0.25  # for which scans may be matched with the first, as traffic hides what stands still
 PROBATION_SCANS = 3  # that may be kept out of the map in a row, while rivals fit them as well
 SUSPECT_SCANS = 2  # in a row, whose fit is refused for being both poor and far from the prediction
-SUSPECT_CELLS = 2.0  # what counts as far for that
+SUSPECT_CELLS, SUSPECT_TURN = 2.0, 0.35  # what counts as far for that; the second is in rad
 SWUNG_TURN, SWUNG_PAGES = 2.0, (1, 3, 5)  # rad of deviation, and the further pages then
 LOST_SCANS = 4  # in a row, each searched for in the old map, before a new one is begun
 
@@ -116,7 +118,10 @@ class Aligner:
         is_harmless = fit.support.has_two_weak_axes and cells_off < 1
         overlap = 0.0 if is_harmless else self._overlap(fit, last)
         is_suspect = cells_off > SUSPECT_CELLS and self.record.suspects(fit, overlap)
-        if self.record.rejects(fit, overlap) or (is_suspect and self._lost_scans < SUSPECT_SCANS):
+        # A room fits itself turned, poorly. A new map at the prediction is then the smaller error.
+        turn = prior.correction_to(fit.motion)[3:6] if self.record.is_below_par(fit) else np.zeros(3)
+        is_spun = turn @ turn > SUSPECT_TURN**2 + 4 * prior.covariance[3:6, 3:6].trace()
+        if self.record.rejects(fit, overlap) or is_spun or (is_suspect and self._lost_scans < SUSPECT_SCANS):
             self._lost_scans += 1
             self._must_search = True
             return None

@@ -17,7 +17,9 @@ LEVELS, LOWEST_LEVEL = CONSTANTS["MAP_LEVELS"], CONSTANTS["LOWEST_LEVEL"]
 HIGHEST_LEVEL = 7
 ORIGIN_STEP = 2.0**HIGHEST_LEVEL  # moving the origin by this keeps every grid in place
 PAGES = CONSTANTS["MAP_SLOTS"] // CONSTANTS["PAGE_SLOTS"]
-PAGES_PRUNED_PER_SCAN = PAGES // 16  # a little each scan, so that no scan is slow
+# A little each scan, so that no scan is slow: all of them while the sensor travels this share of
+# the radius, within these bounds.
+PRUNING_WAY, FEWEST_PAGES, MOST_PAGES = 0.4, PAGES // 64, PAGES // 16
 _REVISIONS = itertools.count(1)
 
 
@@ -32,7 +34,7 @@ class FeatureMap:
         self._prune.radius = radius
         self.view = self._place.map
         backend.bind(self.view, cells=self._cells)
-        self.origin = np.zeros(3)
+        self.origin, self._place_before = np.zeros(3), [0.0, 0.0, 0.0]
         self.scans, self.view.revision = 0, next(_REVISIONS)
 
     @property
@@ -62,8 +64,11 @@ class FeatureMap:
         for level in range(self.view.finest_level, self.view.finest_level + LEVELS):
             self._merge.level = level
             self._backend.launch("merge_arrivals", scan.count, self._merge)
-        self._prune.first_page = self.scans * PAGES_PRUNED_PER_SCAN % PAGES
-        self._backend.launch("prune_map", PAGES_PRUNED_PER_SCAN, self._prune)
+        place = motion.pose[:3, 3].tolist()
+        due = PAGES * math.dist(place, self._place_before) / (PRUNING_WAY * self._prune.radius)
+        pages = int(min(max(due, FEWEST_PAGES), MOST_PAGES, PAGES - self._prune.first_page))
+        self._backend.launch("prune_map", pages, self._prune)
+        self._prune.first_page, self._place_before = (self._prune.first_page + pages) % PAGES, place
 
     def points(self) -> Array:
         """The means of the finest cells."""

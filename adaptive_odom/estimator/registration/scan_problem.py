@@ -42,6 +42,7 @@ class ScanProblem:
         args = self._args = backend.arguments(
             "linearise", queries=self._queries, query_count=self._count
         )
+        backend.bind(args, sums=self._sums[0], next_sums=self._sums[1])
         self.objective, hypothesis = args.objective, floats_of(args.hypothesis)
         self._motion, self._covariance = np.split(hypothesis, [-len(COVARIANCE_ENTRIES)])
         self._faint_axes = floats_of(self.objective.faint_axes).reshape(-1, 8)
@@ -91,7 +92,7 @@ class ScanProblem:
         self._covariance[:] = covariance.take(COVARIANCE_ENTRIES)
         self.use_kernels(fits)
         self._sums.reverse()
-        self.backend.bind(self._args, sums=self._sums[0], next_sums=self._sums[1])
+        self._args.sums, self._args.next_sums = self._args.next_sums, self._args.sums
         self.backend.launch("linearise", max(self.queries, 1), self._args)
         sums = unpack(self.backend.download(self._sums[0]))
         self.queries = int(sums.total("queries"))

@@ -24,6 +24,11 @@ class Calibrator:
         self.is_fresh = True  # the state's block is out of date, or there is none
         self.scans = self._reviewed = self._started = 0
 
+    @property
+    def age(self) -> int:
+        """Of the block, in scans."""
+        return self.scans - self._started
+
     def first_block(self, pose: Array, now: float) -> tuple[ImuBlock, Array]:
         self.accel_unit, force = screening.accel_unit(self._samples, now)
         return first_block(pose, self.calibration, self.accel_unit, force)
@@ -40,7 +45,7 @@ class Calibrator:
     def review(self, block: ImuBlock | None, now: float, is_obstructed: bool) -> None:
         """After each scan. It runs while no sample is of use, too: a wrong unit may be the cause."""
         self.scans += 1
-        gyro, accel, age = self._gyro, self._accel, self.scans - self._started
+        gyro, accel, age = self._gyro, self._accel, self.age
         is_trusted = gyro.is_trusted and accel.is_trusted and self.accel_unit > 0
         # The interval grows with the block's age, as a review costs about as much as a scan.
         longest = TRUSTED_REVIEW_SCANS if is_trusted else UNSURE_REVIEW_SCANS

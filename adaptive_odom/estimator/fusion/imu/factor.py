@@ -31,6 +31,7 @@ SEED_VELOCITY = 0.1  # m/s, beyond the deviation of the twist that the IMU's vel
 MOST_LOSS = 8.0  # of evidence from one scan, so that one glitch is forgiven
 LEAST_RIPPLE = 1e-3  # rad; a smaller one does not show in the fit of two scans
 TURN_BLIND = 0.01  # a unit blind axis with a larger angular part hides a turn
+NOISE_SCANS = 64  # after so many the noise has settled, and is learned for a quarter of the time
 FREEDOM = 8.0  # of Student's t, by which predictions are compared: scans have bad moments too
 CONVERGING = 4.0  # times longer innovations are ordinary, until the calibration has been found
 UNSEEN = np.eye(3)  # per m^2 and rad^2: the information that stands for a blind axis's
@@ -138,7 +139,8 @@ class ImuFactor:
                 disturbance[part, part] = (1 / weight - 1) / distance * np.outer(miss, miss)
                 least = min(least, weight)
             witness.add(max(evidence[index], -MOST_LOSS), None if is_disputed else distance)
-        if not is_disputed:
+        age = self.calibrator.age
+        if not is_disputed and (age < NOISE_SCANS or age % NOISE_SCANS < NOISE_SCANS / 4):
             cross, weighted = forecast.covariance[: block.SIZE, block.SIZE :], aided.weighted
             learned = forecast.jacobian, forecast.sources, cross, aided.weight
             self.noise.learn(*learned, math.sqrt(least) * weighted)

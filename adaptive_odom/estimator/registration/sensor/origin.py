@@ -14,7 +14,6 @@ import numpy as np
 from adaptive_odom.estimator.registration.flat import has_depth
 from adaptive_odom.estimator.registration.point_times import sample_rows
 from adaptive_odom.geometry import Array
-from adaptive_odom.scan import is_return
 
 MOST_POINTS, MOST_STEPS, FEWEST_STEPS = 20_000, 1000, 100
 GRID = 0.02  # m; points are sorted along a Z-order curve this fine
@@ -53,8 +52,9 @@ def origin_of(points: Array) -> Origin:
 
 
 def _returns_of(points: Array) -> Array:
-    points = points[is_return(points)]
-    near: Array = points[np.abs(points).max(axis=1, initial=0.0) < GRID * 2**15]
+    with np.errstate(all="ignore"):
+        squares = np.einsum("ij,ij->i", points, points)
+        near: Array = points.compress((squares > 0) & (squares < (GRID * 2**15) ** 2), axis=0)
     return near
 
 
@@ -65,7 +65,7 @@ def _lies_on_floor(sample: Array) -> bool:
 
 
 def _apex_of(points: Array) -> Array | None:
-    """None unless cones fit exactly about the frame's origin, or far better elsewhere."""
+    """None unless cones fit about the frame's origin, or far better elsewhere."""
     middles, steps = _steps_between_neighbours(points)
     if len(steps) < FEWEST_STEPS:
         return None
@@ -73,7 +73,7 @@ def _apex_of(points: Array) -> Array | None:
     found = np.linalg.eigh(steps.T @ steps)[1][:, 0]
     axes = [Z_AXIS] + [np.copysign(1.0, found[2]) * found] * bool(abs(found[2]) < SAME_AXIS)
     own_misfit = min(_fit_cones(middles, steps, axis, None)[1] for axis in axes)
-    if own_misfit < CLEARLY_BETTER * LEAST_MISFIT:
+    if own_misfit < MOST_MISFIT / CLEARLY_BETTER:
         return np.zeros(3)
     # Points crowd round the sensor. A floor is a cone too, so the starts keep off it.
     centre = np.median(middles, axis=0)
@@ -91,8 +91,9 @@ def _rms_range(rays: Array) -> float:
 def _steps_between_neighbours(points: Array) -> tuple[Array, Array]:
     """Their middles and unit directions. Most lie along a scan line, where points are densest."""
     if len(points) > MOST_POINTS:  # whole cubic metres are left out, so that neighbours stay
-        lots = np.floor(points).astype(np.int64) @ (73856093, 19349663, 83492791) % 1021
-        points = points[lots < 1021 * MOST_POINTS / len(points)]
+        x, y, z = np.floor(points).astype(np.int32).T
+        lots = (7919 * x + 6271 * y + 3571 * z) % 1021
+        points = points.compress(lots < 1021 * MOST_POINTS / len(points), axis=0)
     cells = np.floor(points / GRID).astype(np.int64) + 2**15
     for shift, mask in (16, 0xFF0000FF), (8, 0xF00F00F00F), (4, 0xC30C30C30C3), (2, 0x249249249249):
         cells = (cells | cells << shift) & mask
@@ -118,8 +119,9 @@ def _fit_cones(
         residuals = across @ axis
         by_apex = (outward * (axis - sines * rays) + sines * across) / ranges * (start is not None)
         jacobian = np.hstack([by_apex, across - residuals[:, None] * axis])
-        cosines = np.sqrt(1 - sines[:, 0] ** 2)  # or every step near the axis would fit
-        misfit = max(float(np.median(np.abs(residuals) / cosines)), LEAST_MISFIT)
+        cosines = np.sqrt(1 + LEAST_MISFIT - sines[:, 0] ** 2)  # or every step near the axis would fit
+        middle = len(residuals) // 2
+        misfit = max(float(np.partition(np.abs(residuals) / cosines, middle)[middle]), LEAST_MISFIT)
         weighted = jacobian.T / (cosines + np.square(residuals / misfit) / cosines) ** 2
         step = np.linalg.solve(weighted @ jacobian + 1e-6 * np.eye(6), -weighted @ residuals)
         apex, axis = apex + step[:3], (axis + step[3:]) / np.linalg.norm(axis + step[3:])

@@ -22,8 +22,6 @@ from adaptive_odom.estimator.registration.workspace import Workspace
 from adaptive_odom.geometry import Array, invert, se3_exp
 from adaptive_odom.robust import make_kernel
 
-NO_VELOCITY = "the first scans show too little that stands still: the pose is predicted"
-
 
 class Pipeline:
     def __init__(self, config: Config, backend: Backend) -> None:
@@ -71,12 +69,9 @@ class Pipeline:
             self.begin_map(scan, Motion.anchored(prior.stamp, last.pose))
             self._unmeasured = prior.stamp - last.stamp
             return report.between_sweeps(prior, last)
-        aligner.retries, is_late_start = 0, aligner.record.is_empty and aligner.has_tried
+        aligner.retries = 0
         if aligner.record.is_empty and not self.filter.knows_velocity:
-            last, is_final = self._first_velocity(scan, last, prediction, sweep.duration)
-            if not is_final:
-                report.retries, (guess, _) = aligner.retries, self.filter.model.predict(last, sweep.end)
-                return report.predicted(guess, Status.DEGENERATE, NO_VELOCITY)
+            last = self._first_velocity(scan, last, prediction, sweep.duration)
             prediction = self.filter.predict(sweep.end, sweep.duration)
 
         fit = aligner.align(scan, last, prediction, self.filter.model)
@@ -84,8 +79,6 @@ class Pipeline:
         if fit is None:
             return report.predicted(prediction.prior, Status.LOST, self._lost(scan, prediction))
         posterior = self.filter.correct(prediction, fit)
-        if is_late_start:
-            posterior = posterior._replace(dispute="the step makes up for the first, guessed poses")
         self._level(report)
         report.lap("align")
         if not aligner.on_probation:
@@ -99,18 +92,16 @@ class Pipeline:
 
     def _first_velocity(
         self, scan: ThinnedScan, last: Motion, prediction: Prediction, duration: float
-    ) -> tuple[Motion, bool]:
+    ) -> Motion:
         imu, prior = self.filter.imu, prediction.unaided
         ripples = imu.first_ripples((last.stamp, prior.stamp), duration) if imu else None
-        start, is_final = self._aligner.first_velocity(last, scan, prior, ripples)
-        if not is_final:
-            return start, False
+        start = self._aligner.first_velocity(last, scan, prior, ripples)
         self.filter.begin(start)
         # The frame is that of the first cloud, which may have been only part of a sweep.
         if self._unmeasured:
             step = start.pose @ se3_exp(self._unmeasured * start.twist) @ invert(start.pose)
             self.T_odom_map, self._unmeasured = self.T_odom_map @ step, 0.0
-        return start, True
+        return start
 
     def _add_to_map(self, sweep: Sweep, scan: ThinnedScan, fit: Alignment, motion: Motion) -> None:
         work = self.work

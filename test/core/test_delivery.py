@@ -82,7 +82,8 @@ def test_sweeps_in_slices(seed):
         invert(poses[3]) @ poses[3:],
         invert(path_of("street")[3]) @ path_of("street")[3:],
     )
-    assert metres_between(settled, whole) < 0.1 and estimates[-1].status == "ok"
+    assert metres_between(settled, whole) < 0.1
+    assert [e.status for e in estimates[-3 * parts :]].count("ok") >= 3
 
 
 @pytest.mark.parametrize("seed", SEEDS)

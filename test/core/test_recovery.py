@@ -100,7 +100,8 @@ def test_a_dead_stop_from_10_m_per_s():
 def test_a_wild_velocity_does_not_outlast_the_lost_track(twist):
     odometry = Odometry(CONFIG)
     drive("street", range(20, 25), odometry)
-    odometry._motion = replace(odometry._motion, rates=np.r_[twist, np.zeros(6)])
+    fusion = odometry._pipeline.filter
+    fusion.begin(replace(fusion.state.motion, rates=np.r_[twist, np.zeros(6)]))
     estimates, truth = drive("street", range(25, 35), odometry)
     assert [estimate.status for estimate in estimates[5:]] == 5 * [Status.OK]
     step, true_step = invert(estimates[5].pose) @ estimates[9].pose, invert(truth[5]) @ truth[9]

@@ -38,7 +38,7 @@ def gaussian(shape):
 
 def thinned(work, points, times):
     work.problem._chance = 1.0  # every patch is a query
-    work.problem.objective.scene.edge_cell2 = 0.0  # as for a spinning sensor
+    work.problem.objective.scene.edge_scans = 0.0  # as for a spinning sensor
     scan = work.thinner.thin(Sweep.of(points, 0.0, times, True), work.last_scan)
     return scan, [(gaussian(p["shape"]), float(p["time"])) for p in scan.patches[: scan.count]]
 

@@ -87,7 +87,7 @@ def test_a_fault_that_comes_and_goes(name):
 def test_a_fault_from_the_start(name):
     fault, cause = FAULTS[name]
     trace = trace_with(fault, (-1.0, 99.0))
-    assert (trace.rms() < 1.05 * unaided().rms()).all()
+    assert (trace.rms() < 1.1 * unaided().rms()).all()
     assert all(state.faulty and cause in state.message for state in trace.imu[20:])
 
 

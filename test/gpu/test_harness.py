@@ -28,8 +28,7 @@ MUTATIONS = {
         "data race in global memory.* of launch_voxelise",
     ),
     "atomic in shared memory": (
-        ("tile_add(int* at, int value) { return atomicAdd(at, value);",
-         "tile_add(int* at, int value) { return (*at += value) - value;"),
+        ("atomic_add(&tile.more_rows, 1)", "tile.more_rows++"),
         "data race in shared memory",
     ),
     "first barrier": (("  __syncthreads();\n}", "}"), SHARED_RACE),

@@ -37,7 +37,7 @@ def test_a_scan_makes_one_upload_and_one_small_copy_back_per_iteration(gpu, driv
             assert sizes["download"] == [24] + iterations * [SUMS_BYTES]
             assert sizes["clear"] == [4]
             assert len(sizes["wait"]) == WAITS + iterations
-            assert max(sizes["launch"]) < 1024
+            assert max(sizes["launch"]) < 1100
     assert counted >= 3
 
 

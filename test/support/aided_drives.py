@@ -54,6 +54,12 @@ class Trace:
         return np.sqrt(np.square(self.errors[chosen]).reshape(-1, 2, 3).sum(axis=2).mean(axis=0))
 
     @property
+    def jitter(self):
+        """The same of the steps, once the first two seconds are over."""
+        steps = np.diff(self.errors[20:], axis=0)
+        return np.sqrt(np.square(steps).reshape(-1, 2, 3).sum(axis=2).mean(axis=0))
+
+    @property
     def silent_steps(self):
         """How many say `ok` although they add over 5 cm to the error."""
         added = np.linalg.norm(np.diff(self.errors[:, :3], axis=0), axis=1)

@@ -56,7 +56,7 @@ def neighbourhood(cells_by_index, size, point):
 
 def normal_equations(queries, pose, rates, weight_tables, typical_variance, typical_trust):
     """Queries are (point, time, match), and the pose is free of doubt."""
-    hessian, gradient, squares = np.zeros((18, 18)), np.zeros(18), ([], [])
+    hessian, gradient, histograms = np.zeros((18, 18)), np.zeros(18), np.zeros((2, 80))
     for point, time, match in queries:
         local = deskew(point, time, rates)
         offset = pose[:3, :3].T @ (transform_points(pose, local) - match["anchor"])
@@ -64,11 +64,13 @@ def normal_equations(queries, pose, rates, weight_tables, typical_variance, typi
         projection = np.eye(3) - along if match["kind"] else along
         relative = match["variance"] / typical_variance
         square = offset @ projection @ offset / relative
-        squares[match["kind"]].append(square)
+        node = histogram_of(np.array([square]))
+        histograms[match["kind"]] += node * int(256 * match["trust"] * min(2 / relative + match["kind"], 1))
         trust = match["trust"] / typical_trust * (10 if match["pole"] else 1)
         weight = trust / relative * weights_at(np.array([square]), weight_tables[match["kind"]])[0]
         by_pose = np.hstack([np.eye(3), -hat(local)])
         jacobian = np.hstack([by_pose, time * by_pose, time**2 / 2 * by_pose])
         hessian += weight * jacobian.T @ projection @ jacobian
         gradient += weight * jacobian.T @ projection @ offset
-    return hessian, gradient, [histogram_of(np.array(s)) for s in squares]
+    counts = np.bincount([match["kind"] for _, _, match in queries])
+    return hessian, gradient, histograms * (counts / histograms.sum(axis=1))[:, None]

@@ -186,7 +186,7 @@ INLINE Terms terms_of(const Objective& objective, const Hypothesis& hypothesis, 
           row_of(point, time, across, across, height, weight, support),
           totals,
           length2 / relative,
-          either(is_near, found.trust * lesser(2.0f / relative, 1.0f), 0.0f),
+          either(is_near, found.trust * either(is_edge, 1.0f, lesser(2.0f / relative, 1.0f)), 0.0f),
           lesser(robust / greater(perfect, 1e-30f), 1.0f)};
 }
 

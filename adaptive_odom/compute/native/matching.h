@@ -13,11 +13,10 @@ constexpr float LEAST_SPREAD = 0.21f;     // cells; what spreads less along an a
 constexpr float RIBBON = 0.03f;           // m; range noise alone makes a scan line this wide
 constexpr float THICKEST_EDGE = 0.2f;     // m, as a standard deviation: a trunk
 constexpr float EDGE_UPRIGHT = 0.75f;     // the squared cosine to the spin axis: 30 degrees
-constexpr float FIRINGS = 48.0f;  // an edge needs two to a cell, or each would be one by itself
 constexpr float POLE_CLEARANCE = 2.0f;    // m; an edge this far from all else is part of no vehicle
 constexpr float BEAM_SCATTER = 1e-3f;     // rad; how far a beam's points stray from its cone
 constexpr float BACK_FACE_TRUST = 0.05f;  // seen from behind, a surface is a thin wall's other face
-constexpr int CORRIDOR = 2;          // m to one side, at most
+constexpr float CORRIDOR = 2.0f;          // m to one side, at most
 constexpr float STRIP = 0.2f;             // m, as a standard deviation across it
 constexpr float STRIP_TILT = 0.6f;  // the squared cosine of its normal to the way: not an end wall
 constexpr float STRIP_FACING = 0.3f;  // the same to the spin axis: not a side wall
@@ -132,7 +131,7 @@ INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, co
   // Rays hit the near side of a pole, so its points shift as the sensor passes it.
   const Vec3 shift = 1.2f * square_root(axes.width) * (near.view - normalised(ray));
   const float sampling = (axes.width + axes.thickness) * (0.2f + 0.5f / seeker.patch.mass);
-  const float beam_spacing = scene.column_variance * dot(ray, ray);
+  const float beam_spacing = 3e-6f * dot(ray, ray);
   const float variance = squared(0.01f) + sampling + beam_spacing + 2.0f * dot(shift, shift);
   const float still = lesser(roadside(scene, ray) +
                                  confirmation(scene, scene.long_axis, near.scans - 1.0f, cell),
@@ -150,10 +149,11 @@ INLINE Seeker shown(const Seeker& seeker, const Neighbourhood& near, const Surro
   const bool is_surface = (near.shape.mass >= FEWEST_PLANE_POINTS) & (axes.width > narrow);
   const bool is_plane = is_surface & !is_seen_edge_on(near, axes, seeker.ray);
   // A scan line looks like an edge too, and moves with the sensor: real edges cross the lines.
-  const bool is_edge = (axes.length > 4.0f * spanned) &
+  // So does a firing, unless the cells are large enough to hold the next ones too.
+  const bool is_edge = (near.scans >= scene.edge_scans) & (axes.length > 4.0f * spanned) &
                        (squared(dot(axes.direction, spin_axis)) > EDGE_UPRIGHT) &
                        (axes.width < lesser(narrow, squared(THICKEST_EDGE))) &
-                       (FIRINGS * scene.column_variance * dot(seeker.ray, seeker.ray) + scene.edge_cell2 < squared(cell));
+                       (squared(2.0f * scene.pitch) * dot(seeker.ray, seeker.ray) < squared(cell));
   axes.normal = levelled_normal(scene, axes, spin_axis);
   const Match plane = plane_match(scene, near, axes, seeker, cell);
   // The points of one firing, far along a wall, look like an edge until the wall shows.

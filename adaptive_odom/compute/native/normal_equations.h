@@ -105,6 +105,7 @@ INLINE void linearise_pairs(const LinearisePairsArgs& args, int index, Tile& til
   const Vec3 offset =
       rotate_back(args.motion.rotation, to_map(args.motion, source) - args.target[index]);
   count_in(tile.histogram, dot(offset, offset), 1.0f);
+  store(tile.totals, index % TILE_ITEMS, Totals{{}, 0.0f, 1.0f, {1.0f, 0.0f}});
   const float weight = weight_at(args.weights, 0, dot(offset, offset));
   store(tile.rows, index % TILE_ITEMS, row_of(source, 0.0f, x, x, offset.x, weight, {}));
   add_row(tile, row_of(source, 0.0f, y, y, offset.y, weight, {}));

@@ -20,8 +20,8 @@ struct Surroundings {
   Vec3 long_axis;      // of the extent: the way along which traffic moves
   Vec3 short_axis;     // up, since scenes are wider than high
   float mature_scans;  // MATURE_SCANS, or as many as the map has
-  float edge_cell2;    // the cells in which edges are sought are larger than its root
-  float column_variance;  // rad^2: how far beside an edge the nearest firing may be
+  float edge_scans;    // that must have seen an edge
+  float pitch;         // rad between the firings, if they are coarse; or zero
 };
 
 // 0..1. What travels along a surface's normal has to fit into the free way, and stays near the

@@ -149,11 +149,12 @@ class Filter:
     def _predicted(self, state: State, stamp: float, duration: float) -> Prediction:
         imu, wheels, last = self.imu, self.wheels, state.motion
         modelled, transition = self.model.predict(last, stamp)
-        if imu is None and wheels is None:
-            return Prediction(modelled, self._step(state, modelled, transition, None))
+        self._newest, self._use = None, Use.NONE
         state = wheels.joined(state, stamp - last.stamp) if wheels else state
         forecast = imu.forecast(state, stamp, duration) if imu else None
         step = self._step(forecast.before if forecast else state, modelled, transition, forecast)
+        if not (wheels or step.before.imu):
+            return Prediction(modelled, step)
         use, is_on_trial = Use.NONE, False
         if imu and forecast:
             ripple, is_undecided = (

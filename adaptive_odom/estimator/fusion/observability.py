@@ -15,7 +15,7 @@ FALSE_SUPPORT = 4e-3  # the most that noise in the normals gives an axis, as a s
 # An axis is blind if the scan alone fixes its points no better than this, in metres. The wider
 # bound holds where real features constrain it, however vaguely, as on a plain with a few trees.
 BLIND_DEVIATION, VAGUE_DEVIATION = 0.04, 0.5
-HARMLESS_DEVIATION = 0.03  # m and m/s along a blind axis
+HARMLESS_DEVIATIONS = 1e-3, 0.03  # m and m/s along a blind axis: without an IMU, and with one
 
 
 def blind_axes_of(fit: Alignment, is_adrift: bool) -> Array:
@@ -51,7 +51,7 @@ def unobservable(state: State, blind_axes: Array) -> Array:
         known = slice(IMU.start + block.KINEMATIC, IMU.stop)
         rows[:, known] = -np.linalg.solve(covariance[known, known], covariance[known] @ rows.T).T
     shared = rows @ covariance
-    spread = shared @ rows.T + HARMLESS_DEVIATION**2 * np.eye(len(rows))
+    spread = shared @ rows.T + HARMLESS_DEVIATIONS[bool(state.imu)] ** 2 * np.eye(len(rows))
     part: Array = shared.T @ np.linalg.solve(spread, shared)
     return part
 

@@ -14,6 +14,8 @@ from adaptive_odom.estimator.registration.sensor.intake import Intake
 from adaptive_odom.estimator.registration.solver import NO_AXES, NO_RESIDUALS, Alignment, Solver
 from adaptive_odom.geometry import Array
 
+_HALF = (1 + 1e-12 * np.eye(6)) / 2  # the diagonal is raised by more than rounding can take
+
 
 class Report:
     """Collects the timings and retries of one scan, and ends in its Estimate."""
@@ -65,7 +67,7 @@ class Report:
             covariance = np.linalg.solve(np.eye(18) + gained, covariance)
         motion = result.motion.with_covariance(covariance * max(inflation, 1.0))
         classes = [
-            ResidualClass(learned.alpha, learned.c, count, histogram * count / max(histogram.sum(), 1e-6))
+            ResidualClass(learned.alpha, learned.c, count, histogram.copy())
             for learned, count, histogram in zip(
                 fit.fits, fit.last.counts, fit.last.histograms, strict=True
             )
@@ -138,7 +140,7 @@ class Report:
 
 
 def _symmetric(matrix: Array) -> Array:
-    mean: Array = (matrix + matrix.T) / 2
+    mean: Array = (matrix + matrix.T) * _HALF
     return mean
 
 

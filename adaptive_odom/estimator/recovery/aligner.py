@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive_odom.estimator.fusion.motion_model import MotionModel
-from adaptive_odom.estimator.fusion.observability import FALSE_SUPPORT, blind_axes_of
+from adaptive_odom.estimator.fusion.observability import blind_axes_of
 from adaptive_odom.estimator.fusion.prediction import Prediction
 from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
 from adaptive_odom.estimator.fusion.state import MOTION, State, among
@@ -26,7 +26,6 @@ JOLT_MAHALANOBIS = 1.0  # a fit that stays closer to its prior was not held back
 GAP_CELLS = 4.0  # a prediction that is in doubt by more is no guide to the right optimum
 ADRIFT_CELLS = 2.0  # from so uncertain a prediction, noise alone would settle a bare axis
 FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step
-FIRST_SECONDS = 0.25  # for which scans may be matched with the first, as traffic hides what stands still
 PROBATION_SCANS = 3  # that may be kept out of the map in a row, while rivals fit them as well
 SUSPECT_SCANS = 2  # in a row, whose fit is refused for being both poor and far from the prediction
 SUSPECT_CELLS, SUSPECT_TURN = 2.0, 0.35  # what counts as far for that; the second is in rad
@@ -43,7 +42,6 @@ class Aligner:
         self.retries = 0  # of the last scan
         self._lost_scans = self._doubtful_scans = 0
         self._must_search = False
-        self._first_steps: list[tuple[Alignment, Motion]] = []
         self._first_step: Alignment | None = None  # whose doubts the first alignment inherits
 
     @property
@@ -51,16 +49,10 @@ class Aligner:
         """Whether the map, rather than the scans, is what is wrong."""
         return self._lost_scans >= (2 if self.record.is_empty else LOST_SCANS)
 
-    @property
-    def has_tried(self) -> bool:
-        """Whether an earlier scan has been matched with the map's first."""
-        return len(self._first_steps) > 0
-
     def first_velocity(
         self, start: Motion, scan: ThinnedScan, prior: Motion, ripples: list[Ripple] | None
-    ) -> tuple[Motion, bool]:
-        """The motion at the map's first scan, which is put into the map again, deskewed; and whether
-        that is final. If too little shows it, the next scan has a try too.
+    ) -> Motion:
+        """The motion at the map's first scan, which is put into the map again, deskewed.
 
         Both sweeps are skewed much alike, so they are matched as they are, or steadied by the gyro
         if they then fit better. Nothing has vouched for that yet, and the whole frame rests on it.
@@ -87,21 +79,16 @@ class Aligner:
             step = search.along_the_way(step)
         self.retries += search.guesses
         if self.record.rejects(step):
-            return start, True
+            return start
         before = State.at(step.prior)
         after = before.corrected(
             *ScanFactor.of(step, blind_axes_of(step, True)).update(before, among(MOTION))
         )
         motion = after.motion.with_covariance(after.motion.covariance + step.rival_covariance)
-        self._first_steps.append((step, start.heading_for(motion)))
-        is_real = step.support.certain[0] > FALSE_SUPPORT or search.has_followed_relief
-        step, start = self._first_steps[-1 if is_real else 0]
-        if not is_real and prior.stamp - start.stamp < FIRST_SECONDS:
-            return start, False
-        self._first_step = step
+        start, self._first_step = start.heading_for(motion), step
         work.map.clear()
         work.map.insert(pair[0], start)
-        return start, True
+        return start
 
     def align(
         self, scan: ThinnedScan, last: Motion, prediction: Prediction, model: MotionModel
@@ -151,6 +138,7 @@ class Aligner:
         if prediction.is_seconded and not self.record.rejects(aided):
             return aided
         self.retries += 1
+        is_on_trial |= aided.mahalanobis > AIDED_MAHALANOBIS**2 and not prediction.is_rolled
         if aided.support.has_weak_axis and not is_on_trial:
             problem.load(scan)  # a search would only find false turns that the gyro rules out
             return _better(aided, self._solver.align(problem, prediction.unaided))

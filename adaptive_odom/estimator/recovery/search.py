@@ -47,7 +47,7 @@ class Search:
         self._smooth, self._prior = prior, prior.jolted(last, in_sweep=False)
         is_guided = prior.step_deviation(last) < problem.cell_size
         self._contest = Contest(self._prior, problem.reach, problem.cell_size, is_guided)
-        self.guesses, self.has_followed_relief = 0, False
+        self.guesses = 0
 
     def around(self, first: Alignment, straight_on: Array, page: int = 0) -> Alignment:
         """The best fit near the prediction. Each further `page` looks farther afield."""
@@ -77,7 +77,6 @@ class Search:
         )
         is_passage = not level.support.has_two_weak_axes
         if is_passage and self._problem.map.scans == 1 and self._is_walkway():
-            self.has_followed_relief = True
             return shifted_by_relief(level, self._problem, self._prior, contest)
         if best.support.agreement >= SURE_AGREEMENT and contest.odds(best, level) > CLEAR_ODDS:
             return best

@@ -118,7 +118,7 @@ class ScanProblem:
         pose[:3, 3] -= self.map.origin
         self._faint_axes[:] = 0.0
         if count := min(len(twists), len(self._faint_axes)):
-            bare = self._surroundings.corners_matter_below
+            bare = self._surroundings.bare_share
             rows = np.column_stack([twists @ adjoint(pose).T, shares < WEAK_SHARE, shares < bare])
             self._faint_axes[:count] = rows[:count]
         wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if support.has_weak_twist else 1.0)

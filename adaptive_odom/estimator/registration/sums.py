@@ -16,7 +16,7 @@ LEAST_TRUST = 0.25  # of a typical match, so that a map which is young all over 
 class Linearisation(NamedTuple):
     hessian: Array  # 18x18: pose, twist, and the twist's derivative
     gradient: Array
-    histograms: Array  # one row per class of residual
+    histograms: Array  # a row per class of residual; each counts by its say, and 1 on average
     sums: Array  # as the routine returned them
 
     def total(self, member: str) -> float:
@@ -26,7 +26,7 @@ class Linearisation(NamedTuple):
     @property
     def counts(self) -> list[int]:
         """Of the matches of each class."""
-        return [int(self.sums[_AT["matches"] + kind]) for kind in range(len(self.histograms))]
+        return [int(count) for count in self.sums[_MATCHES].tolist()]
 
     @property
     def support(self) -> Array:
@@ -87,11 +87,14 @@ _GRADIENT = _POWER * _STRIDE + _PRODUCT[_AXIS, 6]
 _CLOSE = CONSTANTS["CLOSE_TERMS"] + _symmetric_indices(6)
 _CERTAIN = CONSTANTS["CERTAIN_TERMS"] + _symmetric_indices(3)
 _SUPPORT = np.array([_CLOSE[:3, :3], _CERTAIN, _CERTAIN + 6])
+_MATCHES = slice(_AT["matches"], _AT["matches"] + CONSTANTS["CLASSES"])
 _EXTENT = _AT["extent"] + _symmetric_indices(3)
 
 
 def unpack(sums: Array) -> Linearisation:
-    histograms = sums[_HISTOGRAMS:].astype(np.float32).reshape(-1, BINS)
+    says = sums[_HISTOGRAMS:].reshape(-1, BINS)
+    scales = sums[_MATCHES, None] / (says.sum(axis=1, keepdims=True) + 1e-9)
+    histograms = (says * scales).astype(np.float32)
     hessian, gradient = sums[_HESSIAN] * _HESSIAN_FACTOR, sums[_GRADIENT] * _FACTOR
     return Linearisation(hessian, gradient, histograms, sums.copy())
 

@@ -97,10 +97,9 @@ class Support:
         shares = np.array(self.shares) / max(sum(self.shares), 1e-12)
         twists, shares = self.axes[shares < FAINT_SHARE] @ _SHIFTS, shares[shares < FAINT_SHARE]
         with contextlib.suppress(np.linalg.LinAlgError):  # as good as always, and quick to tell
-            np.linalg.cholesky(along_normals - WEAK_SHARE * displacement)
+            np.linalg.cholesky(along_normals - FREE_TURN_SHARE * displacement)
             return twists, shares
         least, free = principal_twists(along_normals, displacement)
-        shares[:1] = np.minimum(shares[:1], least[0])  # a turn may stand in for the shift
         free, shifts = free[least < FREE_TURN_SHARE], twists[shares < WEAK_SHARE]
         # Of their span, what is left once the weak shifts are taken out.
         free -= free @ displacement @ shifts.T @ shifts / (displacement[0, 0] + 1e-9)

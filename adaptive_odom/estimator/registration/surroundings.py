@@ -11,16 +11,15 @@ from adaptive_odom.compute.backend import floats_of
 from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.geometry import Array
 
-MATURE_SCANS, CORRIDOR = CONSTANTS["MATURE_SCANS"], CONSTANTS["CORRIDOR"]
+MATURE_SCANS = CONSTANTS["MATURE_SCANS"]
 LEAST_EXTENT = 0.1**2 * np.eye(3)  # m^2; keeps a flat scene from having no thickness
 # The sensor's z stays the spin axis unless the rays spread this much less about another.
 SPIN_AXIS_MARGIN = 2.0
 WIDEST_WAY = 10.0  # m to one side: what is farther off than this does not travel along
-# A view whose rays' mean is longer than this is a cone. Its scan lines run every way, and its
-# rim draws lines on walls, so an edge has to stand clear in cells larger than this, in metres.
-CONE_LIKE, CONE_EDGE_CELL = 0.85, 0.7
-SAME_FIRING, LEAST_COLUMN_VARIANCE = 1e-3, 3e-6  # rad and rad^2
-CONE_SHARE = 0.05
+# A view whose rays' mean is longer than this is a cone. Its scan lines run every way, so an edge
+# has to be seen by several scans.
+CONE_LIKE, CONE_EDGE_SCANS, CONE_SHARE = 0.85, 2.5, 0.05
+SAME_FIRING, COARSE_PITCH = 1e-3, 0.02  # rad
 _UPPER = [0, 1, 2, 4, 5, 8]
 
 
@@ -34,12 +33,20 @@ class Surroundings:
 
     def reset(self) -> None:
         self._positions.clear()
-        self.corners_matter_below = 0.0
-        self._struct.column_variance = LEAST_COLUMN_VARIANCE
+        self._struct.pitch = 0.0
         self._extent[:] = LEAST_EXTENT.take(_UPPER)
         self._step[:], self._spin_axis[:] = 0.0, (0.0, 0.0, 1.0)
         self._struct.breadth, self._struct.mature_scans = LEAST_EXTENT[0, 0], 1.0
-        self._long_axis[:], self._struct.edge_cell2 = 0.0, CONE_EDGE_CELL**2
+        self._long_axis[:], self._struct.edge_scans = 0.0, CONE_EDGE_SCANS
+
+    @property
+    def bare_share(self) -> float:
+        """Along an axis with less of the support, the tilts of thick planes are not believed.
+
+        Mostly they are door frames or foliage, and real. But coarse firings span false ones, and
+        so does a cone's rim as it sweeps along a corner.
+        """
+        return 1.0 if self._struct.pitch else CONE_SHARE if self._struct.edge_scans else 1e-6
 
     def add_scan(self, extent: Array, position: Array) -> None:
         """Take note of a scan that went into the map: its mean ray ray^T, and where it was."""
@@ -47,10 +54,6 @@ class Surroundings:
         self._extent[:] = extent.take(_UPPER)
         sizes, axes = np.linalg.eigh(extent)
         self._struct.breadth, self._long_axis[:] = min(sizes[1], WIDEST_WAY**2), axes[:, 2]
-        # The share of the support below which thick planes are not believed along an axis. A
-        # corridor's door frames are such planes and all that it has, and a cone has few to spare.
-        in_the_round = 0.0 if sizes[1] < CORRIDOR**2 < sizes[2] else 1.0
-        self.corners_matter_below = CONE_SHARE if self._struct.edge_cell2 else in_the_round
         floats_of(self._struct.short_axis)[:] = axes[:, 0]
         self._positions.append(position)
         self._struct.mature_scans = len(self._positions)
@@ -61,7 +64,7 @@ class Surroundings:
         ranges = np.linalg.norm(rays, axis=1)
         rays, is_far = rays / ranges[:, None], ranges >= np.median(ranges)
         is_cone = np.linalg.norm(rays.mean(axis=0)) > CONE_LIKE
-        self._struct.edge_cell2 = CONE_EDGE_CELL**2 * is_cone
+        self._struct.edge_scans = CONE_EDGE_SCANS * is_cone
         moments = rays.T @ rays
         spreads, axes = np.linalg.eigh(moments)
         is_tilted = moments[2, 2] > SPIN_AXIS_MARGIN * spreads[0]
@@ -71,4 +74,4 @@ class Surroundings:
         between = gaps[gaps > SAME_FIRING]
         if 0 < len(between) < len(gaps) / 2:  # most rays share their bearing with another
             pitch = float(np.quantile(between, 0.25))
-            self._struct.column_variance = max(pitch**2 / 12, LEAST_COLUMN_VARIANCE)
+            self._struct.pitch = pitch * (pitch > COARSE_PITCH)

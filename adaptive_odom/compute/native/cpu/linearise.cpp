@@ -11,7 +11,8 @@
 namespace {
 
 constexpr int LANES = 16;
-typedef float Lanes __attribute__((vector_size(4 * LANES), may_alias, aligned(4)));
+typedef float Lanes __attribute__((vector_size(32), may_alias, aligned(4)));
+typedef double Sums __attribute__((vector_size(64)));
 
 #define FOR_LANES(count) \
   _Pragma("GCC ivdep") for (int item = 0; item < (((count) + LANES - 1) & -LANES); ++item)
@@ -98,7 +99,7 @@ INLINE void match_tile(const Objective& objective, const Motion& motion, Columns
 
 // As `sum_term` would, but in lanes of which each is summed by itself.
 INLINE void sum_tile(Tile& tile, double* sums) {
-  while (tile.more_rows % LANES) add_row(tile, Row{});
+  while (tile.more_rows % 8) add_row(tile, Row{});
   static constexpr auto FACTORS = [] {
     std::array<Factors, TOTAL_TERMS> table = {};
     for (int term = 0; term < TOTAL_TERMS; ++term) table[term] = factors_of(term);
@@ -106,20 +107,18 @@ INLINE void sum_tile(Tile& tile, double* sums) {
   }();
   const auto& words = tile.rows.words;
   for (int term = 0; term < HISTOGRAM_TERMS; ++term) {
-    Lanes lanes = {};
+    Sums lanes = {};
     if (term < TOTAL_TERMS) {
       const Factors of = FACTORS[term];
-      for (int row = 0; row < TILE_ITEMS + tile.more_rows; row += LANES)
-        lanes += (Lanes&)words[of.weight][row] * (Lanes&)words[of.first][row] *
-                 (Lanes&)words[of.second][row];
+      for (int row = 0; row < TILE_ITEMS + tile.more_rows; row += 8)
+        lanes += __builtin_convertvector((Lanes&)words[of.weight][row] * (Lanes&)words[of.first][row] *
+                 (Lanes&)words[of.second][row], Sums);
     } else {
-      for (int item = 0; item < TILE_ITEMS; item += LANES)
-        lanes += (Lanes&)tile.totals.words[term - TOTAL_TERMS][item];
+      for (int item = 0; item < TILE_ITEMS; item += 8)
+        lanes += __builtin_convertvector((Lanes&)tile.totals.words[term - TOTAL_TERMS][item], Sums);
     }
-    double quarters[4];
-    for (int i = 0; i < 4; ++i)
-      quarters[i] = (double)(lanes[i] + lanes[i + 8]) + (double)(lanes[i + 4] + lanes[i + 12]);
-    sums[term] = (quarters[0] + quarters[2]) + (quarters[1] + quarters[3]);
+    sums[term] = ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) +
+                 ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]));
   }
   for (int term = HISTOGRAM_TERMS; term < TERMS; ++term) sums[term] = sum_term(tile, term);
 }

@@ -4,10 +4,9 @@
 #include "matching.h"
 #include "normal_equations.h"
 
-constexpr int FAINT_AXES = 3;
+constexpr int WEAK_AXES = 3;
 constexpr float REMATCH_CELLS = 0.2f;  // a query that has moved so far looks for a match again
 constexpr float SEARCH_CELLS = 0.5f;   // the search radius is this and three deviations of the pose
-constexpr float NOISE_TILT = 0.12f;    // rad; how far noise can tilt a normal
 constexpr float WEAK_AXIS_NOISE = 0.02f;  // m; few matches constrain a weak axis, so none may rule
 constexpr float POLE_WEIGHT = 10.0f;      // among lorries that keep pace, poles are all that stands
 
@@ -18,9 +17,8 @@ struct Hypothesis {
 };
 
 // A twist, in the map's frame, that few matches constrain.
-struct FaintAxis {
+struct WeakAxis {
   Vec3 linear, angular;
-  float is_weak;  // 1 if they are very few
   float is_bare;  // 1 if they are so few that corners could outweigh them
 };
 
@@ -28,7 +26,7 @@ struct FaintAxis {
 struct Objective {
   MapView map;
   Surroundings scene;
-  FaintAxis faint_axes[FAINT_AXES];  // or zeros
+  WeakAxis weak_axes[WEAK_AXES];  // or zeros
   Vec3 scan_normal;            // of a 2D laser's plane, or zero
   float typical_variance, weight_scale, reach, support_radius;
   float scales[CLASSES];
@@ -89,15 +87,15 @@ struct Component {
 // up to firm and false information, so they are taken out: equation (7).
 INLINE Component component_along(Vec3 direction, const Objective& objective,
                                  const Hypothesis& hypothesis, const Query& query) {
-  Vec3 slope = direction, removed[FAINT_AXES];
+  Vec3 slope = direction, removed[WEAK_AXES];
   float weakness = 0.0f;
-  UNROLLED for (int i = 0; i < FAINT_AXES; ++i) {
-    const FaintAxis& axis = objective.faint_axes[i];
+  UNROLLED for (int i = 0; i < WEAK_AXES; ++i) {
+    const WeakAxis& axis = objective.weak_axes[i];
     // A thick plane spans a corner, and tilts along it as the points happen to be spread.
-    const float tilt2 = squared(NOISE_TILT) + axis.is_bare * query.match.bend;
+    const float tilt2 = squared(objective.scene.noise_tilt) + axis.is_bare * query.match.bend;
     const Vec3 whole = axis.linear + cross(axis.angular, query.position);
     const float excess = squared(dot(direction, whole)) - tilt2 * dot(whole, whole);
-    weakness = greater(weakness, axis.is_weak * excess);
+    weakness = greater(weakness, excess);
     Vec3 shift = whole;
     UNROLLED for (int j = 0; j < i; ++j) shift = shift - dot(shift, removed[j]) * removed[j];
     const Vec3 way = normalised(shift);

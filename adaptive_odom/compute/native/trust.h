@@ -21,7 +21,8 @@ struct Surroundings {
   Vec3 short_axis;     // up, since scenes are wider than high
   float mature_scans;  // MATURE_SCANS, or as many as the map has
   float edge_scans;    // that must have seen an edge
-  float pitch;         // rad between the firings, if they are coarse; or zero
+  float pitch;         // rad between the firings
+  float noise_tilt;    // the sine of the angle by which noise can tilt a normal
 };
 
 // 0..1. What travels along a surface's normal has to fit into the free way, and stays near the

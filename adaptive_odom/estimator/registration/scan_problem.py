@@ -11,7 +11,7 @@ from adaptive_odom.compute.layout import CONSTANTS, dtype_of, vectors_of
 from adaptive_odom.estimator.registration.feature_map import FeatureMap
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sums import BINS, TERMS, Linearisation, unpack
-from adaptive_odom.estimator.registration.support import WEAK_SHARE, Support
+from adaptive_odom.estimator.registration.support import Support
 from adaptive_odom.estimator.registration.surroundings import Surroundings
 from adaptive_odom.estimator.registration.thinning import MAX_PATCHES, ThinnedScan, rays_of
 from adaptive_odom.geometry import Array, adjoint
@@ -45,7 +45,7 @@ class ScanProblem:
         backend.bind(args, sums=self._sums[0], next_sums=self._sums[1])
         self.objective, hypothesis = args.objective, floats_of(args.hypothesis)
         self._motion, self._covariance = np.split(hypothesis, [-len(COVARIANCE_ENTRIES)])
-        self._faint_axes = floats_of(self.objective.faint_axes).reshape(-1, 8)
+        self._weak_axes = floats_of(self.objective.weak_axes).reshape(-1, 7)
         self._scan_normal = floats_of(self.objective.scan_normal)
         self._weights = floats_of(self.objective.weights).reshape(-1, BINS)
         self._surroundings = Surroundings(self.objective.scene)
@@ -55,7 +55,7 @@ class ScanProblem:
         """Forget what earlier scans taught."""
         self.objective.typical_variance = FIRST_VARIANCE
         self._typical_trust, self._noise = FIRST_TRUST, FIRST_NOISE
-        self._faint_axes[:] = 0.0
+        self._weak_axes[:] = 0.0
         self._surroundings.reset()
         self._chance, self._origin = FIRST_CHANCE, self.map.origin
         self.queries, self.reach, self.cell_size = 0, 1.0, 1.0
@@ -116,12 +116,12 @@ class ScanProblem:
         self._surroundings.add_scan(mapped.extent * self.reach**2, motion.pose[:3, 3])
         (twists, shares), pose = support.faint_twists, motion.pose.copy()
         pose[:3, 3] -= self.map.origin
-        self._faint_axes[:] = 0.0
-        if count := min(len(twists), len(self._faint_axes)):
+        self._weak_axes[:] = 0.0
+        if count := min(int((shares < self._surroundings.weak_share).sum()), len(self._weak_axes)):
             bare = self._surroundings.bare_share
-            rows = np.column_stack([twists @ adjoint(pose).T, shares < WEAK_SHARE, shares < bare])
-            self._faint_axes[:count] = rows[:count]
-        wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if support.has_weak_twist else 1.0)
+            rows = np.column_stack([twists @ adjoint(pose).T, shares < bare])
+            self._weak_axes[:count] = rows[:count]
+        wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if count else 1.0)
         self._chance = min(self._chance * min(wanted / queries, 2.0), 1.0)
 
     def fitted_queries(self) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from adaptive_odom.compute.backend import floats_of
 from adaptive_odom.compute.layout import CONSTANTS
+from adaptive_odom.estimator.registration.support import FAINT_SHARE, WEAK_SHARE
 from adaptive_odom.geometry import Array
 
 MATURE_SCANS = CONSTANTS["MATURE_SCANS"]
@@ -19,7 +20,9 @@ WIDEST_WAY = 10.0  # m to one side: what is farther off than this does not trave
 # A view whose rays' mean is longer than this is a cone. Its scan lines run every way, so an edge
 # has to be seen by several scans.
 CONE_LIKE, CONE_EDGE_SCANS, CONE_SHARE = 0.85, 2.5, 0.05
-SAME_FIRING, COARSE_PITCH = 1e-3, 0.02  # rad
+SAME_FIRING, USUAL_PITCH, COARSE_PITCH = 1e-3, 0.006, 0.02  # rad
+# Between coarse firings, a floor's scan line and a wall's span a plane that is far more aslant.
+NOISE_TILT, COARSE_TILT = 0.12, 0.7
 _UPPER = [0, 1, 2, 4, 5, 8]
 
 
@@ -33,11 +36,16 @@ class Surroundings:
 
     def reset(self) -> None:
         self._positions.clear()
-        self._struct.pitch = 0.0
+        self._set_pitch(0.0)
         self._extent[:] = LEAST_EXTENT.take(_UPPER)
         self._step[:], self._spin_axis[:] = 0.0, (0.0, 0.0, 1.0)
         self._struct.breadth, self._struct.mature_scans = LEAST_EXTENT[0, 0], 1.0
         self._long_axis[:], self._struct.edge_scans = 0.0, CONE_EDGE_SCANS
+
+    @property
+    def weak_share(self) -> float:
+        """Of the support, below which an axis is weak. Coarse firings give it more that is false."""
+        return FAINT_SHARE if self._is_coarse else WEAK_SHARE
 
     @property
     def bare_share(self) -> float:
@@ -46,7 +54,7 @@ class Surroundings:
         Mostly they are door frames or foliage, and real. But coarse firings span false ones, and
         so does a cone's rim as it sweeps along a corner.
         """
-        return 1.0 if self._struct.pitch else CONE_SHARE if self._struct.edge_scans else 1e-6
+        return 1.0 if self._is_coarse else CONE_SHARE if self._struct.edge_scans else 1e-6
 
     def add_scan(self, extent: Array, position: Array) -> None:
         """Take note of a scan that went into the map: its mean ray ray^T, and where it was."""
@@ -73,5 +81,9 @@ class Surroundings:
         gaps = np.diff(np.sort(np.arctan2(across[:, 1], across[:, 0])))
         between = gaps[gaps > SAME_FIRING]
         if 0 < len(between) < len(gaps) / 2:  # most rays share their bearing with another
-            pitch = float(np.quantile(between, 0.25))
-            self._struct.pitch = pitch * (pitch > COARSE_PITCH)
+            self._set_pitch(float(np.quantile(between, 0.25)))
+
+    def _set_pitch(self, pitch: float) -> None:
+        self._is_coarse = pitch > COARSE_PITCH
+        self._struct.pitch = pitch if self._is_coarse else USUAL_PITCH
+        self._struct.noise_tilt = COARSE_TILT if self._is_coarse else NOISE_TILT

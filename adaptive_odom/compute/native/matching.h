@@ -133,7 +133,7 @@ INLINE Match edge_match(const Surroundings& scene, const Neighbourhood& near, co
   const float sampling = (axes.width + axes.thickness) * (0.2f + 0.5f / seeker.patch.mass);
   const float beam_spacing = 3e-6f * dot(ray, ray);
   const float variance = squared(0.01f) + sampling + beam_spacing + 2.0f * dot(shift, shift);
-  const float still = lesser(roadside(scene, ray) +
+  const float still = lesser(remoteness(scene, ray, scene.long_axis) * openness(scene, ray) +
                                  confirmation(scene, scene.long_axis, near.scans - 1.0f, cell),
                              1.0f);
   const float trust = still * maturity(scene, near.scans);

@@ -6,7 +6,6 @@
 constexpr float CONFIRMING_CELLS = 4.0f;  // a baseline that nothing carried along can span
 constexpr float BODY_RADIUS = 3.0f;       // m; a robot's deck and a car's bonnet lie within it
 constexpr float OPEN_WAY = 8.0f;          // m to one side: more than tunnels have
-constexpr float NEXT_LANES = 6.0f;  // m to one side
 constexpr float GRAZING = 0.4f;           // rad, between a ray and the way
 constexpr int MATURE_SCANS = 20;          // a cell seen this often is not a moving thing's trail
 constexpr float FAR_AHEAD = 12.0f;  // half widths of the way; followers and traffic are nearer
@@ -21,7 +20,7 @@ struct Surroundings {
   Vec3 short_axis;     // up, since scenes are wider than high
   float mature_scans;  // MATURE_SCANS, or as many as the map has
   float edge_scans;    // that must have seen an edge
-  float pitch;         // rad between the firings
+  float pitch;         // rad between the firings, if they are coarse; or zero
   float noise_tilt;    // the sine of the angle by which noise can tilt a normal
 };
 
@@ -39,14 +38,11 @@ INLINE float remoteness(const Surroundings& scene, Vec3 ray, Vec3 normal) {
 }
 
 // 0..1. Far along the wall of a narrow way, the firings lie so far apart that each is an upright
-// line of its own, which travels with the sensor. An edge out in the open is none of those, and one
-// beyond the next lanes is part of no vehicle.
-INLINE float roadside(const Surroundings& scene, Vec3 ray) {
+// line of its own, which travels with the sensor. An edge out in the open is none of those.
+INLINE float openness(const Surroundings& scene, Vec3 ray) {
   const float aside2 = dot(ray, ray) - squared(dot(ray, scene.long_axis));
   const float least2 = lesser(squared(OPEN_WAY), squared(GRAZING) * dot(ray, ray));
-  const float beyond = lesser(aside2 / squared(NEXT_LANES), 1.0f);
-  const float remote = greater(remoteness(scene, ray, scene.long_axis), beyond * squared(beyond));
-  return remote * squared(lesser(aside2 / least2, 1.0f));
+  return squared(lesser(aside2 / least2, 1.0f));
 }
 
 // 0..1. The sensor has moved towards or away from a surface by several cells, and the same cells

@@ -15,6 +15,7 @@ FALSE_SUPPORT = 4e-3  # the most that noise in the normals gives an axis, as a s
 # An axis is blind if the scan alone fixes its points no better than this, in metres. The wider
 # bound holds where real features constrain it, however vaguely, as on a plain with a few trees.
 BLIND_DEVIATION, VAGUE_DEVIATION = 0.04, 0.5
+ROUNDING = 3e-5  # of the firmest axis's information: what exact points give a blind one
 HARMLESS_DEVIATIONS = 1e-3, 0.03  # m and m/s along a blind axis: without an IMU, and with one
 
 
@@ -26,7 +27,8 @@ def blind_axes_of(fit: Alignment, is_adrift: bool) -> Array:
     strengths, twists = principal_twists(INDEPENDENT_SHARE * fit.last.hessian[:6, :6], displacement)
     is_real = ((twists @ along_normals) * twists).sum(axis=1) > FALSE_SUPPORT
     least = np.where(is_real, VAGUE_DEVIATION, BLIND_DEVIATION) ** -2
-    axes = unit_rows(twists[strengths * displacement[0, 0] < least])
+    is_blind = (strengths * displacement[0, 0] < least) | (strengths < ROUNDING * strengths[-1])
+    axes = unit_rows(twists[is_blind])
     if len(axes) == 0:
         axes = fit.blind_axes  # as a search found them
     is_bare = fit.support.is_bare_passage and fit.support.certain[0] < NOISE_SHARE / 2

@@ -34,7 +34,6 @@ class Contest:
         self._per_metre, self._cell_size = twist_per_metre(reach), cell_size
         slack = np.diag((cell_size * self._per_metre) ** 2)
         self._information = np.linalg.inv(prior.covariance[:6, :6] + slack)
-        self.strictness = 1.0  # how much matches that dissent count against a fit
         self.way: Array | None = None  # along which the guesses differ: its support counts again
 
     def narrow(self, batch: Batch, guesses: Guesses, rounds: tuple[Round, ...]) -> Guesses:
@@ -84,7 +83,7 @@ class Contest:
 
         def merit(fit: Alignment) -> float:
             support, plausibility = fit.support, float(self._plausibility(fit.offset))
-            agreement = math.prod(support.agreements) ** self.strictness
+            agreement = math.prod(support.agreements)
             return support.score * support.along(way) * agreement * plausibility**2
 
         return merit(one) / merit(other)

@@ -31,7 +31,6 @@ WIDE_ROUNDS = (
 )
 ROW_ROUNDS = (Round(49, 384, 0.7), Round(24, 384, 0.5), Round(8, 1024, 0.3), Round(4, 1536, 0.25))
 SAME_AXIS = 0.95  # a cosine
-FIRST_STRICTNESS = 1.0
 FINALISTS = 2  # aligned in full
 FINALIST_SHARE = 0.75  # of the best guess's score
 # A place in a row is real if it has so many times the support that the row gives its axis anywhere,
@@ -48,7 +47,6 @@ class Search:
         self._smooth, self._prior = prior, prior.jolted(last, in_sweep=False)
         is_guided = prior.step_deviation(last) < problem.cell_size
         self._contest = Contest(self._prior, problem.reach, problem.cell_size, is_guided)
-        self._contest.strictness = FIRST_STRICTNESS if problem.map.scans == 1 else 1.0
         self.guesses = 0
 
     def around(self, first: Alignment, straight_on: Array, page: int = 0) -> Alignment:

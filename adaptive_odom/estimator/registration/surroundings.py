@@ -20,7 +20,7 @@ WIDEST_WAY = 10.0  # m to one side: what is farther off than this does not trave
 # A view whose rays' mean is longer than this is a cone. Its scan lines run every way, so an edge
 # has to be seen by several scans.
 CONE_LIKE, CONE_EDGE_SCANS, CONE_SHARE = 0.85, 2.5, 0.05
-SAME_FIRING, USUAL_PITCH, COARSE_PITCH = 1e-3, 0.006, 0.02  # rad
+SAME_FIRING, COARSE_PITCH = 1e-3, 0.02  # rad
 # Between coarse firings, a floor's scan line and a wall's span a plane that is far more aslant.
 NOISE_TILT, COARSE_TILT = 0.12, 0.7
 _UPPER = [0, 1, 2, 4, 5, 8]
@@ -85,5 +85,5 @@ class Surroundings:
 
     def _set_pitch(self, pitch: float) -> None:
         self._is_coarse = pitch > COARSE_PITCH
-        self._struct.pitch = pitch if self._is_coarse else USUAL_PITCH
+        self._struct.pitch = pitch * self._is_coarse
         self._struct.noise_tilt = COARSE_TILT if self._is_coarse else NOISE_TILT

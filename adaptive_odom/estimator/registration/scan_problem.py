@@ -116,10 +116,10 @@ class ScanProblem:
         self._surroundings.add_scan(mapped.extent * self.reach**2, motion.pose[:3, 3])
         (twists, shares), pose = support.faint_twists, motion.pose.copy()
         pose[:3, 3] -= self.map.origin
-        self._weak_axes[:] = 0.0
-        if count := min(int((shares < self._surroundings.weak_share).sum()), len(self._weak_axes)):
-            bare = self._surroundings.bare_share
-            rows = np.column_stack([twists @ adjoint(pose).T, shares < bare])
+        self._weak_axes[:], is_weak = 0.0, shares < self._surroundings.weak_share
+        if count := min(int(is_weak.sum()), len(self._weak_axes)):
+            are_bare = shares[is_weak] < self._surroundings.bare_share
+            rows = np.column_stack([twists[is_weak] @ adjoint(pose).T, are_bare])
             self._weak_axes[:count] = rows[:count]
         wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if count else 1.0)
         self._chance = min(self._chance * min(wanted / queries, 2.0), 1.0)

@@ -91,7 +91,8 @@ class Support:
     @functools.cached_property
     def faint_twists(self) -> tuple[Array, Array]:
         """The (k, 6) motions that move the points mostly along their surfaces, and the share of the
-        support that each has: shifts, and any turn that is all but free. The weakest are first.
+        support that each has: shifts, and then any turn that is all but free. Taken out of a normal
+        in the other order, a turn would tilt it towards a weak shift.
         """
         along_normals, displacement = self.linearisation.geometry
         shares = np.array(self.shares) / max(sum(self.shares), 1e-12)
@@ -105,7 +106,7 @@ class Support:
         free -= free @ displacement @ shifts.T @ shifts / (displacement[0, 0] + 1e-9)
         sizes, mixes = np.linalg.eigh(free @ displacement @ free.T)
         turns = mixes.T[sizes > 0.5] @ free
-        return np.vstack([turns, twists]), np.concatenate([np.zeros(len(turns)), shares])
+        return np.vstack([twists, turns]), np.concatenate([shares, np.zeros(len(turns))])
 
 
 def principal_twists(matrix: Array, metric: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from adaptive_odom.estimator.registration.support import NOISE_SHARE, principal_
 from adaptive_odom.geometry import Array, hat
 
 FALSE_SUPPORT = 4e-3  # the most that noise in the normals gives an axis, as a share of the fits
+REAL_SUPPORT = NOISE_SHARE, 1.25 * FALSE_SUPPORT  # to go on seeing an axis, and to see it again
 # An axis is blind if the scan alone fixes its points no better than this, in metres. The wider
 # bound holds where real features constrain it, however vaguely, as on a plain with a few trees.
 BLIND_DEVIATION, VAGUE_DEVIATION = 0.04, 0.5
@@ -19,16 +20,20 @@ ROUNDING = 3e-5  # of the firmest axis's information: what exact points give a b
 HARMLESS_DEVIATIONS = 1e-3, 0.03  # m and m/s along a blind axis: without an IMU, and with one
 
 
-def blind_axes_of(fit: Alignment, is_adrift: bool) -> Array:
-    """Equation (7): unit twists. `is_adrift` says that the prediction was cells off at best."""
+def blind_axes_of(fit: Alignment, is_adrift: bool, was_blind: bool = False) -> Array:
+    """Equation (7): unit twists. `is_adrift` says that the prediction was cells off at best.
+
+    A map that was laid down blindly repeats the scan's own pattern, and would confirm the guess. So
+    it takes more to see again than to go on seeing.
+    """
     if not fit.support.has_weak_twist:
         return fit.blind_axes
     along_normals, displacement = fit.last.geometry
     strengths, twists = principal_twists(INDEPENDENT_SHARE * fit.last.hessian[:6, :6], displacement)
-    is_real = ((twists @ along_normals) * twists).sum(axis=1) > FALSE_SUPPORT
-    least = np.where(is_real, VAGUE_DEVIATION, BLIND_DEVIATION) ** -2
-    is_blind = (strengths * displacement[0, 0] < least) | (strengths < ROUNDING * strengths[-1])
-    axes = unit_rows(twists[is_blind])
+    is_real = ((twists @ along_normals) * twists).sum(axis=1) > REAL_SUPPORT[was_blind]
+    sharp = max(BLIND_DEVIATION ** -2 / displacement[0, 0], ROUNDING * strengths[-1])
+    least = np.where(is_real, VAGUE_DEVIATION**-2 / displacement[0, 0], sharp)
+    axes = unit_rows(twists[strengths < least])
     if len(axes) == 0:
         axes = fit.blind_axes  # as a search found them
     is_bare = fit.support.is_bare_passage and fit.support.certain[0] < NOISE_SHARE / 2

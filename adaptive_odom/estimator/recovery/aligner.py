@@ -41,7 +41,7 @@ class Aligner:
         self.record = TrackRecord()
         self.retries = 0  # of the last scan
         self._lost_scans = self._doubtful_scans = 0
-        self._must_search = False
+        self._must_search = self._was_blind = False
         self._first_step: Alignment | None = None  # whose doubts the first alignment inherits
 
     @property
@@ -119,7 +119,9 @@ class Aligner:
         self._must_search = self.on_probation
         self.record.add(fit)
         is_adrift = prior.step_deviation(last) > ADRIFT_CELLS * cell_size
-        axes = blind_axes_of(fit, is_adrift or (prediction.is_rolled and fit.support.is_contested))
+        is_adrift |= prediction.is_rolled and fit.support.is_contested
+        axes = blind_axes_of(fit, is_adrift, self._was_blind)
+        self._was_blind = len(axes) > 0
         return fit if axes is fit.blind_axes else replace(fit, blind_axes=axes)
 
     @property

@@ -35,6 +35,7 @@ class Odometry:
         self.config = config or Config()
         self._imu_mount, self._wheel_mount = Calibration.of_mount(None), np.eye(4)
         self._fault_to_report = False
+        self._cloud: Sweep | None = None
         backend, self.device_note = choose_backend(
             self.config.device, self.config.threads, self.config.effort
         )
@@ -120,7 +121,7 @@ class Odometry:
         T_odom_map = np.eye(4) if pose is None else np.array(pose, float)
         self._on_device(lambda: self._pipeline.reset(T_odom_map))
         self._direction = DirectionCheck(self._pipeline, self.config)
-        self._cloud: Sweep | None = None
+        self._cloud = None
 
     def reconfigure(self, config: Config) -> None:
         """Change the kernel and its settings. Any other change raises ValueError."""

@@ -1,7 +1,8 @@
-"""The path belongs to the drive: not to the clouds' frame, order or slicing, nor to their stamps."""
+"""The path belongs to the drive, and not to the clouds' frame, order, slicing or stamps."""
 
 import functools
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -70,7 +71,7 @@ def test_sweeps_in_slices(seed):
         edges = (
             np.r_[0, (np.arange(1, parts) + random.uniform(-0.1, 0.1, parts - 1)) / parts, 2] / 10
         )
-        for begin, end in zip(edges, edges[1:], strict=False):
+        for begin, end in pairwise(edges):
             kept = (times >= begin) & (times < end)
             clouds.append((points[kept], stamp + begin, times[kept] - begin))
     estimates = estimates_of(clouds)

@@ -102,7 +102,9 @@ def test_wheels_that_fall_silent_are_reported():
 
 def test_wheels_of_another_robot_do_no_harm():
     rows = wheel_rows(build_scene("hard_braking"), Wheels(), 40)
-    assert (follow(tunnel(), 40, wheels=rows).rms() < 1.2 * follow(tunnel(), 40).rms() + [0.005, 0]).all()
+    assert (
+        follow(tunnel(), 40, wheels=rows).rms() < 1.2 * follow(tunnel(), 40).rms() + [0.005, 0]
+    ).all()
 
 
 def test_they_carry_the_prediction_across_a_gap():

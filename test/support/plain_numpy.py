@@ -65,7 +65,9 @@ def normal_equations(queries, pose, rates, weight_tables, typical_variance, typi
         relative = match["variance"] / typical_variance
         square = offset @ projection @ offset / relative
         node = histogram_of(np.array([square]))
-        histograms[match["kind"]] += node * int(256 * match["trust"] * min(2 / relative + match["kind"], 1))
+        histograms[match["kind"]] += node * int(
+            256 * match["trust"] * min(2 / relative + match["kind"], 1)
+        )
         trust = match["trust"] / typical_trust * (10 if match["pole"] else 1)
         weight = trust / relative * weights_at(np.array([square]), weight_tables[match["kind"]])[0]
         by_pose = np.hstack([np.eye(3), -hat(local)])

@@ -76,8 +76,8 @@ INLINE Sym3 adjugate(Sym3 m) {
 // trigonometry, which is slower and rounds differently on a GPU.
 INLINE Vec3 dominant_axis(Sym3 m) {
   m = (1.0f / greater(trace(m), 1e-30f)) * m;
-  UNROLLED for (int i = 0; i < 3; ++i)
-    m = outer({m.xx, m.xy, m.xz}) + outer({m.xy, m.yy, m.yz}) + outer({m.xz, m.yz, m.zz});
+  UNROLLED for (int i = 0; i < 3; ++i) m =
+      outer({m.xx, m.xy, m.xz}) + outer({m.xy, m.yy, m.yz}) + outer({m.xz, m.yz, m.zz});
   const Vec3 x = {m.xx, m.xy, m.xz}, y = {m.xy, m.yy, m.yz}, z = {m.xz, m.yz, m.zz};
   return normalised(either(m.xx >= greater(m.yy, m.zz), x, either(m.yy >= m.zz, y, z)));
 }
@@ -89,7 +89,8 @@ INLINE Vec3 deskew(const Motion& motion, Vec3 point, float time) {
   const Vec3 turn = time * (motion.angular_velocity + 0.5f * time * motion.angular_acceleration);
   const Vec3 first = cross(turn, point) + shift;
   Vec3 series = first;
-  UNROLLED for (int order = 5; order > 1; --order) series = first + (1.0f / order) * cross(turn, series);
+  UNROLLED for (int order = 5; order > 1; --order) series =
+      first + (1.0f / order) * cross(turn, series);
   return point + series;
 }
 

@@ -13,7 +13,7 @@ struct Columns {
 template <class T, int ITEMS>
 INLINE T load(const Columns<T, ITEMS>& from, int item) {
   T value;
-  UNROLLED for (u32 k = 0; k < sizeof(T) / 4; ++k) ((float*)&value)[k] = from.words[k][item];
+  UNROLLED for (u32 k = 0; k < sizeof(T) / 4; ++k)((float*)&value)[k] = from.words[k][item];
   return value;
 }
 

@@ -27,7 +27,7 @@ struct Objective {
   MapView map;
   Surroundings scene;
   WeakAxis weak_axes[WEAK_AXES];  // or zeros
-  Vec3 scan_normal;            // of a 2D laser's plane, or zero
+  Vec3 scan_normal;               // of a 2D laser's plane, or zero
   float typical_variance, weight_scale, reach, support_radius;
   float scales[CLASSES];
   float weights[CLASSES * BINS];
@@ -99,8 +99,8 @@ INLINE Component component_along(Vec3 direction, const Objective& objective,
     Vec3 shift = whole;
     UNROLLED for (int j = 0; j < i; ++j) shift = shift - dot(shift, removed[j]) * removed[j];
     const Vec3 way = normalised(shift);
-    const bool is_noise = (squared(dot(slope, way)) < tilt2) &
-                          (dot(shift, shift) > 1e-6f * dot(whole, whole));
+    const bool is_noise =
+        (squared(dot(slope, way)) < tilt2) & (dot(shift, shift) > 1e-6f * dot(whole, whole));
     removed[i] = either(is_noise, way, Vec3{});
     slope = slope - dot(slope, removed[i]) * removed[i];
   }
@@ -165,7 +165,8 @@ INLINE Terms terms_of(const Objective& objective, const Hypothesis& hypothesis, 
 
   // A 2D laser stays in its plane, so each of its points is level with what it matches.
   const Vec3 across = objective.scan_normal, point = query.local;
-  const float height = dot(rotate(hypothesis.motion.rotation, across), query.position - found.anchor);
+  const float height =
+      dot(rotate(hypothesis.motion.rotation, across), query.position - found.anchor);
   const float radius2 = squared(objective.support_radius), time = query.patch.time;
   const float fit = 1.0f / squared(1.0f + length2 / (radius2 + 4.0f * found.variance));
   Support support = support_of(found, fit, is_weak, radius2, cell);
@@ -205,7 +206,8 @@ INLINE Query add_query(const Objective& objective, const Hypothesis& hypothesis,
   query = placed(query, hypothesis.motion);
   if (needs_match(query, cell)) {
     const Vec3 spin_axis = rotate(hypothesis.motion.rotation, objective.scene.spin_axis);
-    query.match = match(objective.map, objective.scene, spin_axis, seeker_of(query, hypothesis.motion));
+    query.match =
+        match(objective.map, objective.scene, spin_axis, seeker_of(query, hypothesis.motion));
     query.matched_at = query.position;
   }
   const Terms terms = terms_of(objective, hypothesis, query, cell);

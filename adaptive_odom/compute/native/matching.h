@@ -157,11 +157,13 @@ INLINE Seeker shown(const Seeker& seeker, const Neighbourhood& near, const Surro
   axes.normal = levelled_normal(scene, axes, spin_axis);
   const Match plane = plane_match(scene, near, axes, seeker, cell);
   // The points of one firing, far along a wall, look like an edge until the wall shows.
-  Match best = either(is_surface & (axes.thickness < seeker.best.variance), no_match(), seeker.best);
+  Match best =
+      either(is_surface & (axes.thickness < seeker.best.variance), no_match(), seeker.best);
   const Match edge = edge_match(scene, near, axes, seeker, cell);
   best = either(is_edge & (seeker.best.kind == UNMATCHED), edge, best);
   best.pole = either(is_edge, (float)(int)lesser(cell / POLE_CLEARANCE, 1.0f), best.pole);
-  return {seeker.patch, seeker.ray, either(is_plane & (plane.variance < best.variance), plane, best),
+  return {seeker.patch, seeker.ray,
+          either(is_plane & (plane.variance < best.variance), plane, best),
           either(is_plane, 1.0f, best.pole)};
 }
 

@@ -72,7 +72,8 @@ INLINE u32 bin_position(float residual2) {
 }
 
 INLINE void count_in(int* histogram, float residual2, float say) {
-  atomic_add(&histogram[(bin_position(residual2) + BIN_STEP / 2) / BIN_STEP], (int)(say * COUNT_UNIT));
+  atomic_add(&histogram[(bin_position(residual2) + BIN_STEP / 2) / BIN_STEP],
+             (int)(say * COUNT_UNIT));
 }
 
 // `first` is where a class's table begins among the `weights`.

@@ -79,7 +79,7 @@ class Filter:
         if old and old.imu and self.imu:
             self.imu.calibrator.restart(old.imu)
         self._dispute, self._use = Dispute(), Use.NONE
-        self._keep(State(motion, covariance, old and old.wheels))
+        self._keep(State(motion, covariance, old.wheels if old else None))
 
     def begin_at_prediction(self, prediction: Prediction) -> None:
         assert prediction.state
@@ -139,9 +139,9 @@ class Filter:
         return ahead if ahead.catch_up(self.imu.samples, until) else None
 
     def health(self, T_odom_map: Array) -> tuple[ImuState | None, WheelState | None]:
-        state, is_used = self.state, self._use != Use.NONE
-        imu = self.imu and findings.state_of(self.imu, state and state.imu, is_used, T_odom_map)
-        return imu, self.wheels and self.wheels.report(state)
+        learned, is_used = self.state.imu if self.state else None, self._use != Use.NONE
+        imu = findings.state_of(self.imu, learned, is_used, T_odom_map) if self.imu else None
+        return imu, self.wheels.report(self.state) if self.wheels else None
 
     def _keep(self, state: State) -> None:
         self.state, self._ahead, self._newest = state, None, state
@@ -255,7 +255,7 @@ class Filter:
 
 
 def _unsettled(state: State, miss: Array) -> State:
-    """With a velocity that may be off by this much, and a gravity that may have taken some of it."""
+    """With a velocity that may be off by this much, and a gravity that may have taken some."""
     assert state.imu
     effects = np.zeros((len(state.covariance), 2))
     effects[6:9, 0] = effects[_VELOCITY, 0] = 2 * miss

@@ -79,7 +79,7 @@ class MotionModel:
     def settled(self, motion: Motion, blind: Array) -> Array:
         """The correction for a motion that goes blind along the axes that `blind` projects onto.
 
-        The last few scans saw little, so of the twist's recent change only what is significant stays.
+        The last few scans saw little, so the twist's recent change stays only if significant.
         """
         change = blind @ (motion.twist - (motion.twist if self._steady is None else self._steady))
         noise = 3**2 * float((blind @ motion.covariance[6:12, 6:12]).trace())

@@ -31,7 +31,7 @@ def blind_axes_of(fit: Alignment, is_adrift: bool, was_blind: bool = False) -> A
     along_normals, displacement = fit.last.geometry
     strengths, twists = principal_twists(INDEPENDENT_SHARE * fit.last.hessian[:6, :6], displacement)
     is_real = ((twists @ along_normals) * twists).sum(axis=1) > REAL_SUPPORT[was_blind]
-    sharp = max(BLIND_DEVIATION ** -2 / displacement[0, 0], ROUNDING * strengths[-1])
+    sharp = max(BLIND_DEVIATION**-2 / displacement[0, 0], ROUNDING * strengths[-1])
     least = np.where(is_real, VAGUE_DEVIATION**-2 / displacement[0, 0], sharp)
     axes = unit_rows(twists[strengths < least])
     if len(axes) == 0:

@@ -54,7 +54,7 @@ class ScanFactor(NamedTuple):
         self, prior: State, free: Array, innovation: Innovation | None = None
     ) -> tuple[Array, Array]:
         """The correction and the covariance. `innovation` is `against` the prior, if at hand."""
-        covariance, hidden = prior.covariance, 0.0
+        covariance, hidden = prior.covariance, np.zeros(())
         if len(self.blind_axes):
             hidden, innovation = unobservable(prior, self.blind_axes), None
             covariance = covariance - hidden

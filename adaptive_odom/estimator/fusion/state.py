@@ -48,8 +48,9 @@ class State:
             motion = self.motion.with_covariance(covariance[MOTION, MOTION])
             return State(motion, covariance, self.wheels, self.imu)
         motion = self.motion.corrected(error[MOTION], covariance[MOTION, MOTION])
-        moves_wheels = self.wheels and error[WHEELS].any()
-        wheels = self.wheels.corrected(error[WHEELS]) if moves_wheels else self.wheels
+        wheels = self.wheels
+        if wheels and error[WHEELS].any():
+            wheels = wheels.corrected(error[WHEELS])
         return State(motion, covariance, wheels, self.imu and self.imu.corrected(error[IMU]))
 
     def cut(self, size: int) -> State:

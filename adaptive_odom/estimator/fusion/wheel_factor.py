@@ -71,7 +71,7 @@ class WheelFactor:
         return State(state.motion, covariance, self._first, state.imu)
 
     def dissent(self, state: State, reading: tuple[Array, float]) -> Array:
-        """The velocity that they report, less the state's. Zero unless it is out of the ordinary."""
+        """The velocity that they report, less the state's. Zero if that is ordinary."""
         residual, _, _, spread = self._innovation(state, reading)
         distance = residual[:3] @ np.linalg.solve(spread[:3, :3], residual[:3])
         return residual[:3] * (distance > CAUTION**2 or self.speed.is_faulty)

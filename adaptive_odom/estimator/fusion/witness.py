@@ -21,12 +21,9 @@ class Witness:
     def __init__(self) -> None:
         self._kernel, self._counts = AdaptiveKernel(), np.zeros(len(SQUARED_RESIDUALS))
         self._evidence = 0.0
+        self.is_trusted = False
         self.is_faulty = False  # it was refuted, and has not earned its way back
         self.is_proven = False  # it was trusted in full at some time
-
-    @property
-    def is_trusted(self) -> bool:
-        return self._evidence > TRUSTED
 
     @property
     def is_refuted(self) -> bool:
@@ -48,6 +45,7 @@ class Witness:
     def add(self, evidence: float, squared_distance: float | None = None) -> None:
         """Takes note of a step. The kernel learns from it if a distance is given."""
         self._evidence = min(max(self._evidence + min(evidence, MOST_GAIN), FLOOR), CEILING)
+        self.is_trusted = self._evidence > (TRUSTED / 2 if self.is_trusted else TRUSTED)
         self.is_faulty = self.is_refuted or (self.is_faulty and not self.is_trusted)
         self.is_proven |= self.is_sure
         if squared_distance is not None and not self.is_faulty:
@@ -56,7 +54,7 @@ class Witness:
 
     def reopen(self) -> None:
         """The evidence so far was about something else."""
-        self._evidence, self.is_proven = 0.0, False
+        self._evidence, self.is_trusted, self.is_proven = 0.0, False, False
 
     def acquit(self) -> None:
-        self._evidence, self.is_faulty = CEILING, False
+        self._evidence, self.is_trusted, self.is_faulty = CEILING, True, False

@@ -106,9 +106,15 @@ class Aligner:
         overlap = 0.0 if is_harmless else self._overlap(fit, last)
         is_suspect = cells_off > SUSPECT_CELLS and self.record.suspects(fit, overlap)
         # A room fits itself turned, poorly. A new map at the prediction is then the smaller error.
-        turn = prior.correction_to(fit.motion)[3:6] if self.record.is_below_par(fit) else np.zeros(3)
+        turn = (
+            prior.correction_to(fit.motion)[3:6] if self.record.is_below_par(fit) else np.zeros(3)
+        )
         is_spun = turn @ turn > SUSPECT_TURN**2 + 4 * prior.covariance[3:6, 3:6].trace()
-        if self.record.rejects(fit, overlap) or is_spun or (is_suspect and self._lost_scans < SUSPECT_SCANS):
+        if (
+            self.record.rejects(fit, overlap)
+            or is_spun
+            or (is_suspect and self._lost_scans < SUSPECT_SCANS)
+        ):
             self._lost_scans += 1
             self._must_search = True
             return None
@@ -160,6 +166,7 @@ class Aligner:
             held, fit = fit, _better(fit, solver.align(problem, prior.jolted(last)))
             has_leapt = fit.motion.distance_from(held.motion) > problem.cell_size
         is_unguided = (after_gap or self._must_search) and not record.vouches_for(fit)
+        is_unguided &= not (self._was_blind and fit.support.is_bare_plain)  # no place to find
         if record.doubts(fit) or is_unguided or (has_leapt and record.is_below_par(fit)):
             fit = self._search(fit, last, prior)
         return fit

@@ -29,7 +29,7 @@ class Round(NamedTuple):
 
 class Contest:
     def __init__(self, prior: Motion, reach: float, cell_size: float, is_guided: bool) -> None:
-        """`is_guided` if a close prediction led to the first fit, so that it takes more to leave it."""
+        """`is_guided` if a close prediction led to the first fit: it takes more to leave that."""
         self._is_guided = is_guided
         self._per_metre, self._cell_size = twist_per_metre(reach), cell_size
         slack = np.diag((cell_size * self._per_metre) ** 2)

@@ -69,6 +69,10 @@ class Support:
         return self.certain[0] < BARE_SHARE * self.certain[1]
 
     @property
+    def is_bare_plain(self) -> bool:
+        return self.certain[1] < NOISE_SHARE / 2
+
+    @property
     def is_contested(self) -> bool:
         """Whether few matches constrain the weakest axis and many dissent, as among traffic."""
         return self.certain[0] < 2 * NOISE_SHARE and self.agreements[0] < CONTESTED_AGREEMENT
@@ -110,7 +114,7 @@ class Support:
 
 
 def principal_twists(matrix: Array, metric: Array) -> tuple[Array, Array]:
-    """The generalised eigenvalues, rising, and the eigenvectors as rows of unit length by `metric`."""
+    """The generalised eigenvalues, rising, and the eigenvectors as unit rows by `metric`."""
     whitening = np.linalg.inv(np.linalg.cholesky(metric * _RAISED + 1e-9 * np.eye(6)))
     values, vectors = np.linalg.eigh(whitening @ matrix @ whitening.T)
     return values, vectors.T @ whitening

@@ -44,7 +44,7 @@ class Surroundings:
 
     @property
     def weak_share(self) -> float:
-        """Of the support, below which an axis is weak. Coarse firings give it more that is false."""
+        """Of the support, below which an axis is weak. Coarse firings give it false support."""
         return FAINT_SHARE if self._is_coarse else WEAK_SHARE
 
     @property

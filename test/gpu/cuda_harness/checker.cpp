@@ -99,10 +99,10 @@ void touch(const void* address, unsigned long bytes, Access access) {
 }
 
 // A volatile access is how CUDA code asks for a relaxed atomic one.
-#define HOOKS(bytes)                                                                            \
-  extern "C" void __tsan_read##bytes(void* at) { touch(at, bytes, READ); }                      \
-  extern "C" void __tsan_write##bytes(void* at) { touch(at, bytes, WRITE); }                    \
-  extern "C" void __tsan_volatile_read##bytes(void* at) { touch(at, bytes, ATOMIC_READ); }      \
+#define HOOKS(bytes)                                                                       \
+  extern "C" void __tsan_read##bytes(void* at) { touch(at, bytes, READ); }                 \
+  extern "C" void __tsan_write##bytes(void* at) { touch(at, bytes, WRITE); }               \
+  extern "C" void __tsan_volatile_read##bytes(void* at) { touch(at, bytes, ATOMIC_READ); } \
   extern "C" void __tsan_volatile_write##bytes(void* at) { touch(at, bytes, ATOMIC_WRITE); }
 
 HOOKS(1)

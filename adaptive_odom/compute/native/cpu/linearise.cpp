@@ -111,8 +111,10 @@ INLINE void sum_tile(Tile& tile, double* sums) {
     if (term < TOTAL_TERMS) {
       const Factors of = FACTORS[term];
       for (int row = 0; row < TILE_ITEMS + tile.more_rows; row += 8)
-        lanes += __builtin_convertvector((Lanes&)words[of.weight][row] * (Lanes&)words[of.first][row] *
-                 (Lanes&)words[of.second][row], Sums);
+        lanes +=
+            __builtin_convertvector((Lanes&)words[of.weight][row] * (Lanes&)words[of.first][row] *
+                                        (Lanes&)words[of.second][row],
+                                    Sums);
     } else {
       for (int item = 0; item < TILE_ITEMS; item += 8)
         lanes += __builtin_convertvector((Lanes&)tile.totals.words[term - TOTAL_TERMS][item], Sums);
@@ -179,7 +181,8 @@ EXPORT void launch_linearise(ThreadPool* pool, int, const LineariseArgs* args) {
   });
 }
 
-EXPORT void launch_linearise_guesses(ThreadPool* pool, int items, const LineariseGuessesArgs* args) {
+EXPORT void launch_linearise_guesses(ThreadPool* pool, int items,
+                                     const LineariseGuessesArgs* args) {
   run_tiles(*pool, *args, items, [&](int begin, int count, double* sums) {
     alignas(64) Columns<Query> queries;
     const Patch* patches = args->patches + begin % args->per_guess;

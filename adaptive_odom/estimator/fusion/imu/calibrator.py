@@ -43,7 +43,7 @@ class Calibrator:
         self._start_afresh(self._proven)
 
     def review(self, block: ImuBlock | None, now: float, is_obstructed: bool) -> None:
-        """After each scan. It runs while no sample is of use, too: a wrong unit may be the cause."""
+        """After each scan, even if no sample is of use: a wrong unit may be the cause."""
         self.scans += 1
         gyro, accel, age = self._gyro, self._accel, self.age
         is_trusted = gyro.is_trusted and accel.is_trusted and self.accel_unit > 0

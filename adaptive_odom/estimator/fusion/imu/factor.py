@@ -82,10 +82,10 @@ class ImuFactor:
         """None if the samples are of no use. The sweep lasts `duration`, and ends at `stamp`."""
         last, imu = state.motion.stamp, None if self.calibrator.is_fresh else state.imu
         self.samples.tidy(last)
-        known = imu or self.calibrator.calibration
-        clock = IMU.start + block.CLOCK
+        given, clock = self.calibrator.calibration, IMU.start + block.CLOCK
+        known = imu or given
         # The readings' slope tells of the clock's offset only over the span that it is unsure of.
-        deviation = math.sqrt(state.covariance[clock, clock]) if imu else known.clock_deviation
+        deviation = math.sqrt(state.covariance[clock, clock]) if imu else given.clock_deviation
         smoothing, elapsed = max(deviation, LEAST_SMOOTHING), stamp - last
         begin, end = min(last, stamp - duration) + known.clock_offset, stamp + known.clock_offset
         stamps, readings = self.samples.around(begin - smoothing, end + smoothing)

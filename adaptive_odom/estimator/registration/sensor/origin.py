@@ -80,7 +80,9 @@ def _apex_of(points: Array) -> Array | None:
     lift = USUAL_HEIGHT * _rms_range(middles - centre)
     starts = [(axis, near + lift * axis) for axis in axes for near in (centre, np.zeros(3))]
     apex, misfit = min((_fit_cones(middles, steps, *start) for start in starts), key=lambda f: f[1])
-    is_clear = misfit < min(own_misfit / CLEARLY_BETTER, MOST_MISFIT) and np.linalg.norm(apex) < FARTHEST
+    is_clear = (
+        misfit < min(own_misfit / CLEARLY_BETTER, MOST_MISFIT) and np.linalg.norm(apex) < FARTHEST
+    )
     return apex if is_clear else None
 
 
@@ -119,7 +121,9 @@ def _fit_cones(
         residuals = across @ axis
         by_apex = (outward * (axis - sines * rays) + sines * across) / ranges * (start is not None)
         jacobian = np.hstack([by_apex, across - residuals[:, None] * axis])
-        cosines = np.sqrt(1 + LEAST_MISFIT - sines[:, 0] ** 2)  # or every step near the axis would fit
+        cosines = np.sqrt(
+            1 + LEAST_MISFIT - sines[:, 0] ** 2
+        )  # or every step near the axis would fit
         middle = len(residuals) // 2
         misfit = max(float(np.partition(np.abs(residuals) / cosines, middle)[middle]), LEAST_MISFIT)
         weighted = jacobian.T / (cosines + np.square(residuals / misfit) / cosines) ** 2

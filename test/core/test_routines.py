@@ -203,7 +203,7 @@ def test_the_sums_are_the_weighted_normal_equations(work, mapped):
 
 def test_what_is_out_of_reach_leaves_the_map_and_the_rest_stays_findable(work):
     scan, _ = thinned(work, yard(0), None)
-    for step in range(400):
+    for step in range(430):  # at rest it takes 64 scans to go through the map
         pose = se3_exp(np.array([0.5 * min(step, 360), 0, 0, 0, 0, 0]))
         work.map.insert(scan, Motion.anchored(0.0, pose))
     points = work.map.points()

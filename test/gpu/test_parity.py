@@ -5,6 +5,7 @@ import threading
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from adaptive_odom import Config, Odometry, Status
 from adaptive_odom.cli.main import main
@@ -29,9 +30,11 @@ def agreeing_estimates(scans, **settings):
         np.testing.assert_allclose([found.alpha, found.c], [expected.alpha, expected.c], rtol=1e-3)
         estimates.append(found)
     for view in (Odometry.local_map, Odometry.aligned_points):
-        found, expected = np.sort(view(on_gpu), axis=0), np.sort(view(on_cpu), axis=0)
+        found, expected = view(on_gpu), view(on_cpu)
         assert len(found) > 100
-        np.testing.assert_allclose(found, expected, rtol=0, atol=MILLIMETRE)
+        # The sums are added in another order, so a patch on a cell's border may fall either way.
+        assert len(found) == pytest.approx(len(expected), rel=1e-3)
+        assert (KDTree(expected).query(found)[0] < MILLIMETRE).mean() > 0.99
     return estimates
 
 

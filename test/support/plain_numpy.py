@@ -74,5 +74,5 @@ def normal_equations(queries, pose, rates, weight_tables, typical_variance, typi
         jacobian = np.hstack([by_pose, time * by_pose, time**2 / 2 * by_pose])
         hessian += weight * jacobian.T @ projection @ jacobian
         gradient += weight * jacobian.T @ projection @ offset
-    counts = np.bincount([match["kind"] for _, _, match in queries])
-    return hessian, gradient, histograms * (counts / histograms.sum(axis=1))[:, None]
+    counts = np.bincount([match["kind"] for _, _, match in queries], minlength=2)
+    return hessian, gradient, histograms * (counts / histograms.sum(axis=1).clip(1))[:, None]

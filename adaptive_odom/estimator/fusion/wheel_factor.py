@@ -24,7 +24,7 @@ NOISE_RATE = 0.03
 CAUTION = 2.0  # on the noise's deviation, as the errors of one step outlast it
 MOST_MISFIT = 0.3  # of the motion; a step that is further off shows a fault, and no calibration
 # A calibration that the scans never confirmed is fitted anew to so many steps, within these scales.
-REFIT_STEPS, SCALES = 8, (0.25, 4.0)
+REFIT_STEPS, SCALES, REFIT_MISFIT = 8, (0.25, 4.0), 0.02
 _PARTS = slice(0, 3), slice(3, 6)
 
 
@@ -95,7 +95,8 @@ class WheelFactor:
                 evidence = MOST_GAIN * confirms if weight > 0.5 else -0.75 * CEILING
                 witness.add(evidence, distance if is_seen else None)
                 agrees &= weight > 0.5 and not witness.is_faulty and (confirms or part.start > 0)
-            used[part], weights[part] = weight > 0.01 and not witness.is_faulty, weight
+            least = 0.01 if witness.is_trusted else 0.5
+            used[part], weights[part] = weight > least and not witness.is_faulty, weight
             spread[part, part] /= weight
         if is_seen is not None:
             self._is_fresh, self._is_used = False, bool(used[0] and weights[0] > 0.5)
@@ -135,7 +136,7 @@ class WheelFactor:
         if self.speed.is_proven or math.hypot(*twist[:3]) < ORDINARY * FIRST_NOISE[0]:
             return
         self._steps.append(np.array([reported, twist]))
-        if self.speed.is_faulty and len(self._steps) == REFIT_STEPS:
+        if not self.speed.is_trusted and len(self._steps) == REFIT_STEPS:
             self._refit(*np.array(self._steps).transpose(1, 0, 2))
 
     def _refit(self, reported: Array, measured: Array) -> None:
@@ -144,9 +145,12 @@ class WheelFactor:
         rotation = nearest_rotation(seen.T @ sent + 1e-3 * given[:3, :3])
         turned, velocities = reported[:, :3] @ rotation.T, measured[:, :3]
         scale = float(np.vdot(turned, velocities) / (np.vdot(turned, turned) + 1e-12))
-        misfit = np.linalg.norm(scale * turned - velocities) / np.linalg.norm(velocities)
-        if SCALES[0] < scale < SCALES[1] and misfit < MOST_MISFIT / 2:
+        noise = CAUTION * FIRST_NOISE[0] * math.sqrt(velocities.size)
+        misfit = (np.linalg.norm(scale * turned - velocities) - noise) / np.linalg.norm(velocities)
+        if SCALES[0] < scale < SCALES[1] and misfit < REFIT_MISFIT:
             mount = given.copy()
             mount[:3, :3] = rotation
+            was_faulty = self.speed.is_faulty
             self.remount(mount)
             self._first = WheelBlock(mount, np.array([scale, 1.0]))
+            self.speed.add(-CEILING * was_faulty)  # it has to hold on steps it was not fitted to

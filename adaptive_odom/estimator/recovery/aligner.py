@@ -118,11 +118,11 @@ class Aligner:
             self._lost_scans += 1
             self._must_search = True
             return None
-        self._lost_scans = 0
         is_sure = fit.support.agreement >= SURE_AGREEMENT and cells_off <= GAP_CELLS
         is_doubtful = len(fit.rivals) > 0 and (self._doubtful_scans > 0 or not is_sure)
         self._doubtful_scans = self._doubtful_scans + 1 if is_doubtful else 0
         self._must_search = self.on_probation
+        self._lost_scans *= self.on_probation  # a fit that has rivals ends no search
         self.record.add(fit)
         is_adrift = prior.step_deviation(last) > ADRIFT_CELLS * cell_size
         is_adrift |= prediction.is_rolled and fit.support.is_contested

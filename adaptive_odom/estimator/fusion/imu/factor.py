@@ -97,6 +97,7 @@ class ImuFactor:
             state = self._seeded(state, imu, end)
         imu = state.imu
         assert imu
+        readings = screening.despiked(imu, readings)
         self.obstacle = screening.why_out_of_range(imu, readings)
         if self.obstacle:
             return None

@@ -1,4 +1,4 @@
-"""Faults that show in the samples alone: gaps, clipping and the accelerometer's unit."""
+"""Faults that show in the samples alone: gaps, spikes, clipping and the accelerometer's unit."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ CHANGE_TIME = 0.05  # seconds in which a reading changes by as much as it has la
 LEAST_CHANGE = np.array([0.03, 0.3])  # rad/s and m/s^2
 LEAST_RANGE = np.repeat([0.5, 1.2 * G], 3)  # no IMU clips below these
 MOST_RANGE = np.repeat([70.0, 50 * G], 3)  # nor measures beyond these
+SPIKE = 5.0  # rad/s from one sample to the next
 ACCEL_UNITS = (1.0, G, G / 1000)  # m/s^2, g and mg
 GRAVITY_SPREAD = 1.5  # the factor by which a platform's specific force mostly stays near gravity
 UNIT_SECONDS = 3.0
@@ -27,6 +28,17 @@ def bridging_noise(block: ImuBlock, stamps: Array, readings: Array, times: Array
     # An error that lasts for twice the silence, and is twice the variance once it is unrelated.
     densities: Array = (4 * silence * np.minimum(silence / CHANGE_TIME, 1.0))[:, None] * variances
     return densities
+
+
+def despiked(block: ImuBlock, readings: Array) -> Array:
+    """A sample whose rates leap away from both neighbours' is corrupt, and gets their mean."""
+    leaps = np.abs(readings[1:, :3] - readings[:-1, :3]) > (spike := SPIKE / block.gyro_scale)
+    if not leaps.any():
+        return readings
+    is_calm = np.abs(readings[2:, :3] - readings[:-2, :3]) < spike / 2
+    spikes, mended = np.flatnonzero((leaps[1:] & leaps[:-1] & is_calm).any(axis=1)), readings.copy()
+    mended[spikes + 1] = (readings[spikes] + readings[spikes + 2]) / 2
+    return mended
 
 
 def extended(stamps: Array, readings: Array, end: float) -> tuple[Array, Array]:

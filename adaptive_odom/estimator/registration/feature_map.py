@@ -44,6 +44,7 @@ class FeatureMap:
 
     def clear(self) -> None:
         self._backend.clear(self._cells)
+        self._prune.first_page, self._place_before = 0, [0.0, 0.0, 0.0]
         self.scans, self.view.revision = 0, next(_REVISIONS)
 
     def write_motion(self, floats: Array, pose: Array, rates: Array) -> None:

@@ -30,7 +30,7 @@ class Surroundings:
     def __init__(self, struct: Any) -> None:
         self._struct, self._extent = struct, floats_of(struct.extent)
         self._step, self._spin_axis = floats_of(struct.step), floats_of(struct.spin_axis)
-        self._long_axis = floats_of(struct.long_axis)
+        self._long_axis, self._short_axis = map(floats_of, (struct.long_axis, struct.short_axis))
         self._positions: deque[Array] = deque(maxlen=MATURE_SCANS)
         self.reset()
 
@@ -40,7 +40,8 @@ class Surroundings:
         self._extent[:] = LEAST_EXTENT.take(_UPPER)
         self._step[:], self._spin_axis[:] = 0.0, (0.0, 0.0, 1.0)
         self._struct.breadth, self._struct.mature_scans = LEAST_EXTENT[0, 0], 1.0
-        self._long_axis[:], self._struct.edge_scans = 0.0, CONE_EDGE_SCANS
+        self._long_axis[:], self._short_axis[:] = 0.0, 0.0
+        self._struct.edge_scans = CONE_EDGE_SCANS
 
     @property
     def weak_share(self) -> float:
@@ -62,7 +63,7 @@ class Surroundings:
         self._extent[:] = extent.take(_UPPER)
         sizes, axes = np.linalg.eigh(extent)
         self._struct.breadth, self._long_axis[:] = min(sizes[1], WIDEST_WAY**2), axes[:, 2]
-        floats_of(self._struct.short_axis)[:] = axes[:, 0]
+        self._short_axis[:] = axes[:, 0]
         self._positions.append(position)
         self._struct.mature_scans = len(self._positions)
         self._step[:] = (position - self._positions[0]) / max(len(self._positions) - 1, 1)

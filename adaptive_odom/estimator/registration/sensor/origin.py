@@ -73,17 +73,18 @@ def _apex_of(points: Array) -> Array | None:
     found = np.linalg.eigh(steps.T @ steps)[1][:, 0]
     axes = [Z_AXIS] + [np.copysign(1.0, found[2]) * found] * bool(abs(found[2]) < SAME_AXIS)
     own_misfit = min(_fit_cones(middles, steps, axis, None)[1] for axis in axes)
-    if own_misfit < MOST_MISFIT / CLEARLY_BETTER:
+    if own_misfit < CLEARLY_BETTER * LEAST_MISFIT:
         return np.zeros(3)
     # Points crowd round the sensor. A floor is a cone too, so the starts keep off it.
     centre = np.median(middles, axis=0)
     lift = USUAL_HEIGHT * _rms_range(middles - centre)
     starts = [(axis, near + lift * axis) for axis in axes for near in (centre, np.zeros(3))]
+    is_near = own_misfit < MOST_MISFIT / CLEARLY_BETTER
+    starts = starts[::2] if is_near else starts
     apex, misfit = min((_fit_cones(middles, steps, *start) for start in starts), key=lambda f: f[1])
-    is_clear = (
-        misfit < min(own_misfit / CLEARLY_BETTER, MOST_MISFIT) and np.linalg.norm(apex) < FARTHEST
-    )
-    return apex if is_clear else None
+    if misfit < min(own_misfit / CLEARLY_BETTER, MOST_MISFIT) and np.linalg.norm(apex) < FARTHEST:
+        return apex
+    return np.zeros(3) if is_near else None
 
 
 def _rms_range(rays: Array) -> float:
@@ -121,9 +122,8 @@ def _fit_cones(
         residuals = across @ axis
         by_apex = (outward * (axis - sines * rays) + sines * across) / ranges * (start is not None)
         jacobian = np.hstack([by_apex, across - residuals[:, None] * axis])
-        cosines = np.sqrt(
-            1 + LEAST_MISFIT - sines[:, 0] ** 2
-        )  # or every step near the axis would fit
+        # Without this scale, every step near the axis would fit.
+        cosines = np.sqrt(1 + LEAST_MISFIT - sines[:, 0] ** 2)
         middle = len(residuals) // 2
         misfit = max(float(np.partition(np.abs(residuals) / cosines, middle)[middle]), LEAST_MISFIT)
         weighted = jacobian.T / (cosines + np.square(residuals / misfit) / cosines) ** 2

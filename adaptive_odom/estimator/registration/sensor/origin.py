@@ -80,7 +80,7 @@ def _apex_of(points: Array) -> Array | None:
     lift = USUAL_HEIGHT * _rms_range(middles - centre)
     starts = [(axis, near + lift * axis) for axis in axes for near in (centre, np.zeros(3))]
     is_near = own_misfit < MOST_MISFIT / CLEARLY_BETTER
-    starts = starts[::2] if is_near else starts
+    starts = starts[1::2] if is_near else starts
     apex, misfit = min((_fit_cones(middles, steps, *start) for start in starts), key=lambda f: f[1])
     if misfit < min(own_misfit / CLEARLY_BETTER, MOST_MISFIT) and np.linalg.norm(apex) < FARTHEST:
         return apex

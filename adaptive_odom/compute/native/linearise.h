@@ -9,6 +9,7 @@ constexpr float REMATCH_CELLS = 0.2f;  // a query that has moved so far looks fo
 constexpr float SEARCH_CELLS = 0.5f;   // the search radius is this and three deviations of the pose
 constexpr float WEAK_AXIS_NOISE = 0.02f;  // m; few matches constrain a weak axis, so none may rule
 constexpr float POLE_WEIGHT = 10.0f;      // among lorries that keep pace, poles are all that stands
+constexpr float POLE_SUPPORT = 3.0f;      // and they tell one place from another
 
 // An estimate of the motion, with the covariances of its pose in the sensor's frame.
 struct Hypothesis {
@@ -117,7 +118,8 @@ INLINE Support support_of(const Match& found, float fit, bool is_weak, float rad
   const bool is_pole = found.pole > 0.0f;
   const float precision = either(is_pole, 1.0f, radius2 / (radius2 + found.variance));
   // A coarse cell that straddles a corner looks like a plane across the weak axis.
-  const float sharpness = either(is_weak & !is_pole, squared(cell / found.cell), 1.0f);
+  const float plain = either(is_weak, squared(cell / found.cell), 1.0f);
+  const float sharpness = either(is_pole, POLE_SUPPORT, plain);
   const float potential = found.stillness * precision;
   return {potential * fit, sharpness * potential * fit, sharpness * potential};
 }

@@ -62,6 +62,8 @@ class Search:
         ways = self._ways(first)
         most, cell = ROW_ROUNDS[0].guesses // (2 * len(ways)), self._problem.cell_size
         rows = [offsets_in_row(first.offset, way, self._smooth, cell, most) for way in ways]
+        if self._problem.map.scans == 1:  # with no velocity, the first fit may have slid aside too
+            rows[-1] = offsets_in_row(np.zeros(6), ways[-1], self._smooth, cell, most)
         contest = self._contest
         contest.way = ways[-1]
         batch, guesses = self._begin(np.vstack(rows))

@@ -103,10 +103,11 @@ INLINE bool is_seen_edge_on(const Neighbourhood& near, const Axes& axes, Vec3 ra
 
 // A corridor's floor and ceiling are crossed by single scan lines. The pose's jitter smears each
 // into a strip of any slope, which would pin the sensor to its spot. So a strip is taken to run
-// level with the corridor.
+// level with the corridor. What a cone sees is long and narrow anywhere, and shows no corridor.
 INLINE Vec3 levelled_normal(const Surroundings& scene, const Axes& axes, Vec3 spin_axis) {
   const float tilt = dot(axes.normal, scene.long_axis);
-  const float width = either(scene.breadth < squared(CORRIDOR), squared(STRIP), 0.0f);
+  const bool is_corridor = (scene.breadth < squared(CORRIDOR)) & (scene.edge_scans == 0.0f);
+  const float width = either(is_corridor, squared(STRIP), 0.0f);
   const bool is_strip = (axes.width < width) & (squared(tilt) < STRIP_TILT) &
                         (squared(dot(axes.normal, spin_axis)) > STRIP_FACING);
   return either(is_strip, normalised(axes.normal - tilt * scene.long_axis), axes.normal);

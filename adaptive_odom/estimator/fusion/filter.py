@@ -14,6 +14,7 @@ from adaptive_odom.estimator.fusion.imu import block, findings
 from adaptive_odom.estimator.fusion.imu.factor import MOST_LOSS, Forecast, ImuFactor
 from adaptive_odom.estimator.fusion.motion_model import MotionModel
 from adaptive_odom.estimator.fusion.observability import anchored, projector
+from adaptive_odom.estimator.fusion.pace import Pace
 from adaptive_odom.estimator.fusion.prediction import INERTIAL, Prediction, Step, Use
 from adaptive_odom.estimator.fusion.propagator import Propagator
 from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
@@ -62,7 +63,7 @@ class Filter:
         self.state: State | None = None  # at the last scan that was accepted
         self._ahead: State | None = None  # carried on from there by the other sensors
         self._newest: State | None = None  # at the last scan, even if that was of no use
-        self.model, self._dispute = MotionModel(), Dispute()
+        self.model, self._dispute, self._pace = MotionModel(), Dispute(), Pace()
         self._use, self._was_blind = Use.NONE, False
 
     @property
@@ -115,6 +116,11 @@ class Filter:
             error = np.zeros(len(state.covariance))
             error[MOTION] = self.model.settled(state.motion, projector(scan.blind_axes))
             state = state.corrected(error, state.covariance)
+        elapsed = state.motion.stamp - last.stamp
+        if self.imu and len(scan.blind_axes) == 0:
+            self._pace.learn(state.motion.twist[:3], elapsed)
+        elif self._use == Use.BOTH and self._dispute.outvoted_axis is None:
+            state = self._pace.applied(state, scan.blind_axes, elapsed, _LEARNING)
         motion = replace(state.motion, ripple=fit.prior.ripple)
         posterior = Posterior(motion, scan, 0.0, self._dispute.message)
         self._was_blind = len(scan.blind_axes) > 0

@@ -46,16 +46,18 @@ def unobservable(state: State, blind_axes: Array) -> Array:
     """The part of the covariance that only a view along these axes could lessen.
 
     The axes are known only roughly, so noise would leak into them in proportion to it. What follows
-    from the errors of gravity and the biases is no part of it, and is corrected with those.
+    from the errors of the IMU's calibration is no part of it, and is corrected with those.
     """
     covariance = state.covariance
-    blind = np.zeros((4 if state.imu else 3, len(blind_axes), len(covariance)))
+    blind = np.zeros((5 if state.imu else 3, len(blind_axes), len(covariance)))
     for power in range(3):
         blind[power, :, 6 * power : 6 * power + 6] = blind_axes
     rows = blind.reshape(-1, len(covariance))
     if state.imu:
         blind[3, :, of_imu(block.VELOCITY)] = blind_axes[:, :3]
-        known = slice(IMU.start + block.KINEMATIC, IMU.stop)
+        blind[4, :, of_imu(block.GRAVITY)] = blind_axes[:, :3] @ state.imu.pose[:3, :3].T
+    if state.imu and len(covariance) == IMU.stop:  # the IMU has predicted the motion
+        known = slice(IMU.start + block.GRAVITY.stop, IMU.stop)
         rows[:, known] = -np.linalg.solve(covariance[known, known], covariance[known] @ rows.T).T
     shared = rows @ covariance
     spread = shared @ rows.T + HARMLESS_DEVIATIONS[bool(state.imu)] ** 2 * np.eye(len(rows))

@@ -50,7 +50,7 @@ _ACCEL = among(*map(of_imu, (block.POSITION, block.VELOCITY, block.GRAVITY, bloc
 class Posterior(NamedTuple):
     motion: Motion  # its covariance is that of the step
     scan: ScanFactor
-    drift: Array | float = 0.0  # what earlier guesses along the blind axes add to the pose's
+    drift: Array | float = 0.0  # 12x12: what guesses along the blind axes add to pose and twist
     dispute: str = ""
 
 
@@ -116,18 +116,16 @@ class Filter:
             error = np.zeros(len(state.covariance))
             error[MOTION] = self.model.settled(state.motion, projector(scan.blind_axes))
             state = state.corrected(error, state.covariance)
-        elapsed = state.motion.stamp - last.stamp
-        if self.imu and len(scan.blind_axes) == 0:
-            self._pace.learn(state.motion.twist[:3], elapsed)
-        elif self._use == Use.BOTH and self._dispute.outvoted_axis is None:
-            state = self._pace.applied(state, scan.blind_axes, elapsed, _LEARNING)
+        if self.imu and self._pace.is_needed and not prediction.is_rolled:
+            state = self._paced(state, scan.blind_axes, fit, state.motion.stamp - last.stamp)
         motion = replace(state.motion, ripple=fit.prior.ripple)
         posterior = Posterior(motion, scan, 0.0, self._dispute.message)
         self._was_blind = len(scan.blind_axes) > 0
         if self._was_blind:
             whole = np.hstack([np.eye(6, DRIFT.start), projector(scan.blind_axes)])
             drift = whole @ state.covariance[: DRIFT.stop, : DRIFT.stop] @ whole.T
-            posterior = posterior._replace(drift=drift - state.covariance[POSE, POSE])
+            unknown = resized(drift - state.covariance[POSE, POSE], 12)
+            posterior = posterior._replace(drift=unknown + self._pace.assumed(scan.blind_axes))
             state = anchored(state, scan.blind_axes)
         self.model.learn(last, motion)
         if self.imu and not self._dispute.holds_calibration:
@@ -185,6 +183,12 @@ class Filter:
         both = resized(transition, DRIFT.stop)
         both[DRIFT, DRIFT] = transition[POSE, POSE] * (1.0 if self._was_blind else DRIFT_FADING)
         return Step(state, modelled, both, forecast)
+
+    def _paced(self, state: State, axes: Array, fit: Alignment, elapsed: float) -> State:
+        if len(axes) == 0:
+            self._pace.learn(state.motion.twist[:3], elapsed)
+            return state
+        return self._pace.applied(state, axes, fit.last.reach, elapsed, self._use != Use.NONE)
 
     def _as_heard(self, scan: ScanFactor, prediction: Prediction, fit: Alignment) -> ScanFactor:
         """Along an axis on which it was outvoted, a scan counts as blind."""

@@ -83,7 +83,7 @@ class Report:
             uncertain = self._uncertain_axes(motion, last)
         message = result.dispute
         if len(blind):
-            motion.covariance[:6, :6] += result.drift
+            motion.covariance[:12, :12] += result.drift
             message = message or (
                 f"the scene does not show {_name_of(blind)}: following the motion model there"
             )

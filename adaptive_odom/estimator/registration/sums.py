@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,12 @@ class Linearisation(NamedTuple):
         matrix along their normals, and with the second in all directions.
         """
         return self.sums[_CLOSE], _DISPLACEMENT @ self.sums[_AT["fitting"] : _HISTOGRAMS]
+
+    @property
+    def reach(self) -> float:
+        """The RMS distance of the close fits from the frame's origin."""
+        moments = self.geometry[1]
+        return math.sqrt(moments[3:, 3:].trace() / 2 / (moments[0, 0] + 1e-9))
 
     @property
     def extent(self) -> Array:

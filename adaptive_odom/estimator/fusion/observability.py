@@ -8,7 +8,7 @@ from adaptive_odom.estimator.fusion.imu import block
 from adaptive_odom.estimator.fusion.state import DRIFT, IMU, POSE, State, of_imu, resized
 from adaptive_odom.estimator.registration.motion import EXACT
 from adaptive_odom.estimator.registration.solver import INDEPENDENT_SHARE, Alignment
-from adaptive_odom.estimator.registration.support import NOISE_SHARE, principal_twists
+from adaptive_odom.estimator.registration.support import NOISE_SHARE, WEAK_SHARE, principal_twists
 from adaptive_odom.geometry import Array, hat
 
 FALSE_SUPPORT = 4e-3  # the most that noise in the normals gives an axis, as a share of the fits
@@ -23,22 +23,25 @@ HARMLESS_DEVIATIONS = 1e-3, 0.03  # m and m/s along a blind axis: without an IMU
 def blind_axes_of(fit: Alignment, is_adrift: bool, was_blind: bool = False) -> Array:
     """Equation (7): unit twists. `is_adrift` says that the prediction was cells off at best.
 
-    A map that was laid down blindly repeats the scan's own pattern, and would confirm the guess. So
-    it takes more to see again than to go on seeing.
+    The walls of a passage that was mapped blindly repeat the scan's own pattern, and would confirm
+    the guess. So there it takes more to see again than to go on seeing.
     """
     if not fit.support.has_weak_twist:
         return fit.blind_axes
     along_normals, displacement = fit.last.geometry
     strengths, twists = principal_twists(INDEPENDENT_SHARE * fit.last.hessian[:6, :6], displacement)
-    is_real = ((twists @ along_normals) * twists).sum(axis=1) > REAL_SUPPORT[was_blind]
+    shares = ((twists @ along_normals) * twists).sum(axis=1)
+    is_real = shares > REAL_SUPPORT[was_blind and bool(shares[1] > WEAK_SHARE)]
     sharp = max(BLIND_DEVIATION**-2 / displacement[0, 0], ROUNDING * strengths[-1])
     least = np.where(is_real, VAGUE_DEVIATION**-2 / displacement[0, 0], sharp)
     axes = unit_rows(twists[strengths < least])
     if len(axes) == 0:
         axes = fit.blind_axes  # as a search found them
-    is_bare = fit.support.is_bare_passage and fit.support.certain[0] < NOISE_SHARE / 2
-    if len(axes) == 0 and is_adrift and (is_bare or fit.support.weakest_share < FALSE_SUPPORT):
-        axes = fit.support.weakest_twist[None]
+    support = fit.support
+    is_bare = support.is_bare_passage and support.certain[0] < NOISE_SHARE / 2
+    is_faint = support.weakest_share < FALSE_SUPPORT and not support.has_found_place
+    if len(axes) == 0 and is_adrift and (is_bare or is_faint):
+        axes = support.weakest_twist[None]
     return axes
 
 

@@ -81,6 +81,11 @@ class Report:
             motion.covariance[:6, :6] += leap * leap[:, None]
             cause = cause if len(uncertain) else "makes up for the last pose's error"
             uncertain = self._uncertain_axes(motion, last)
+        if fit.is_unproven and len(uncertain) == 0:
+            cause, uncertain = (
+                "has few features, and they disagree",
+                fit.support.weakest_twist[None],
+            )
         message = result.dispute
         if len(blind):
             motion.covariance[:12, :12] += result.drift

@@ -41,7 +41,7 @@ class Aligner:
         self.record = TrackRecord()
         self.retries = 0  # of the last scan
         self._lost_scans = self._doubtful_scans = 0
-        self._must_search = self._was_blind = False
+        self._must_search = self._was_blind = self._was_unproven = False
         self._first_step: Alignment | None = None  # whose doubts the first alignment inherits
 
     @property
@@ -127,8 +127,11 @@ class Aligner:
         is_adrift = prior.step_deviation(last) > ADRIFT_CELLS * cell_size
         is_adrift |= prediction.is_rolled and fit.support.is_contested
         axes = blind_axes_of(fit, is_adrift, self._was_blind)
-        self._was_blind = len(axes) > 0
-        return fit if axes is fit.blind_axes else replace(fit, blind_axes=axes)
+        is_unproven = (self._was_blind or self._was_unproven) and fit.support.is_contested
+        self._was_blind, self._was_unproven = len(axes) > 0, is_unproven
+        if axes is fit.blind_axes and not is_unproven:
+            return fit
+        return replace(fit, blind_axes=axes, is_unproven=is_unproven)
 
     @property
     def on_probation(self) -> bool:

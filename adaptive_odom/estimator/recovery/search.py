@@ -62,7 +62,9 @@ class Search:
         ways = self._ways(first)
         most, cell = ROW_ROUNDS[0].guesses // (2 * len(ways)), self._problem.cell_size
         rows = [offsets_in_row(first.offset, way, self._smooth, cell, most) for way in ways]
-        if self._problem.map.scans == 1:  # with no velocity, the first fit may have slid aside too
+        # With no velocity to go by, the first fit may have slid aside too.
+        aside = np.cross(first.offset[:3], ways[-1])
+        if self._problem.map.scans == 1 and aside @ aside > (cell / 2) ** 2:
             rows[-1] = offsets_in_row(np.zeros(6), ways[-1], self._smooth, cell, most)
         contest = self._contest
         contest.way = ways[-1]
@@ -82,7 +84,7 @@ class Search:
             return shifted_by_relief(level, self._problem, self._prior, contest)
         if best.support.agreement >= SURE_AGREEMENT and contest.odds(best, level) > CLEAR_ODDS:
             return best
-        if level.support.is_bare_passage:
+        if level.support.is_bare_passage and not level.support.has_found_place:
             return replace(level, blind_axes=level.support.weakest_twist[None])
         return level
 

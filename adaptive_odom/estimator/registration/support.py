@@ -78,6 +78,11 @@ class Support:
         return self.certain[0] < 2 * NOISE_SHARE and self.agreements[0] < CONTESTED_AGREEMENT
 
     @property
+    def has_found_place(self) -> bool:
+        """Whether more than noise constrains the weakest axis, and agrees."""
+        return self.certain[0] > NOISE_SHARE and not self.is_contested
+
+    @property
     def weakest_twist(self) -> Array:
         return np.concatenate([self.axes[0], np.zeros(3)])
 

@@ -46,7 +46,8 @@ class Pace:
     ) -> State:
         """The usual velocity is a faint measurement. Only with an IMU's does it add certainty."""
         blind, share = projector(axes)[:3, :3], min(elapsed / LIFETIME, 1.0)
-        residual, usual = blind @ (self._usual - state.motion.twist[:3]), self._usual @ self._usual
+        residual = blind @ (self._usual - state.motion.twist[:3])
+        usual = float(self._usual @ self._usual)
         most, self._guessed = SPREAD**2 + (ROOM * reach) ** 2 + usual, self._guessed + elapsed
         covariance = _confined(state.covariance, blind, most)
         if state.imu and is_inertial and residual @ residual > most:  # gravity must be wrong

@@ -1,6 +1,7 @@
 """Builds with pip and with colcon. Metadata is here because Ubuntu 22.04's setuptools is too
 old to read it from pyproject.toml."""
 
+import zlib
 from glob import glob
 from pathlib import Path
 from xml.etree import ElementTree
@@ -12,6 +13,7 @@ NATIVE = f"{NAME}/compute/native"
 HERE = Path(__file__).resolve().parent  # colcon --symlink-install links to this file
 VIEW, CLUSTER = ["rerun-sdk>=0.23"], ["distributed>=2024.1"]
 VELODYNE = ["velodyne-decoder>=3.1"]
+SHARED_HEADERS = b"".join(path.read_bytes() for path in sorted((HERE / NATIVE).glob("*.h")))
 
 # Loaded with ctypes. Without contraction, x86-64, aarch64 and the GPU all round alike.
 ROUTINES = Extension(
@@ -19,6 +21,7 @@ ROUTINES = Extension(
     sources=sorted(glob(f"{NATIVE}/cpu/*.cpp")),
     depends=sorted(glob(f"{NATIVE}/**/*.h", recursive=True)),
     language="c++",
+    define_macros=[("HEADERS_CHECKSUM", f"{zlib.crc32(SHARED_HEADERS)}u")],
     extra_compile_args=[
         "-O3",
         "-std=c++17",

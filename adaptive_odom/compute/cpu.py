@@ -7,12 +7,13 @@ import functools
 import importlib.util
 import os
 import weakref
+import zlib
 from typing import Any
 
 import numpy as np
 
 from adaptive_odom.compute.backend import Backend, DeviceError
-from adaptive_odom.compute.layout import dtype_of
+from adaptive_odom.compute.layout import NATIVE, dtype_of
 from adaptive_odom.geometry import Array
 
 CACHE_LINE = 64
@@ -29,8 +30,20 @@ def native_library() -> ctypes.CDLL:
             "or start Python outside the source folder to use the installed package"
         )
     library = ctypes.CDLL(built.origin)
+    if not _is_current(library):
+        raise DeviceError(
+            "the C++ routines were built from another version of the source: "
+            "run `colcon build` or `pip install` again"
+        )
     library.start_pool.restype = ctypes.c_void_p
     return library
+
+
+def _is_current(library: ctypes.CDLL) -> bool:
+    """Python lays the structs out from the headers, so an older build would misread them."""
+    headers = b"".join(path.read_bytes() for path in sorted(NATIVE.glob("*.h")))
+    checksum = getattr(library, "headers_checksum", None)
+    return checksum is not None and checksum() % 2**32 == zlib.crc32(headers)
 
 
 def cores_at_hand() -> int:

@@ -1,11 +1,14 @@
 """The compiled routines against their plain NumPy twins."""
 
+import shutil
+
 import numpy as np
 import plain_numpy as plain
 import pytest
 from scipy.spatial import KDTree
 
 from adaptive_odom import Config
+from adaptive_odom.compute import DeviceError, cpu
 from adaptive_odom.compute.cpu import CpuBackend
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sweep import Sweep
@@ -210,3 +213,13 @@ def test_what_is_out_of_reach_leaves_the_map_and_the_rest_stays_findable(work):
     assert np.linalg.norm(points - pose[:3, 3], axis=1).max() <= 16.001
     # A cell that pruning had made unfindable would have been entered a second time.
     assert len(np.unique(np.floor(points / SIZE), axis=0)) == len(points) > 1000
+
+
+def test_a_build_from_other_headers_is_refused(tmp_path, monkeypatch):
+    headers = shutil.copytree(cpu.NATIVE, tmp_path / "native")
+    monkeypatch.setattr(cpu, "NATIVE", headers)
+    cpu.native_library.__wrapped__()
+    with (headers / "matching.h").open("a") as file:
+        file.write("struct Newer { float field; };\n")
+    with pytest.raises(DeviceError, match="built from another version"):
+        cpu.native_library.__wrapped__()

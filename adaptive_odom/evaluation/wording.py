@@ -36,6 +36,8 @@ def verdict(run: dict[str, Any]) -> str:
         return f"No motion can be told from {used} usable of {scans} scans.{ENDINGS[run['ending']]}"
     if tracking["lost"]:
         sentence = f"Lost track on {tracking['lost']} of {scans} scans."
+    elif tracking["degenerate"] > used / 2:
+        sentence = f"Unsure of the motion on most of {used} scans."
     else:
         sentence = f"Kept track over {used} scans."
     for status, remark in (

@@ -39,6 +39,12 @@ def test_a_stored_result_is_taken_up_and_reported(tmp_path):
     assert f"<td>{ate}</td>" in comparison_page.as_page(entries)
 
 
+def test_a_run_that_was_mostly_degenerate_is_not_said_to_have_kept_track():
+    run = json.loads((STORED / "metrics.json").read_text())
+    run["tracking"]["degenerate"] = 2
+    assert verdict(run).startswith("Unsure of the motion on most of 3 scans.")
+
+
 def test_a_stored_result_that_has_lost_its_poses_is_run_again(tmp_path):
     (entry,) = entries = comparison.plan(Job(DATA, stored_config()), [DATA], ["adaptive"], tmp_path)
     shutil.copytree(STORED, entry.folder, ignore=shutil.ignore_patterns("poses_*"))

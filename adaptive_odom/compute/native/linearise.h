@@ -21,6 +21,7 @@ struct Hypothesis {
 struct WeakAxis {
   Vec3 linear, angular;
   float is_bare;  // 1 if they are so few that corners could outweigh them
+  float floor_tilt;  // the tangent of the angle by which a false floor may tilt along it
 };
 
 // What is the same for every hypothesis.
@@ -93,7 +94,8 @@ INLINE Component component_along(Vec3 direction, const Objective& objective,
   UNROLLED for (int i = 0; i < WEAK_AXES; ++i) {
     const WeakAxis& axis = objective.weak_axes[i];
     // A thick plane spans a corner, and tilts along it as the points happen to be spread.
-    const float tilt2 = squared(objective.scene.noise_tilt) + axis.is_bare * query.match.bend;
+    const float tilt2 = squared(objective.scene.noise_tilt) + axis.is_bare * query.match.bend +
+                        squared(axis.floor_tilt * dot(direction, objective.scene.short_axis));
     const Vec3 whole = axis.linear + cross(axis.angular, query.position);
     const float excess = squared(dot(direction, whole)) - tilt2 * dot(whole, whole);
     weakness = greater(weakness, excess);

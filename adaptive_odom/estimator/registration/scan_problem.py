@@ -45,7 +45,7 @@ class ScanProblem:
         backend.bind(args, sums=self._sums[0], next_sums=self._sums[1])
         self.objective, hypothesis = args.objective, floats_of(args.hypothesis)
         self._motion, self._covariance = np.split(hypothesis, [-len(COVARIANCE_ENTRIES)])
-        self._weak_axes = floats_of(self.objective.weak_axes).reshape(-1, 7)
+        self._weak_axes = floats_of(self.objective.weak_axes).reshape(-1, 8)
         self._scan_normal = floats_of(self.objective.scan_normal)
         self._weights = floats_of(self.objective.weights).reshape(-1, BINS)
         self._surroundings = Surroundings(self.objective.scene)
@@ -116,10 +116,10 @@ class ScanProblem:
         self._surroundings.add_scan(mapped.extent * self.reach**2, motion.pose[:3, 3])
         (twists, shares), pose = support.faint_twists, motion.pose.copy()
         pose[:3, 3] -= self.map.origin
-        self._weak_axes[:], is_weak = 0.0, shares < self._surroundings.weak_share
-        if count := min(int(is_weak.sum()), len(self._weak_axes)):
-            are_bare = shares[is_weak] < self._surroundings.bare_share
-            rows = np.column_stack([twists[is_weak] @ adjoint(pose).T, are_bare])
+        self._weak_axes[:], count = 0.0, 0
+        if len(shares):
+            rows = self._surroundings.weak_axes(twists @ adjoint(pose).T, shares)
+            count = min(len(rows), len(self._weak_axes))
             self._weak_axes[:count] = rows[:count]
         wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if count else 1.0)
         self._chance = min(self._chance * min(wanted / queries, 2.0), 1.0)

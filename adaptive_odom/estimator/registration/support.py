@@ -12,7 +12,7 @@ import numpy as np
 from adaptive_odom.estimator.registration.sums import Linearisation
 from adaptive_odom.geometry import Array
 
-WEAK_SHARE, FAINT_SHARE = 0.05, 0.15  # of the whole, below which an axis is weak or faint
+WEAK_SHARE, FAINT_SHARE = 0.05, 0.25  # of the whole, below which an axis is weak or faint
 FREE_TURN_SHARE = 0.01  # less, since a turn is often held by many slight tilts that are real
 CONTESTED_AGREEMENT = 0.7
 BARE_SHARE = 0.02  # of what holds the pose across a passage, below which noise holds it along

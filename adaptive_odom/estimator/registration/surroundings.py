@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from adaptive_odom.compute.backend import floats_of
 from adaptive_odom.compute.layout import CONSTANTS
-from adaptive_odom.estimator.registration.support import FAINT_SHARE, WEAK_SHARE
+from adaptive_odom.estimator.registration.support import WEAK_SHARE
 from adaptive_odom.geometry import Array
 
 MATURE_SCANS = CONSTANTS["MATURE_SCANS"]
@@ -22,7 +23,10 @@ WIDEST_WAY = 10.0  # m to one side: what is farther off than this does not trave
 CONE_LIKE, CONE_EDGE_SCANS, CONE_SHARE = 0.85, 2.5, 0.05
 SAME_FIRING, COARSE_PITCH = 1e-3, 0.02  # rad
 # Between coarse firings, a floor's scan line and a wall's span a plane that is far more aslant.
-NOISE_TILT, COARSE_TILT = 0.12, 0.7
+NOISE_TILT, COARSE_TILT, COARSE_SHARE = 0.12, 0.7, 0.15
+# So they do at any pitch in a wide place, until travel has filled the gaps between the lines.
+FLOOR_TILT, FILLING_TRAVEL, WIDE_PLACE = 1.2, 0.5, 4.0  # a tangent; m; m to one side
+LEVEL = 0.3  # the sine of an axis's slope
 _UPPER = [0, 1, 2, 4, 5, 8]
 
 
@@ -41,15 +45,24 @@ class Surroundings:
         self._step[:], self._spin_axis[:] = 0.0, (0.0, 0.0, 1.0)
         self._struct.breadth, self._struct.mature_scans = LEAST_EXTENT[0, 0], 1.0
         self._long_axis[:], self._short_axis[:] = 0.0, 0.0
-        self._struct.edge_scans = CONE_EDGE_SCANS
+        self._struct.edge_scans, self._has_gaps = CONE_EDGE_SCANS, False
+
+    def weak_axes(self, twists: Array, shares: Array) -> Array:
+        """`WeakAxis` rows, of the faint twists in the map's frame and their shares of the support.
+
+        False planes add to an axis's share. Where there are many, a faint one may be weak.
+        """
+        is_weak = shares < (COARSE_SHARE if self._is_coarse else WEAK_SHARE)
+        is_open = np.zeros(len(shares), bool)
+        if self._has_gaps:
+            is_open = ~twists[:, 3:].any(axis=1) & (abs(twists[:, :3] @ self._short_axis) < LEVEL)
+            is_weak |= is_open & (not is_weak.any())
+        rows = np.column_stack([twists, shares < self._bare_share, FLOOR_TILT * is_open])
+        weak: Array = rows[is_weak]
+        return weak
 
     @property
-    def weak_share(self) -> float:
-        """Of the support, below which an axis is weak. Coarse firings give it false support."""
-        return FAINT_SHARE if self._is_coarse else WEAK_SHARE
-
-    @property
-    def bare_share(self) -> float:
+    def _bare_share(self) -> float:
         """Along an axis with less of the support, the tilts of thick planes are not believed.
 
         Mostly they are door frames or foliage, and real. But coarse firings span false ones, and
@@ -67,6 +80,8 @@ class Surroundings:
         self._positions.append(position)
         self._struct.mature_scans = len(self._positions)
         self._step[:] = (position - self._positions[0]) / max(len(self._positions) - 1, 1)
+        is_wide = sizes[1] > WIDE_PLACE**2 and not self._struct.edge_scans
+        self._has_gaps = is_wide and math.dist(position, self._positions[0]) < FILLING_TRAVEL
 
     def find_pattern(self, rays: Array) -> None:
         """A cloud need not be in its sensor's frame. Its fan of beams shows how it is mounted."""

@@ -54,11 +54,10 @@ class Surroundings:
         """
         is_weak = shares < (COARSE_SHARE if self._is_coarse else WEAK_SHARE)
         is_open = np.zeros(len(shares), bool)
-        if self._has_gaps:
+        if self._has_gaps and not is_weak.any():  # along a weak axis, slopes may be all there is
             is_open = ~twists[:, 3:].any(axis=1) & (abs(twists[:, :3] @ self._short_axis) < LEVEL)
-            is_weak |= is_open & (not is_weak.any())
         rows = np.column_stack([twists, shares < self._bare_share, FLOOR_TILT * is_open])
-        weak: Array = rows[is_weak]
+        weak: Array = rows[is_weak | is_open]
         return weak
 
     @property
@@ -81,7 +80,8 @@ class Surroundings:
         self._struct.mature_scans = len(self._positions)
         self._step[:] = (position - self._positions[0]) / max(len(self._positions) - 1, 1)
         is_wide = sizes[1] > WIDE_PLACE**2 and not self._struct.edge_scans
-        self._has_gaps = is_wide and math.dist(position, self._positions[0]) < FILLING_TRAVEL
+        travel = math.dist(position, self._positions[0])  # a first scan has only matched itself
+        self._has_gaps = is_wide and len(self._positions) > 1 and travel < FILLING_TRAVEL
 
     def find_pattern(self, rays: Array) -> None:
         """A cloud need not be in its sensor's frame. Its fan of beams shows how it is mounted."""

@@ -14,7 +14,11 @@ from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
 from adaptive_odom.estimator.fusion.state import MOTION, State, among
 from adaptive_odom.estimator.recovery.contest import MARGIN
 from adaptive_odom.estimator.recovery.search import Search
-from adaptive_odom.estimator.recovery.track_record import SURE_AGREEMENT, TrackRecord
+from adaptive_odom.estimator.recovery.track_record import (
+    POOR_AGREEMENT,
+    SURE_AGREEMENT,
+    TrackRecord,
+)
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.ripple import Ripple
 from adaptive_odom.estimator.registration.solver import Alignment, Solver
@@ -103,7 +107,11 @@ class Aligner:
         cells_off = fit.motion.distance_from(prior) / cell_size
         # A vague fit that stays at the prediction is no worse than that, so little is asked of it.
         is_harmless = fit.support.has_two_weak_axes and cells_off < 1
-        overlap = 0.0 if is_harmless else self._overlap(fit, last)
+        # Beyond a door most of the view is new, but the rest agrees, near the prediction.
+        overlap = self._overlap(fit, last)
+        is_door = fit.support.agreement > POOR_AGREEMENT and fit.mahalanobis < JOLT_MAHALANOBIS
+        is_door &= self.record.suspects(fit, overlap)
+        overlap = 0.0 if is_harmless or is_door else overlap
         is_suspect = cells_off > SUSPECT_CELLS and self.record.suspects(fit, overlap)
         # A room fits itself turned, poorly. A new map at the prediction is then the smaller error.
         turn = (
@@ -123,12 +131,14 @@ class Aligner:
         self._doubtful_scans = self._doubtful_scans + 1 if is_doubtful else 0
         self._must_search = self.on_probation
         self._lost_scans *= self.on_probation  # a fit that has rivals ends no search
-        self.record.add(fit)
+        if self.record.is_empty or not self.on_probation:
+            self.record.add(fit)
         is_adrift = prior.step_deviation(last) > ADRIFT_CELLS * cell_size
         is_adrift |= prediction.is_rolled and fit.support.is_contested
         axes = blind_axes_of(fit, is_adrift, self._was_blind)
         is_unproven = (self._was_blind or self._was_unproven) and fit.support.is_contested
         self._was_blind, self._was_unproven = len(axes) > 0, is_unproven
+        is_unproven |= is_door and fit.support.agreement < SURE_AGREEMENT
         if axes is fit.blind_axes and not is_unproven:
             return fit
         return replace(fit, blind_axes=axes, is_unproven=is_unproven)

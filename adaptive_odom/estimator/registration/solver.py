@@ -51,7 +51,7 @@ class Alignment:
     pull: Array  # the gradient of the scan's own log likelihood at `motion`
     blind_axes: Array = field(default_factory=NO_AXES.copy)
     rivals: Array = field(default_factory=NO_RIVALS.copy)  # corrections to optima as good as this
-    is_unproven: bool = False  # its weakest axis was blind, and the matches along it still dissent
+    is_unproven: bool = False  # many matches dissent, after a blind stretch or beyond a door
 
     @property
     def offset(self) -> Array:

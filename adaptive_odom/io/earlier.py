@@ -11,18 +11,19 @@ from adaptive_odom.io.atomic import write_atomically
 from adaptive_odom.io.grid_file import grid_files, renamed_description
 
 
-def keep_earlier(path: str | Path) -> Path | None:
+def keep_earlier(path: str | Path, dated_as: Path | None = None) -> Path | None:
     """Give the file a second name with its date, such as map.2026-03-01_142500.pcd.
 
     Returns that name, or None if there is no file. A grid's images and storeys go with its YAML.
-    No data is copied, so a nearly full disk will do.
+    No data is copied, so a nearly full disk will do. A grid is `dated_as` its map, so that the two
+    keep one name.
     """
     path = Path(path)
     is_grid = path.suffix.lower() in (".yaml", ".yml")
     files = grid_files(path) if is_grid else [path] if path.exists() else []
     if not files:
         return None
-    date = time.strftime("%Y-%m-%d_%H%M%S", time.localtime(files[0].stat().st_mtime))
+    date = time.strftime("%Y-%m-%d_%H%M%S", time.localtime((dated_as or files[0]).stat().st_mtime))
     for copy in itertools.count(1):
         stem = f"{path.stem}.{date}" + (f"-{copy}" if copy > 1 else "")
         names = {file.name: _renamed(file.name, path.stem, stem) for file in files}

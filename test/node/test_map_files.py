@@ -1,5 +1,6 @@
 """No map is lost: to a second start, a restarted odometry, a failed save or a crash."""
 
+import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
@@ -58,6 +59,7 @@ def assert_shows(message, grid):
 
 def test_a_second_start_keeps_the_earlier_map_and_grid(rig, short_drive, yesterday, tmp_path):
     shutil.copytree(yesterday, tmp_path, dirs_exist_ok=True)
+    os.utime(tmp_path / "site.yaml", (2e9, 2e9))  # a grid is saved after its map
     mapping = Mapping(rig, map_file=str(tmp_path / "site.pcd"))
     mapping.feed(short_drive[:-1])
     assert {0, 100} <= set(mapping.latched(OccupancyGrid, GRID).data)

@@ -53,7 +53,7 @@ def test_a_livox_is_found_under_an_executor_with_several_threads(rig, request):
     livox = pytest.importorskip("livox_ros_driver2.msg")
     node = rclpy.create_node("reader", namespace=rig.namespace, context=rig.executor.context)
     request.addfinalizer(node.destroy_node)
-    source = ScanSource(node, NodeConfig(), Health(node.get_logger()), pytest.fail)
+    source = ScanSource(node, "points", NodeConfig(), Health(node.get_logger()), pytest.fail)
     publisher = rig.peer.create_publisher(livox.CustomMsg, "points", 1)
     rig.wait(lambda: node.count_publishers("points"))
     with next(node.subscriptions).handle:  # such an executor holds it while the timer runs

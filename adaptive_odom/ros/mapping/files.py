@@ -63,7 +63,7 @@ class MapFiles:
             notes.append("There is no grid yet, as no scan has shown anything within reach")
         else:
             try:
-                kept += self._make_way(grid)
+                kept += self._make_way(grid, *kept)
                 notes.append(f"The grid is in {_listed(mapper.save_grid(grid))}")
             except OSError as error:
                 raise OSError(f"its points are in {path}, but its grid failed: {error}") from None
@@ -75,9 +75,9 @@ class MapFiles:
         dated = Path(time.strftime("map_%Y%m%d_%H%M%S.pcd")).absolute()
         return self._map or next(path for path in _copies(dated) if not path.exists())
 
-    def _make_way(self, path: Path) -> list[Path]:
+    def _make_way(self, path: Path, dated_as: Path | None = None) -> list[Path]:
         _refuse_folder(path)
-        kept = None if path in self._replaced else keep_earlier(path)
+        kept = None if path in self._replaced else keep_earlier(path, dated_as)
         self._replaced.add(path)
         return [kept] if kept else []
 

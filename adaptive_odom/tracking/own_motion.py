@@ -19,7 +19,7 @@ from adaptive_odom.scan import Scan
 from adaptive_odom.tracking.merging import Part
 
 SLOWEST = np.array([0.15, 0.1])  # m/s and rad/s; the direction of less is mostly noise
-CLEAR, OUT_OF_PLANE = 5.0, 0.2  # a speed in its standard deviations; a sine
+CLEAR, OUT_OF_PLANE = 4.0, 0.2  # a speed in its standard deviations; a sine
 SAME_SPEED = 0.8  # the lesser over the greater; traffic that misleads one LiDAR changes its speed
 READINGS, KEPT = 4, 40  # of a velocity: before their median counts, and at most
 # Of a unit reading, for each axis of the LiDAR. Most mounts are wrong in yaw, so z counts most.

@@ -74,13 +74,13 @@ class Report:
         ]
         uncertain = self._uncertain_axes(motion, last)
         cause = "fits the map in several places" if len(fit.rivals) else "has few features"
-        if len(blind) or len(uncertain):
-            self.guessed = motion.covariance.diagonal()[:6].copy()
+        variances = motion.covariance.diagonal()[:6].copy()
         if self._guessed_before is not None:
-            leap = self._leap(fit, self._guessed_before)
-            motion.covariance[:6, :6] += leap * leap[:, None]
+            motion.covariance[:6, :6] += self._leap(fit, motion, self._guessed_before)
             cause = cause if len(uncertain) else "makes up for the last pose's error"
             uncertain = self._uncertain_axes(motion, last)
+        if len(blind) or len(uncertain):
+            self.guessed = variances
         if fit.is_unproven and len(uncertain) == 0:
             cause, uncertain = (
                 "has few features, and they disagree",
@@ -102,10 +102,15 @@ class Report:
         distance = motion.distance_from(last)
         return uncertain_axes(motion.covariance[:6, :6], distance, self._was_degenerate)
 
-    def _leap(self, fit: Alignment, guessed: Array) -> Array:
-        """The part of the correction that is due to the previous, dead-reckoned pose."""
+    def _leap(self, fit: Alignment, motion: Motion, guessed: Array) -> Array:
+        """The covariance of the part of the step that undoes the previous, guessed pose's error.
+
+        The correction shows some of that error. The rest is as uncertain as it was.
+        """
         shares = np.minimum(guessed / fit.prior.covariance.diagonal()[:6], 1.0)
-        leap: Array = np.sqrt(shares) * fit.correction[:6]
+        shown = np.sqrt(shares) * fit.correction[:6]
+        undone = np.maximum(guessed - motion.covariance.diagonal()[:6], 0.0)
+        leap: Array = shown * shown[:, None] + np.diag((1 - shares) * undone)
         return leap
 
     def _estimate(

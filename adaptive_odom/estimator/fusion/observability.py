@@ -8,7 +8,7 @@ from adaptive_odom.estimator.fusion.imu import block
 from adaptive_odom.estimator.fusion.state import DRIFT, IMU, POSE, State, of_imu, resized
 from adaptive_odom.estimator.registration.motion import EXACT
 from adaptive_odom.estimator.registration.solver import INDEPENDENT_SHARE, Alignment
-from adaptive_odom.estimator.registration.support import NOISE_SHARE, WEAK_SHARE, principal_twists
+from adaptive_odom.estimator.registration.support import NOISE_SHARE, principal_twists
 from adaptive_odom.geometry import Array, hat
 
 FALSE_SUPPORT = 4e-3  # the most that noise in the normals gives an axis, as a share of the fits
@@ -31,7 +31,7 @@ def blind_axes_of(fit: Alignment, is_adrift: bool, was_blind: bool = False) -> A
     along_normals, displacement = fit.last.geometry
     strengths, twists = principal_twists(INDEPENDENT_SHARE * fit.last.hessian[:6, :6], displacement)
     shares = ((twists @ along_normals) * twists).sum(axis=1)
-    is_real = shares > REAL_SUPPORT[was_blind and bool(shares[1] > WEAK_SHARE)]
+    is_real = shares > REAL_SUPPORT[was_blind and not fit.support.has_two_weak_axes]
     sharp = max(BLIND_DEVIATION**-2 / displacement[0, 0], ROUNDING * strengths[-1])
     least = np.where(is_real, VAGUE_DEVIATION**-2 / displacement[0, 0], sharp)
     axes = unit_rows(twists[strengths < least])

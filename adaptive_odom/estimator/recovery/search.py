@@ -74,6 +74,9 @@ class Search:
         settled = contest.narrow(batch, anywhere, ROW_ROUNDS[1:2])
         best = self._final(first, batch, contest.narrow(batch, settled, ROW_ROUNDS[2:]))
         has_peak = _weakest_support(settled).max() > PEAK * np.median(_weakest_support(anywhere))
+        # In a bare passage, a single scan's lines meet the next scan's at some shift by chance.
+        is_chance = self._problem.map.scans == 1 and best.support.is_bare_passage
+        has_peak &= not is_chance
         if has_peak or best.support.certain[0] > REAL_SUPPORT or not best.support.has_weak_axis:
             return best
         middle = rows[0][len(rows[0]) // 2]
@@ -83,7 +86,8 @@ class Search:
         is_passage = not level.support.has_two_weak_axes
         if is_passage and self._problem.map.scans == 1 and self._is_walkway():
             return shifted_by_relief(level, self._problem, self._prior, contest)
-        if best.support.agreement >= SURE_AGREEMENT and contest.odds(best, level) > CLEAR_ODDS:
+        is_clear = best.support.agreement >= SURE_AGREEMENT and not is_chance
+        if is_clear and contest.odds(best, level) > CLEAR_ODDS:
             return best
         if level.support.is_bare_passage and not level.support.has_found_place:
             return replace(level, blind_axes=level.support.weakest_twist[None])

@@ -10,6 +10,7 @@ from adaptive_odom import Odometry, Status
 from adaptive_odom.geometry import invert
 from adaptive_odom.io.recording import open_recording
 from adaptive_odom.simulation.motion import poses_from
+from adaptive_odom.simulation.sensors import Spinning
 from adaptive_odom.simulation.shapes import Box, Ground
 from adaptive_odom.simulation.world import World
 
@@ -70,6 +71,28 @@ def test_a_start_between_identical_racks_does_not_jump_to_the_next(first):
 
     aisle = replace(scene_named("corridor"), world=World(layout, 0, Ground()))
     assert end_error(*drive_through(aisle, range(first, first + 6))) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("firings", [360, 600])
+def test_a_slow_start_under_a_low_roof_is_not_held_back_by_false_floors(firings, seed):
+    def layout(start, _):
+        yield Box((start + 20, 8, 2.8), (40.1, 34, 0.3))
+        for side in (-8.5, 24.5):
+            yield Box((start + 20, side, 1.4), (40.1, 0.2, 2.8))
+        if start == 0:
+            yield Box((-12, 8, 1.4), (0.2, 34, 2.8))
+        for along in start + np.arange(0.5, 40, 7.5):
+            yield from (Box((along, side, 1.4), (0.5, 0.5, 2.8)) for side in (-4, 4, 12, 20))
+
+    def motion(times):
+        still = np.zeros_like(times)
+        return poses_from((0.5 * times**3, still, 1.9), still, still, still)
+
+    world, sensor = World(layout, 0, Ground()), Spinning(16, firings, (-15.0, 15.0))
+    deck = replace(scene_named("corridor"), world=world, motion=motion, sensor=sensor, seed=seed)
+    estimates, truth = drive_through(deck, range(0, 18, 2))
+    assert np.linalg.norm((poses_of(estimates) - truth)[:, :3, 3], axis=1).max() < 0.035
 
 
 @pytest.mark.parametrize("rate", [0.5, 1.5, 3.0])

@@ -107,10 +107,12 @@ class Report:
 
         The correction shows some of that error. The rest is as uncertain as it was.
         """
-        shares = np.minimum(guessed / fit.prior.covariance.diagonal()[:6], 1.0)
-        shown = np.sqrt(shares) * fit.correction[:6]
+        ratios = guessed / fit.prior.covariance.diagonal()[:6]
+        shown = np.sqrt(np.minimum(ratios, 1.0)) * fit.correction[:6]
+        # Above 1, the prior did not start from that pose: a search has found the first velocity.
+        unshown = 1 - np.minimum(ratios, 1 / ratios)
         undone = np.maximum(guessed - motion.covariance.diagonal()[:6], 0.0)
-        leap: Array = shown * shown[:, None] + np.diag((1 - shares) * undone)
+        leap: Array = shown * shown[:, None] + np.diag(unshown * undone)
         return leap
 
     def _estimate(

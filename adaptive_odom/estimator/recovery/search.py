@@ -62,10 +62,11 @@ class Search:
         ways = self._ways(first)
         most, cell = ROW_ROUNDS[0].guesses // (2 * len(ways)), self._problem.cell_size
         rows = [offsets_in_row(first.offset, way, self._smooth, cell, most) for way in ways]
-        # With no velocity to go by, the first fit may have slid aside too. Its turn still holds.
+        # With no velocity to go by, the first fit may have slid aside too.
         aside = np.cross(first.offset[:3], ways[-1])
         if self._problem.map.scans == 1 and aside @ aside > (cell / 2) ** 2:
-            turn = np.concatenate([np.zeros(3), first.offset[3:]])
+            has_turn = first.support.firm_agreement >= SURE_AGREEMENT
+            turn = np.concatenate([np.zeros(3), first.offset[3:] * has_turn])
             rows[-1] = offsets_in_row(turn, ways[-1], self._smooth, cell, most)
         contest = self._contest
         contest.way = ways[-1]

@@ -60,6 +60,8 @@ class Contest:
         """The first fit, unless a later one beats it, with those that fit nearly as well."""
 
         def better(one: Alignment, other: Alignment) -> Alignment:
+            if _is_outdone(other, one):
+                return one
             is_new = self.are_apart(one.offset, other.offset)
             is_open = is_new and not (one is fits[0] and self._is_guided)
             return other if self.odds(other, one) > (MARGIN if is_open else CLEAR_ODDS) else one
@@ -92,3 +94,12 @@ class Contest:
         """The next rack of an aisle, or the far end of a room, can fit as well as the truth."""
         squared_deviations: Array = ((offsets @ self._information) * offsets).sum(axis=-1)
         return 1 / (1 + PRIOR_WEIGHT * squared_deviations)
+
+
+def _is_outdone(fit: Alignment, other: Alignment) -> bool:
+    """Fewer points fit, and less well. Its score may be higher all the same, since near walls are
+    trusted little, and a wrong pose can put the points on far ones.
+    """
+    ours, theirs = fit.support, other.support
+    agrees_less = math.prod(ours.agreements) < math.prod(theirs.agreements)
+    return agrees_less and ours.inlier_share < theirs.inlier_share

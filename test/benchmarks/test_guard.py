@@ -75,7 +75,7 @@ def test_the_command_passes_the_recorded_estimator_and_catches_a_spoiled_one(tmp
         command = [sys.executable, "-m", "benchmarks.guard", "hard", "--only", "planar", "--quick"]
         return subprocess.run([*command, *more], cwd=tmp_path, capture_output=True, text=True)
 
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.delenv("ADAPTIVE_ODOM_DATA", raising=False)
     unstable = shutil.ignore_patterns("__pycache__")  # other tests write there
     shutil.copytree(ROOT / "benchmarks", tmp_path / "benchmarks", ignore=unstable)

@@ -90,7 +90,7 @@ def test_a_mount_that_is_missing_or_wrong(name, mount):
 def test_the_heading_of_the_mount_on_a_robot_that_never_tilts():
     def slalom(times):
         flat, ahead = np.zeros(len(times)), times + 0.4 * np.sin(1.3 * times)
-        return poses_from((ahead, 0.5 * np.sin(1.7 * times), 0.0), flat, flat, np.sin(times))
+        return poses_from((ahead, 0.5 * np.sin(1.7 * times), 1.0), flat, flat, np.sin(times))
 
     scene = replace(scene_of("swung_hall"), motion=slalom)
     backwards = se3_exp(np.array([0, 0, 0, 0, 0, math.pi])) @ MOUNT

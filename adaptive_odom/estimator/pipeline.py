@@ -77,7 +77,10 @@ class Pipeline:
         fit = aligner.align(scan, last, prediction, self.filter.model)
         report.retries = aligner.retries
         if fit is None:
-            return report.predicted(prediction.prior, Status.LOST, self._lost(scan, prediction))
+            estimate = report.predicted(prediction.prior, Status.LOST, self._lost(scan, prediction))
+            if self._aligner is not aligner:  # the new map rests on that pose, so none undoes it
+                report.guessed = None
+            return estimate
         posterior = self.filter.correct(prediction, fit)
         self._level(report)
         report.lap("align")

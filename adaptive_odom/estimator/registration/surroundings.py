@@ -20,7 +20,7 @@ SPIN_AXIS_MARGIN = 2.0
 WIDEST_WAY = 10.0  # m to one side: what is farther off than this does not travel along
 # A view whose rays' mean is longer than this is a cone. Its scan lines run every way, so an edge
 # has to be seen by several scans.
-CONE_LIKE, CONE_EDGE_SCANS, CONE_SHARE = 0.85, 2.5, 0.05
+CONE_LIKE, CONE_EDGE_SCANS, CONE_SHARE = 0.85, 2.5, 0.02
 SAME_FIRING, COARSE_PITCH = 1e-3, 0.02  # rad
 # Between coarse firings, a floor's scan line and a wall's span a plane that is far more aslant.
 NOISE_TILT, COARSE_TILT, COARSE_SHARE = 0.12, 0.7, 0.15

@@ -8,6 +8,7 @@ from adaptive_odom import Status
 from adaptive_odom.geometry import invert
 from adaptive_odom.io.cloud_file import write_cloud
 from adaptive_odom.mapping import Localiser
+from adaptive_odom.mapping.localisation import map_search
 
 ELSEWHERE = pose(120, -40, 7, roll=0.1, yaw=2.0)
 
@@ -62,6 +63,19 @@ def test_among_equal_aisles_it_needs_a_hint():
     clicked = pose(1.2, -0.8, -1.5) @ truth[12] @ pose(yaw=0.3)
     localiser.hint(clicked @ invert(scans[12].pose))
     assert follow(localiser, scans[13:], truth[13:])[1][-1] < 0.1
+
+
+def test_rivals_that_go_unseen_twice_at_a_standstill_give_no_pose(monkeypatch):
+    rivals_of, ties = map_search._rivals, []
+
+    def overlooking(*arguments):
+        ties.append(rivals := rivals_of(*arguments))
+        return [] if len(ties) in (3, 4) else rivals
+
+    monkeypatch.setattr(map_search, "_rivals", overlooking)
+    truth = np.array([pose(18, 16, 1.5)] * 80)
+    states, _ = follow(Localiser(aisles()), drive(aisles(), truth, ELSEWHERE), truth)
+    assert len(ties) > 4 and all(ties) and (states == "searching").all()
 
 
 def test_a_wrong_hint_is_not_believed():

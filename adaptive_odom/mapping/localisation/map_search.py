@@ -34,6 +34,7 @@ HINT_RADIUS, HINT_CELLS, HINT_ANGLE = 2.0, 8.0, math.radians(45)  # m or cells, 
 HINT_ATTEMPTS, LAST_HINT_ATTEMPT = 5, 30  # all near the hint, and then every other
 OTHER_VERTICAL_EVERY = 3  # attempts
 WHOLE_MAP_EVERY = 8  # attempts, while the odometry still says roughly where the sensor is
+NEW_SPOT_CELLS, NEW_SPOT_ANGLE = 4.0, math.radians(30)
 LONG_SEARCH = 5  # attempts
 OVERRULING_AGREEMENT = 0.9  # like walls with other furniture reach 0.8
 AS_GOOD = 0.02  # of agreement
@@ -56,7 +57,11 @@ class Hint(NamedTuple):
 
 
 class MapSearch:
-    """A pose is believed once two searches running have found it, and nothing else."""
+    """A pose is believed once two searches running have found it, and nothing else.
+
+    Noise can hide a rival now and then. So each search that found rivals from the same spot has
+    to be outweighed by one more that finds none.
+    """
 
     def __init__(self, prior_map: PriorMap, hint: Hint | None = None) -> None:
         self._map, self.hint = prior_map, hint
@@ -64,6 +69,8 @@ class MapSearch:
         self._attempts = self._scans_since = 0
         self._last: tuple[Array, int] = (np.full(3, np.inf), 0)
         self._unconfirmed: Array | None = None  # T_map_odom
+        self._ties = self._confirmations = 0
+        self._tied_at = np.eye(4)  # the odometry's pose at the first of those ties
         self._near: Hint | None = hint  # where the present attempt looks
 
     @property
@@ -90,11 +97,18 @@ class MapSearch:
         before, self._unconfirmed = self._unconfirmed, None
         if before is None:
             self._near = self._where_to_look(reckoned)
+        distance, angle = separation(self._tied_at, scan.pose)
+        if distance > NEW_SPOT_CELLS * cell or angle > NEW_SPOT_ANGLE or not self._ties:
+            self._ties, self._tied_at = 0, scan.pose
         found = self._search(scan, recent.surface(cell), before, least_agreement)
         if found is None:
             return None
         pose, at_sensor = found.T_target_source, shifted(scan.position)
-        if before is not None and discrepancy(before @ at_sensor, pose, cell) < SAME_POSE * cell:
+        is_same = (
+            before is not None and discrepancy(before @ at_sensor, pose, cell) < SAME_POSE * cell
+        )
+        self._confirmations = self._confirmations + 1 if is_same else 0
+        if self._confirmations > self._ties:
             return found
         self._unconfirmed = pose @ shifted(-scan.position)
         self.outcome = "one place fits: checking it once more"
@@ -145,6 +159,7 @@ class MapSearch:
         if rivals := _rivals(best, standing, surface.cell):
             offsets = [(rival.T_target_source - best.T_target_source)[:3, 3] for rival in rivals]
             is_stacked = any(abs(offset @ up) > LOWEST_STOREY / 2 for offset in offsets)
+            self._ties += 1
             self._fail(STOREYS if is_stacked else PLACES, "equally well")
             return None
         if self._defies_height(scan, best, up):

@@ -36,8 +36,8 @@ class ClockedLibrary:
 
 def python_share(config: Config, name: str, count: int) -> tuple[float, float]:
     """Median milliseconds of a scan: in Python and NumPy, and in all. `config` has one thread."""
-    library, times = ClockedLibrary(cpu._library()), []
-    with patch.object(cpu, "_library", lambda: library):
+    library, times = ClockedLibrary(cpu.native_library()), []
+    with patch.object(cpu, "native_library", lambda: library):
         odometry = Odometry(config)
         for scan in map(deepcopy, load(name).scans[:count]):
             library.seconds, start = 0.0, time.thread_time()

@@ -20,6 +20,7 @@ struct Cell {
 // Floats count from an origin near the sensor, so they stay exact however far it has travelled.
 struct MapView {
   Cell* cells;
+  u8* marks;
   u32 origin[3];  // in cells of the lowest level; wraps around
   int finest_level;
   u64 revision;  // differs whenever the cells do, also between maps
@@ -79,12 +80,29 @@ INLINE u64 key_at(const MapView& map, int level, Vec3 point) {
   return cell_key(map, level, floor_to_int(at.x), floor_to_int(at.y), floor_to_int(at.z));
 }
 
+// Where to look for a cell. It is not in any slot between its home and this one.
+struct Address {
+  u64 key;
+  int slot;
+};
+
+INLINE Address address_of(const MapView& map, u64 key) {
+  return {key, likely_slot(map.marks, MAP_SLOTS, key)};
+}
+
 // Puts an arrival on its cell's list. The first to come is the one that will sum the list.
-INLINE void enlist(const MapView& map, int level, Arrival& arrival, int index) {
-  const int slot = claim_slot(map.cells, MAP_SLOTS, key_at(map, level, arrival.shape.mean));
+INLINE void enlist(const MapView& map, Address address, Arrival& arrival, int index) {
+  const int slot = claim_slot(map.cells, address.slot, address.key);
   if (slot < 0) return;
+  atomic_or(map.marks, slot, mark_of(address.key));
   arrival.next = atomic_exchange(&map.cells[slot].arrivals, index + 1);
-  if (arrival.next == 0) arrival.slot = slot;
+  arrival.slot = slot | -(arrival.next != 0);
+}
+
+// Without reading the marks, which other threads are writing.
+INLINE void enlist(const MapView& map, int level, Arrival& arrival, int index) {
+  const u64 key = key_at(map, level, arrival.shape.mean);
+  enlist(map, Address{key, home_group(key, MAP_SLOTS)}, arrival, index);
 }
 
 INLINE Arrival arrival_of(const PlacePatchesArgs& args, int index) {
@@ -141,11 +159,8 @@ INLINE void record_sighting(Cell& cell, const Arrival& arrived, int scan) {
   cell.last_scan = scan;
 }
 
-// One item per patch, launched once per level from the finest up. Adds a cell's arrivals to it,
-// and sends their sum on to the next level.
-INLINE void merge_arrivals(const MergeArrivalsArgs& args, int index) {
-  Arrival& own = args.arrivals[index];
-  if (own.slot < 0) return;
+// Adds a cell's arrivals to it, and leaves their sum in the one that came first.
+INLINE void merge_list(const MergeArrivalsArgs& args, Arrival& own) {
   Cell& cell = args.map.cells[own.slot];
   const Vec3 corner = cell_corner(args.map, cell.key);
   Moments<double> moments;
@@ -163,18 +178,28 @@ INLINE void merge_arrivals(const MergeArrivalsArgs& args, int index) {
   cell.shape = gaussian_of(moments);
   cell.arrivals = 0;
   record_sighting(cell, own, args.scan);
-  if (args.level + 1 < args.map.finest_level + MAP_LEVELS)
-    enlist(args.map, args.level + 1, own, index);
+}
+
+INLINE bool is_coarsest(const MapView& map, int level) {
+  return level + 1 == map.finest_level + MAP_LEVELS;
+}
+
+// One item per patch, launched once per level from the finest up. Each sum goes on to the next.
+INLINE void merge_arrivals(const MergeArrivalsArgs& args, int index) {
+  Arrival& own = args.arrivals[index];
+  if (own.slot < 0) return;
+  merge_list(args, own);
+  if (!is_coarsest(args.map, args.level)) enlist(args.map, args.level + 1, own, index);
 }
 
 // Closes the hole at `slot`, moving back the keys whose probes passed over it.
-INLINE void remove_cell(Cell* cells, int slot) {
-  cells[slot] = Cell{};
-  for (int later = next_slot(slot); cells[later].key; later = next_slot(later)) {
-    const int home = home_slot(cells[later].key, MAP_SLOTS);
+INLINE void remove_cell(Cell* cells, u8* marks, int slot) {
+  cells[slot] = Cell{}, marks[slot] = 0;
+  for (int later = next_slot(slot); marks[later]; later = next_slot(later)) {
+    const int home = home_group(cells[later].key, MAP_SLOTS);
     if (((later - home) & (PAGE_SLOTS - 1)) < ((later - slot) & (PAGE_SLOTS - 1))) continue;
-    cells[slot] = cells[later];
-    cells[later] = Cell{};
+    cells[slot] = cells[later], marks[slot] = marks[later];
+    cells[later] = Cell{}, marks[later] = 0;
     slot = later;
   }
 }
@@ -182,16 +207,17 @@ INLINE void remove_cell(Cell* cells, int slot) {
 // One item per page. Drops what lies out of reach, and from a crowded page what is old as well.
 INLINE void prune_map(const PruneMapArgs& args, int item) {
   Cell* cells = args.map.cells;
+  u8* marks = args.map.marks;
   const int first = (args.first_page + item) * PAGE_SLOTS;
   int used = 0;
-  for (int slot = first; slot < first + PAGE_SLOTS; ++slot) used += cells[slot].key != 0;
+  for (int slot = first; slot < first + PAGE_SLOTS; ++slot) used += marks[slot] != 0;
   const int lifetime = used > 40 ? 10 : used > 32 ? 100 : 0x7fffffff;
   for (int slot = first; slot < first + PAGE_SLOTS; ++slot) {
-    while (cells[slot].key) {
+    while (marks[slot]) {
       const Cell& cell = cells[slot];
       const Vec3 away = cell_corner(args.map, cell.key) + cell.shape.mean - args.sensor;
       if (dot(away, away) <= squared(args.radius) && args.scan - cell.last_scan < lifetime) break;
-      remove_cell(cells, slot);
+      remove_cell(cells, marks, slot);
     }
   }
 }

@@ -171,7 +171,8 @@ INLINE Seeker shown(const Seeker& seeker, const Neighbourhood& near, const Surro
 INLINE Match match(const MapView& map, const Surroundings& scene, Vec3 spin_axis, Seeker seeker) {
   for (int up = 0; up < MAP_LEVELS && seeker.is_done == 0.0f; ++up) {
     const Corner corner = nearest_corner(map.finest_level + up, seeker.patch.mean);
-    seeker = shown(seeker, neighbourhood(map, corner), scene, spin_axis, cell_size(corner.level));
+    const Neighbourhood near = neighbourhood(map, corner, octants_around(map, corner));
+    seeker = shown(seeker, near, scene, spin_axis, cell_size(corner.level));
   }
   return seeker.best;
 }

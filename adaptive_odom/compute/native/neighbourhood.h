@@ -24,21 +24,31 @@ struct Neighbourhood {
   float scans;
 };
 
-INLINE Neighbourhood neighbourhood(const MapView& map, Corner corner) {
+// Where to look for each of the eight.
+struct Octants {
+  int slots[8];
+  u32 likely;  // a bit for each that may exist
+};
+
+INLINE Octants octants_around(const MapView& map, Corner corner) {
+  Octants octants = {};
+  UNROLLED for (int i = 0; i < 8; ++i) {
+    octants.slots[i] = address_of(map, key_around(map, corner, i)).slot;
+    octants.likely |= (map.marks[octants.slots[i]] >> 7) << i;
+  }
+  return octants;
+}
+
+INLINE Neighbourhood neighbourhood(const MapView& map, Corner corner, const Octants& octants) {
   const float size = cell_size(corner.level);
   Moments<float> moments;
   Vec3 view = {};
   float scans = 0.0f;
-  // Which cells exist cannot be predicted, so they are listed without a branch.
-  int found[8], count = 0;
-  UNROLLED for (int i = 0; i < 8; ++i) {
-    const u64 key = key_around(map, corner, i);
-    const int slot = last_probe(map.cells, home_slot(key, MAP_SLOTS), key);
-    found[count] = 8 * slot + i, count += map.cells[slot].key == key;
-  }
-  for (int k = 0; k < count; ++k) {
-    const int i = found[k] % 8;
-    const Cell& cell = map.cells[found[k] / 8];
+  for (u32 left = octants.likely; left; left &= left - 1) {
+    const int i = lowest_bit(left);
+    const int slot = find_slot(map.cells, octants.slots[i], key_around(map, corner, i));
+    if (slot < 0) continue;
+    const Cell& cell = map.cells[slot];
     const Vec3 below = size * Vec3{(float)(i & 1), (float)(i >> 1 & 1), (float)(i >> 2)};
     accumulate(moments, cell.shape.mass, cell.shape.mean - below, cell.shape.spread);
     view = view + cell.shape.mass * view_of(cell);

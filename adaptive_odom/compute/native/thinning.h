@@ -156,7 +156,8 @@ INLINE void voxelise(const VoxeliseArgs& args, int item) {
   const Vec3 ray = point_at(args.scan, index) - args.scan.sensors[sensor];
   const Sample sample = sample_of(args, ray, time_at(args.scan, index), sensor);
   if (!sample.key_high) return;
-  const int slot = claim_slot(args.voxels, VOXEL_SLOTS, key_of(sample));
+  const u64 key = key_of(sample);
+  const int slot = claim_slot(args.voxels, home_slot(key, VOXEL_SLOTS), key);
   if (slot < 0) return;  // the host sees how many voxels there are, and tries larger ones
   VoxelSums& total = args.voxels[slot].sums;
   const VoxelSums one = sums_of(sample);

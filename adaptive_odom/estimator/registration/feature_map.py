@@ -27,13 +27,14 @@ class FeatureMap:
     def __init__(self, backend: Backend, radius: float) -> None:
         self._backend = backend
         self._cells = backend.zeros(CONSTANTS["MAP_SLOTS"], "Cell")
+        self._marks = backend.zeros(CONSTANTS["MAP_SLOTS"], "u8")
         self._arrivals = backend.zeros(MAX_PATCHES, "Arrival")
         self._place = backend.arguments("place_patches", arrivals=self._arrivals)
         self._merge = backend.arguments("merge_arrivals", arrivals=self._arrivals)
         self._prune = backend.arguments("prune_map")
         self._prune.radius = radius
         self.view = self._place.map
-        backend.bind(self.view, cells=self._cells)
+        backend.bind(self.view, cells=self._cells, marks=self._marks)
         self.origin, self._place_before = np.zeros(3), [0.0, 0.0, 0.0]
         self.scans, self.view.revision = 0, next(_REVISIONS)
 
@@ -43,7 +44,9 @@ class FeatureMap:
         return float(2.0**self.view.finest_level)
 
     def clear(self) -> None:
-        self._backend.clear(self._cells)
+        if self.scans:
+            self._backend.clear(self._cells)
+            self._backend.clear(self._marks)
         self._prune.first_page, self._place_before = 0, [0.0, 0.0, 0.0]
         self.scans, self.view.revision = 0, next(_REVISIONS)
 

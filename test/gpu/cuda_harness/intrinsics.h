@@ -17,6 +17,7 @@
 #define UNCHECKED __attribute__((no_sanitize_thread, noinline))
 
 inline float sqrtf(float x) { return __builtin_sqrtf(x); }
+inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
 inline unsigned __float_as_uint(float x) { return __builtin_bit_cast(unsigned, x); }
 inline float __uint_as_float(unsigned x) { return __builtin_bit_cast(float, x); }
 
@@ -33,6 +34,10 @@ UNCHECKED T atomically(T* at, Update update) {
 template <class T>
 T atomicAdd(T* at, T value) {
   return atomically(at, [=](T old) { return old + value; });
+}
+template <class T>
+T atomicOr(T* at, T value) {
+  return atomically(at, [=](T old) { return old | value; });
 }
 template <class T>
 T atomicExch(T* at, T value) {

@@ -1,35 +1,57 @@
-// The routines of the map on the CPU.
+// The routines of the map on the CPU. Each step is a short loop over a batch of arrivals, so that
+// the cells which one step asks for have come when the next needs them.
 #include "../matching.h"
 #include "launch.h"
 
-INLINE void prefetch_cell(const MapView& map, u64 key) {
-  const int home = home_slot(key, MAP_SLOTS);
-  prefetch(&map.cells[home]);
-  prefetch(&map.cells[next_slot(home)]);
+namespace {
+
+constexpr int BATCH = 64;
+
+INLINE void enlist_all(const MapView& map, int level, Arrival* arrivals, const int* indices,
+                       int count) {
+  Address addresses[BATCH];
+  for (int i = 0; i < count; ++i) {
+    addresses[i] = address_of(map, key_at(map, level, arrivals[indices[i]].shape.mean));
+    prefetch(&map.cells[addresses[i].slot]);
+  }
+  for (int i = 0; i < count; ++i) enlist(map, addresses[i], arrivals[indices[i]], indices[i]);
 }
 
-INLINE void look_ahead(const MergeArrivalsArgs& args, int index) {
-  const Arrival& arrival = args.arrivals[index];
-  if (arrival.slot < 0) return;
-  prefetch(&args.map.cells[arrival.slot]);
-  prefetch_cell(args.map, key_at(args.map, args.level + 1, arrival.shape.mean));
-}
-
-// What these routines list, they list in the order of their items only on one thread.
-constexpr int ONE_THREAD = VOXEL_SLOTS;
-
-ITEM_ROUTINE(select_queries, SelectQueriesArgs, ONE_THREAD)
-ITEM_ROUTINE(merge_arrivals, MergeArrivalsArgs, ONE_THREAD)
-ITEM_ROUTINE(prune_map, PruneMapArgs, 32)
-
-// In two passes, so that the second can ask ahead for the cells that the first has found.
-EXPORT void launch_place_patches(ThreadPool*, int items, const PlacePatchesArgs* shared) {
-  const PlacePatchesArgs args = *shared;
-  const int level = args.map.finest_level;
-  for (int index = 0; index < items; ++index) args.arrivals[index] = arrival_of(args, index);
-  for (int index = -2 * LOOK_AHEAD; index < items; ++index) {
-    if (const int ahead = index + 2 * LOOK_AHEAD; ahead < items)
-      prefetch_cell(args.map, key_at(args.map, level, args.arrivals[ahead].shape.mean));
-    if (index >= 0) enlist(args.map, level, args.arrivals[index], index);
+VECTORISED void place_all(const PlacePatchesArgs& shared, int items) {
+  const PlacePatchesArgs args = shared;
+  for (int first = 0; first < items; first += BATCH) {
+    const int count = std::min(BATCH, items - first);
+    int indices[BATCH];
+    for (int i = 0; i < count; ++i) {
+      indices[i] = first + i;
+      args.arrivals[first + i] = arrival_of(args, first + i);
+    }
+    enlist_all(args.map, args.map.finest_level, args.arrivals, indices, count);
   }
 }
+
+VECTORISED void merge_all(const MergeArrivalsArgs& shared, int items) {
+  const MergeArrivalsArgs args = shared;
+  for (int next = 0; next < items;) {
+    int indices[BATCH], count = 0;
+    for (; next < items && count < BATCH; ++next)
+      indices[count] = next, count += args.arrivals[next].slot >= 0;
+    for (int i = 0; i < count; ++i) prefetch(&args.map.cells[args.arrivals[indices[i]].slot]);
+    for (int i = 0; i < count; ++i) merge_list(args, args.arrivals[indices[i]]);
+    if (!is_coarsest(args.map, args.level))
+      enlist_all(args.map, args.level + 1, args.arrivals, indices, count);
+  }
+}
+
+}  // namespace
+
+// What these list, they list in the order of their items only on one thread.
+ITEM_ROUTINE(select_queries, SelectQueriesArgs, VOXEL_SLOTS)
+EXPORT void launch_place_patches(ThreadPool*, int items, const PlacePatchesArgs* args) {
+  place_all(*args, items);
+}
+EXPORT void launch_merge_arrivals(ThreadPool*, int items, const MergeArrivalsArgs* args) {
+  merge_all(*args, items);
+}
+
+ITEM_ROUTINE(prune_map, PruneMapArgs, 32)

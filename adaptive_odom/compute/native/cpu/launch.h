@@ -14,13 +14,6 @@
 #define VECTORISED
 #endif
 
-// The map does not fit the cache, and waiting for it would take most of the time. So each loop
-// asks a few items ahead for the cells that it is going to need.
-constexpr int LOOK_AHEAD = 8;
-
-template <class Args>
-INLINE void look_ahead(const Args&, int) {}
-
 template <class Args>
 void run_chunks(ThreadPool& pool, void (*range)(const Args&, int, int), const Args& args, int items,
                 int chunk) {
@@ -28,17 +21,11 @@ void run_chunks(ThreadPool& pool, void (*range)(const Args&, int, int), const Ar
            [&](int i) { range(args, i * chunk, std::min(items, (i + 1) * chunk)); });
 }
 
-#define FOR_ITEMS(step)                                               \
-  for (int item = begin - LOOK_AHEAD; item < end; ++item) {           \
-    if (item + LOOK_AHEAD < end) look_ahead(args, item + LOOK_AHEAD); \
-    if (item >= begin) step;                                          \
-  }
-
-#define ENTRY(name, Args, chunk)                                             \
+// clang-format off
+#define ITEM_ROUTINE(name, Args, chunk)                                      \
+  VECTORISED static void name##_range(const Args& args, int begin, int end) { \
+    for (int item = begin; item < end; ++item) name(args, item);             \
+  }                                                                          \
   EXPORT void launch_##name(ThreadPool* pool, int items, const Args* args) { \
     run_chunks(*pool, name##_range, *args, items, chunk);                    \
   }
-
-#define ITEM_ROUTINE(name, Args, chunk) \
-  VECTORISED static void name##_range(  \
-      const Args& args, int begin, int end){FOR_ITEMS(name(args, item))} ENTRY(name, Args, chunk)

@@ -41,15 +41,23 @@ INLINE void look_around(const MapView& map, int level, const Columns<Seeker>& se
     tags[i] = key_around(map, corners[i], 0) + map.revision * 0xD1B54A32D192ED03ull;
     prefetch(&memory[home_slot(tags[i], REMEMBERED)]);
   }
-  for (int i = -LOOK_AHEAD; i < count; ++i) {
-    const int ahead = i + LOOK_AHEAD;
-    if (ahead < count && memory[home_slot(tags[ahead], REMEMBERED)].tag != tags[ahead])
-      for (int octant = 0; octant < 8; ++octant)
-        prefetch(&map.cells[home_slot(key_around(map, corners[ahead], octant), MAP_SLOTS)]);
-    if (i < 0) continue;
-    Remembered& known = memory[home_slot(tags[i], REMEMBERED)];
-    if (known.tag != tags[i]) known = {tags[i], neighbourhood(map, corners[i])};
-    store(around, i, known.cells);
+  int fresh[TILE_ITEMS + 1], found = 0;
+  for (int i = 0; i < count; ++i) {
+    u64& tag = memory[home_slot(tags[i], REMEMBERED)].tag;
+    fresh[found] = i, found += tag != tags[i], tag = tags[i];
+  }
+  // The cells are asked for first, and summed when they have come.
+  Octants octants[TILE_ITEMS];
+  for (int k = 0; k < found; ++k) {
+    octants[k] = octants_around(map, corners[fresh[k]]);
+    for (int i = 0; i < 8; ++i)
+      prefetch(&map.cells[octants[k].slots[i] & -(octants[k].likely >> i & 1)]);
+  }
+  fresh[found] = count;
+  for (int i = 0, k = 0; i < count; ++i) {
+    Neighbourhood& cells = memory[home_slot(tags[i], REMEMBERED)].cells;
+    if (fresh[k] == i) cells = neighbourhood(map, corners[i], octants[k++]);
+    store(around, i, cells);
   }
 }
 
@@ -82,7 +90,7 @@ INLINE void match_tile(const Objective& objective, const Motion& motion, Columns
       const Seeker seeker = load(seekers, item);
       store(seekers, item, shown(seeker, load(around, item), objective.scene, spin_axis, cell));
     }
-    const bool is_last = level + 1 == map.finest_level + MAP_LEVELS;
+    const bool is_last = is_coarsest(map, level);
     int next = 0;
     for (int i = 0; i < left; ++i) {
       const Seeker seeker = load(seekers, i);

@@ -13,15 +13,15 @@ NATIVE = f"{NAME}/compute/native"
 HERE = Path(__file__).resolve().parent  # colcon --symlink-install links to this file
 VIEW, CLUSTER = ["rerun-sdk>=0.23"], ["distributed>=2024.1"]
 VELODYNE = ["velodyne-decoder>=3.1"]
-SHARED_HEADERS = b"".join(path.read_bytes() for path in sorted((HERE / NATIVE).glob("*.h")))
+HEADERS = b"".join(path.read_bytes() for path in sorted((HERE / NATIVE).rglob("*.h")))
 
 # Loaded with ctypes. Without contraction, x86-64, aarch64 and the GPU all round alike.
 ROUTINES = Extension(
     f"{NAME}.compute._routines",
-    sources=sorted(glob(f"{NATIVE}/cpu/*.cpp")),
+    sources=sorted(glob(f"{NATIVE}/*/*.cpp")),
     depends=sorted(glob(f"{NATIVE}/**/*.h", recursive=True)),
     language="c++",
-    define_macros=[("HEADERS_CHECKSUM", f"{zlib.crc32(SHARED_HEADERS)}u")],
+    define_macros=[("HEADERS_CHECKSUM", f"{zlib.crc32(HEADERS)}u")],
     extra_compile_args=[
         "-O3",
         "-std=c++17",
@@ -44,7 +44,7 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
-        f"{NAME}.compute": ["native/*.*", "native/cpu/*"],
+        f"{NAME}.compute": ["native/*.*", "native/*/*"],
         "": ["*.css"],
     },
     include_package_data=False,

@@ -41,7 +41,7 @@ def native_library() -> ctypes.CDLL:
 
 def _is_current(library: ctypes.CDLL) -> bool:
     """Python lays the structs out from the headers, so an older build would misread them."""
-    headers = b"".join(path.read_bytes() for path in sorted(NATIVE.glob("*.h")))
+    headers = b"".join(path.read_bytes() for path in sorted(NATIVE.rglob("*.h")))
     checksum = getattr(library, "headers_checksum", None)
     return checksum is not None and checksum() % 2**32 == zlib.crc32(headers)
 

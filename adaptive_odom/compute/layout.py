@@ -1,4 +1,4 @@
-"""The routines' structs and integer constants, read from their headers so that they exist once."""
+"""The C++ structs and constants, read from their headers so that they exist once."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ def _headers_in_order() -> tuple[str, ...]:
 
 HEADERS = _headers_in_order()
 CONSTANTS: dict[str, int] = {}
+REALS: dict[str, float] = {}
 TYPES: dict[str, Any] = {
     "char": ctypes.c_uint8,
     "u8": ctypes.c_uint8,
@@ -39,7 +40,17 @@ TYPES: dict[str, Any] = {
 
 @functools.cache
 def dtype_of(type_name: str) -> np.dtype[Any]:
-    return np.dtype(TYPES[type_name])
+    return _flattened(np.dtype(TYPES[type_name]))
+
+
+def _flattened(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """With each array of arrays as one, which NumPy reads several times as fast."""
+    if dtype.subdtype:
+        inner = _flattened(dtype.base)
+        return np.dtype((inner.base, dtype.shape + inner.shape))
+    if dtype.names is None:
+        return dtype
+    return np.dtype([(name, _flattened(dtype[name])) for name in dtype.names], align=True)
 
 
 def vectors_of(records: Any) -> Any:
@@ -74,15 +85,20 @@ def _struct(name: str, body: str) -> type[ctypes.Structure]:
     return type(name, (ctypes.Structure,), members)
 
 
-def _read_headers() -> None:
+def _read(header: str) -> None:
+    text = re.sub(r"//.*", "", (NATIVE / header).read_text(encoding="utf-8"))
+    for rows, columns, name in re.findall(r"^typedef Matrix<(\d+), (\d+)> (\w+);", text, re.M):
+        row = ctypes.c_double if columns == "1" else ctypes.c_double * int(columns)
+        TYPES[name] = row * int(rows)
+    for name, value in re.findall(r"^constexpr double (\w+) = ([^;]+);", text, re.M):
+        REALS[name] = float(value)
     declaration = r"^constexpr int (\w+) = ([^;]+);|^(?<!>\n)struct (\w+) \{(.*?)^\};"
-    for header in HEADERS:
-        text = re.sub(r"//.*", "", (NATIVE / header).read_text(encoding="utf-8"))
-        for constant, value, struct, body in re.findall(declaration, text, re.M | re.S):
-            if constant:
-                CONSTANTS[constant] = _integer(value)
-            else:
-                TYPES[struct] = _struct(struct, body)
+    for constant, value, struct, body in re.findall(declaration, text, re.M | re.S):
+        if constant:
+            CONSTANTS[constant] = _integer(value)
+        else:
+            TYPES[struct] = _struct(struct, body)
 
 
-_read_headers()
+for _header in (*HEADERS, "host/rigid.h", "host/steps.h"):
+    _read(_header)

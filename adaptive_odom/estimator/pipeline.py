@@ -109,8 +109,8 @@ class Pipeline:
     def _add_to_map(self, sweep: Sweep, scan: ThinnedScan, fit: Alignment, motion: Motion) -> None:
         work = self.work
         work.map.insert(work.steadier.steadied(scan, motion.ripple), motion)
-        work.problem.learn_noise(fit.last)
-        work.problem.learn_scene(fit.last, fit.support, motion)
+        work.problem.learn_noise(fit.last["histograms"][0])
+        work.problem.learn_scene(fit.support, motion)
         work.last_scan = scan
         self.solver.learn(fit)
         if anew := self.intake.learn(motion, work.problem.fitted_queries, scan):
@@ -125,7 +125,7 @@ class Pipeline:
         # Matching the scan with itself gives viewers its points, and shows the scene's shape.
         work.problem.load(scan)
         fit = self.solver.align(work.problem, motion, max_iterations=1)
-        work.problem.learn_scene(fit.last, fit.support, motion)
+        work.problem.learn_scene(fit.support, motion)
         work.last_scan = scan
 
     def _lost(self, scan: ThinnedScan, prediction: Prediction) -> str:

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_left
+from itertools import accumulate
+
 import numpy as np
 
 from adaptive_odom.geometry import Array
@@ -28,12 +32,13 @@ def weights_at(squared_residuals: Array, weights: Array) -> Array:
 
 def median_residual(histogram: Array) -> float:
     """The median of the residuals above the lowest node, which stands for zero; 0 if none."""
-    below_edge = np.cumsum(histogram[1:], dtype=float)
+    counts = histogram.tolist()  # so few that NumPy would be slower
+    below_edge = list(accumulate(counts[1:]))
     if below_edge[-1] <= 0:
         return 0.0
-    node = int(np.searchsorted(below_edge, below_edge[-1] / 2)) + 1
+    node = bisect_left(below_edge, below_edge[-1] / 2) + 1
     if node == len(_SQUARED_EDGES):
         return float(RESIDUALS[-1])
-    share_above = (below_edge[node - 1] - below_edge[-1] / 2) / histogram[node]
-    lower, upper = np.sqrt(_SQUARED_EDGES[node - 1 : node + 1])
+    share_above = (below_edge[node - 1] - below_edge[-1] / 2) / counts[node]
+    lower, upper = map(math.sqrt, _SQUARED_EDGES[node - 1 : node + 1].tolist())
     return float(upper - share_above * (upper - lower))

@@ -77,7 +77,7 @@ def results_on(backend: Backend, position: Array = FAR_AWAY) -> dict[str, Array]
     feature_map.insert(second, fit.motion)
     return {
         "patch counts": np.array([first.count, second.count]),
-        "histograms": fit.last.histograms,
+        "histograms": fit.last["histograms"],
         "pose": invert(start.pose) @ fit.motion.pose,
         "guesses": guesses.offsets,
         "map": np.sort(feature_map.points() - position, axis=0),

@@ -188,7 +188,7 @@ class Filter:
         if len(axes) == 0:
             self._pace.learn(state.motion.twist[:3], elapsed)
             return state
-        return self._pace.applied(state, axes, fit.last.reach, elapsed, self._use != Use.NONE)
+        return self._pace.applied(state, axes, fit.support.reach, elapsed, self._use != Use.NONE)
 
     def _as_heard(self, scan: ScanFactor, prediction: Prediction, fit: Alignment) -> ScanFactor:
         """Along an axis on which it was outvoted, a scan counts as blind."""
@@ -196,7 +196,7 @@ class Filter:
         if axis is None:
             return scan
         innovation, along = scan.against(prediction.prior), np.concatenate([axis, np.zeros(12)])
-        miss = float(along @ innovation.weighted / (along @ innovation.weight @ along + 1.0))
+        miss = float(along @ innovation["weighted"] / (along @ innovation["weight"] @ along + 1.0))
         step = prediction.prior.distance_from(prediction.step.before.motion)
         self._dispute.hear_appeal(miss, step, prediction.is_seconded)
         new = axis - projector(blind) @ axis

@@ -9,21 +9,20 @@ from statistics import median
 
 import numpy as np
 
+from adaptive_odom.compute.host import HostStruct
+from adaptive_odom.compute.layout import REALS
 from adaptive_odom.estimator.registration.motion import (
     FIRST_ACCELERATION,
     LONGEST_COAST,
     Motion,
     per_axis,
-    spread_over_axes,
 )
-from adaptive_odom.geometry import Array, adjoint, se3_exp
+from adaptive_odom.geometry import Array
 
-ACCELERATION_LIFETIME = 0.3  # seconds; a longer one would overshoot across gaps
+ACCELERATION_LIFETIME = REALS["ACCELERATION_LIFETIME"]
 LONGEST_STRIDE = 0.25  # seconds of prediction at a time
-MOST_DEVIATIONS = 2.0  # of the usual acceleration; more is a jolt
 STEADY_SECONDS = 1.0
 MOST_JITTER = 0.03  # seconds
-_IDENTITY = np.eye(18)
 _QUADRATURE = np.polynomial.legendre.leggauss(12)
 LEAST_ACCELERATION = per_axis(1.0, 0.2)
 MOST_ACCELERATION = per_axis(8.0, 30.0)
@@ -43,32 +42,20 @@ class MotionModel:
     def predict(self, motion: Motion, stamp: float) -> tuple[Motion, Array]:
         """With the 18x18 derivative of its error by that of `motion`."""
         elapsed = min(stamp - motion.stamp, LONGEST_COAST)
-        # A jolt's acceleration, and its uncertainty, are over by the next scan.
-        most = MOST_DEVIATIONS * np.sqrt(self._process_noise.diagonal())
-        pose, rates, whole = motion.pose, motion.rates.reshape(2, 6).copy(), _IDENTITY.copy()
-        rates[1] = np.minimum(np.maximum(rates[1], -most), most)
-        whole[12:] *= np.minimum(most / np.sqrt(motion.covariance.diagonal()[12:]), 1.0)[:, None]
-        # In strides, so that across a gap an error of the heading becomes one of the position.
-        strides, added = math.ceil(elapsed / LONGEST_STRIDE), np.zeros((18, 18))
-        carry = _transition(elapsed / strides)
-        noise = spread_over_axes(
-            _unit_noise(float(f"{elapsed / strides:.2g}")), self._process_noise
-        )
-        transition = spread_over_axes(carry, _IDENTITY[:6, :6])
-        for stride in range(strides):
-            if stride:
-                rates[0, 3:] *= self._persistence(rates[0, 3:], elapsed / strides)
-            state = carry[:, 1:] @ rates
-            pose, rates = pose @ se3_exp(state[0]), state[1:]
-            transition[:6, :6] = adjoint(se3_exp(-state[0]))
-            added = transition @ added @ transition.T + noise if stride else noise
-            whole = transition @ whole
-        # One Newton step keeps rounding errors from growing over days.
-        pose[:3, :3] = 1.5 * pose[:3, :3] - 0.5 * pose[:3, :3] @ pose[:3, :3].T @ pose[:3, :3]
-        covariance = whole @ motion.covariance @ whole.T + added
-        if jitter := self._stamp_jitter():
-            covariance[:6, :6] += jitter**2 * rates[0] * rates[0][:, None]
-        return Motion(stamp, pose, rates.ravel(), covariance), whole
+        strides = math.ceil(elapsed / LONGEST_STRIDE)
+        model = HostStruct(
+            "Coasting",
+            pose=motion.pose,
+            rates=motion.rates,
+            covariance=motion.covariance,
+            process_noise=self._process_noise,
+            carry=_transition(elapsed / strides),
+            unit_noise=_unit_noise(float(f"{elapsed / strides:.2g}")),
+            stride=elapsed / strides,
+            strides=strides,
+            jitter=self._stamp_jitter(),
+        ).run("coast")
+        return Motion(stamp, model["pose"], model["rates"], model["covariance"]), model["transition"]
 
     def straight_on(self, motion: Motion, stamp: float) -> Array:
         """The pose if the sensor stopped turning. A carried one often does, and goes its way."""
@@ -105,14 +92,6 @@ class MotionModel:
         self._process_noise = _scaled(
             noise, np.minimum(MOST_ACCELERATION**2 / noise.diagonal(), 1.0)
         )
-
-    def _persistence(self, turn_rates: Array, elapsed: float) -> Array:
-        """A rate of turn lasts as long as the usual accelerations take to build it up. So a car
-        keeps to its bend across a gap, but neither its pitching nor a hand's swing goes on.
-        """
-        diffusion = 2 * ACCELERATION_LIFETIME * self._process_noise.diagonal()[3:]
-        shares: Array = np.exp(-elapsed * diffusion / (turn_rates**2 + 1e-12))
-        return shares
 
     def _stamp_jitter(self) -> float:
         """Some drivers stamp a scan when it reaches them. Its spread shows in the intervals."""

@@ -7,7 +7,7 @@ import numpy as np
 from adaptive_odom.estimator.fusion.imu import block
 from adaptive_odom.estimator.fusion.state import DRIFT, IMU, POSE, State, of_imu, resized
 from adaptive_odom.estimator.registration.motion import EXACT
-from adaptive_odom.estimator.registration.solver import INDEPENDENT_SHARE, Alignment
+from adaptive_odom.estimator.registration.solver import Alignment
 from adaptive_odom.estimator.registration.support import NOISE_SHARE, principal_twists
 from adaptive_odom.geometry import Array, hat
 
@@ -28,8 +28,8 @@ def blind_axes_of(fit: Alignment, is_adrift: bool, was_blind: bool = False) -> A
     """
     if not fit.support.has_weak_twist:
         return fit.blind_axes
-    along_normals, displacement = fit.last.geometry
-    strengths, twists = principal_twists(INDEPENDENT_SHARE * fit.last.hessian[:6, :6], displacement)
+    along_normals, displacement = fit.last["along_normals"], fit.last["displacement"]
+    strengths, twists = principal_twists(fit.information[:6, :6], displacement)
     shares = ((twists @ along_normals) * twists).sum(axis=1)
     is_real = shares > REAL_SUPPORT[was_blind and not fit.support.has_two_weak_axes]
     sharp = max(BLIND_DEVIATION**-2 / displacement[0, 0], ROUNDING * strengths[-1])

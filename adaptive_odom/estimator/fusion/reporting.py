@@ -9,6 +9,7 @@ import numpy as np
 from adaptive_odom.estimate import Estimate, ResidualClass, Status
 from adaptive_odom.estimator.fusion.filter import Posterior
 from adaptive_odom.estimator.fusion.promise import uncertain_axes
+from adaptive_odom.estimator.fusion.scan_factor import weighed
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sensor.intake import Intake
 from adaptive_odom.estimator.registration.solver import NO_AXES, NO_RESIDUALS, Alignment, Solver
@@ -63,13 +64,13 @@ class Report:
         """`inflation` takes the solver's covariance to an honest one."""
         covariance, blind = result.motion.covariance, result.scan.blind_axes
         if inflation < 1 and len(fit.rivals) + len(blind) == 0:  # only the scan's share is less
-            gained = (1 / inflation - 1) * covariance @ result.scan.information
-            covariance = np.linalg.solve(np.eye(18) + gained, covariance)
+            surplus = (1 / inflation - 1) * result.scan.information
+            covariance = weighed(covariance, surplus)["weight"]  # inv(inv(covariance) + surplus)
         motion = result.motion.with_covariance(covariance * max(inflation, 1.0))
         classes = [
             ResidualClass(learned.alpha, learned.c, count, histogram.copy())
             for learned, count, histogram in zip(
-                fit.fits, fit.last.counts, fit.last.histograms, strict=True
+                fit.fits, fit.last["matches"].tolist(), fit.last["histograms"], strict=True
             )
         ]
         uncertain = self._uncertain_axes(motion, last)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from adaptive_odom.compute.host import HostStruct
 from adaptive_odom.estimator.fusion.observability import unobservable
 from adaptive_odom.estimator.fusion.state import MOTION, State, updated
 from adaptive_odom.estimator.registration.motion import Motion
@@ -15,11 +16,13 @@ from adaptive_odom.geometry import Array
 _IDENTITY = np.eye(18)
 
 
-class Innovation(NamedTuple):
-    """For an innovation v with the covariance S, which is infinite along blind axes."""
+Innovation = Any  # a `Weighing` record
 
-    weighted: Array  # inv(S) v
-    weight: Array  # inv(S)
+
+def weighed(information: Array, covariance: Array, gradient: Array | float = 0.0) -> Innovation:
+    """Its weight is inv(I + information covariance) information."""
+    given = {"information": information, "covariance": covariance, "gradient": gradient}
+    return HostStruct("Weighing", **given).run("weigh")
 
 
 class ScanFactor(NamedTuple):
@@ -35,7 +38,7 @@ class ScanFactor(NamedTuple):
         """What seems to constrain a blind axis is the scan's own pattern, which would drag the pose
         to a halt. So the pose, twist and acceleration along it are marginalised out: equation (8).
         """
-        information, gradient = INDEPENDENT_SHARE * fit.last.hessian, INDEPENDENT_SHARE * fit.pull
+        information, gradient = fit.information, INDEPENDENT_SHARE * fit.pull
         if len(blind_axes):
             free = np.kron(np.eye(3), blind_axes)
             held = free @ information
@@ -46,9 +49,7 @@ class ScanFactor(NamedTuple):
 
     def against(self, prior: Motion) -> Innovation:
         gradient = self.gradient - self.information @ self.origin.correction_to(prior)
-        # inv(S) = inv(I + L P) L needs no inverse of the information L, which may be singular.
-        inverse = np.linalg.inv(_IDENTITY + self.information @ prior.covariance)
-        return Innovation(inverse @ gradient, inverse @ self.information)
+        return weighed(self.information, prior.covariance, gradient)
 
     def update(
         self, prior: State, free: Array, innovation: Innovation | None = None
@@ -58,8 +59,8 @@ class ScanFactor(NamedTuple):
         if len(self.blind_axes):
             hidden, innovation = unobservable(prior, self.blind_axes), None
             covariance = covariance - hidden
-        weighted, weight = innovation or self.against(
-            prior.motion.with_covariance(covariance[MOTION, MOTION])
-        )
+        if innovation is None:
+            innovation = self.against(prior.motion.with_covariance(covariance[MOTION, MOTION]))
+        weight, weighted = innovation["weight"], innovation["weighted"]
         error, covariance = updated(covariance, covariance[:, MOTION], weight, weighted, free)
         return error, covariance + hidden

@@ -74,5 +74,5 @@ class TrackRecord:
         self._firm_agreement += rate * (fit.support.firm_agreement - self._firm_agreement)
         self._inlier_share += rate * (fit.support.inlier_share - self._inlier_share)
         self._mahalanobis += rate * (min(fit.mahalanobis, MOST_MAHALANOBIS) - self._mahalanobis)
-        _, trust = fit.last.typical_match()
-        self.inflation = INFLATION * math.sqrt(max(self._mahalanobis, LEAST_MAHALANOBIS)) / trust
+        deviations = math.sqrt(max(self._mahalanobis, LEAST_MAHALANOBIS))
+        self.inflation = INFLATION * deviations / fit.support.trust

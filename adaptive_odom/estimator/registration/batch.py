@@ -7,15 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adaptive_odom.compute.host import unpacked
 from adaptive_odom.compute.layout import CONSTANTS, vectors_of
 from adaptive_odom.estimator.registration.motion import Motion
-from adaptive_odom.estimator.registration.scan_problem import COVARIANCE_ENTRIES, ScanProblem
+from adaptive_odom.estimator.registration.scan_problem import ScanProblem
 from adaptive_odom.estimator.registration.solver import twist_per_metre
-from adaptive_odom.estimator.registration.sums import TERMS, unpack_many
 from adaptive_odom.estimator.registration.support import scores_of
 from adaptive_odom.geometry import Array, se3_exp_many, se3_log
 
-TILE_ITEMS = CONSTANTS["TILE_ITEMS"]
+TILE_ITEMS, TERMS = CONSTANTS["TILE_ITEMS"], CONSTANTS["TERMS"]
+# The upper triangles of a 6x6 matrix's two diagonal blocks, as flat indices.
+COVARIANCE_ENTRIES = np.add.outer([0, 21], [0, 1, 2, 7, 8, 14]).ravel()
 COMMON_SHARE = 0.02  # of the matches; a direction that is rarer gets no further preference
 DAMPING = 0.3  # in queries: keeps a guess where it is along an axis that the scan does not show
 
@@ -101,7 +103,8 @@ class Batch:
         close = max(args.objective.support_radius, radius / 2)
         args.objective.support_radius = self._tolerance * close
         backend.launch("linearise_guesses", count * queries, args)
-        return unpack_many(backend.download(sums).reshape(count, TERMS))
+        each = unpacked(backend.download(sums).reshape(count, TERMS))
+        return each["hessian"], each["gradient"], each["certain"]
 
 
 def most_telling_first(queries: Array) -> Array:

@@ -53,6 +53,11 @@ class Motion:
         return cls(stamp, pose, rates, np.diag(deviations**2))
 
     @property
+    def position(self) -> list[float]:
+        position: list[float] = self.pose[:3, 3].tolist()
+        return position
+
+    @property
     def twist(self) -> Array:
         return self.rates[:6]
 
@@ -72,10 +77,10 @@ class Motion:
 
     def step_deviation(self, earlier: Motion) -> float:
         """How far off the way from there to here may be, by the uncertainty of the velocity."""
-        return math.sqrt(self.covariance[6:9, 6:9].trace()) * (self.stamp - earlier.stamp)
+        return math.sqrt(sum(self.covariance.diagonal()[6:9].tolist())) * (self.stamp - earlier.stamp)
 
     def distance_from(self, other: Motion) -> float:
-        return math.dist(self.pose[:3, 3].tolist(), other.pose[:3, 3].tolist())
+        return math.dist(self.position, other.position)
 
     def heading_for(self, later: Motion) -> Motion:
         """This pose, with the steady twist that leads to the later one."""
@@ -92,7 +97,7 @@ class Motion:
         elapsed = min(self.stamp - earlier.stamp, LONGEST_COAST)
         blocks = np.diag([elapsed**2 / 3, 1.0, in_sweep / JOLT_SECONDS**2])
         blocks[0, 1] = blocks[1, 0] = elapsed / 2
-        return self.with_covariance(self.covariance + spread_over_axes(blocks, np.diag(JOLT**2)))
+        return self.with_covariance(self.covariance + np.kron(blocks, np.diag(JOLT**2)))
 
     def with_covariance(self, covariance: Array) -> Motion:
         return Motion(self.stamp, self.pose, self.rates, covariance, self.ripple)
@@ -103,9 +108,3 @@ class Motion:
     def corrected(self, correction: Array, covariance: Array) -> Motion:
         pose = self.pose @ se3_exp(correction[:6])
         return Motion(self.stamp, pose, self.rates + correction[6:], covariance, self.ripple)
-
-
-def spread_over_axes(blocks: Array, axes: Array) -> Array:
-    """The Kronecker product; `np.kron` takes ten times as long."""
-    product: Array = (blocks[:, None, :, None] * axes[:, None, :]).reshape(18, 18)
-    return product

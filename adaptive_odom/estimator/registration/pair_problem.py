@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from adaptive_odom.compute.backend import Backend, floats_of
-from adaptive_odom.estimator.registration.sums import TERMS, unpack
+from adaptive_odom.compute.host import unpacked
+from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.geometry import Array
 
 
@@ -19,7 +20,7 @@ class PairProblem:
         self._arrays = {
             "source": backend.upload(np.ascontiguousarray(source, np.float32), "Vec3"),
             "target": backend.upload(np.ascontiguousarray(target, np.float32), "Vec3"),
-            "sums": backend.zeros(TERMS, "double"),
+            "sums": backend.zeros(CONSTANTS["TERMS"], "double"),
         }
         self._args = backend.arguments("linearise_pairs", **self._arrays)
 
@@ -30,5 +31,5 @@ class PairProblem:
         floats_of(self._args.weights)[:] = weights
         self._backend.clear(self._arrays["sums"])
         self._backend.launch("linearise_pairs", self._count, self._args)
-        sums = unpack(self._backend.download(self._arrays["sums"]))
-        return sums.histograms[0], sums.hessian[:6, :6], sums.gradient[:6]
+        sums = unpacked(self._backend.download(self._arrays["sums"])[None])[0]
+        return sums["histograms"][0], sums["hessian"][:6, :6], sums["gradient"][:6]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from adaptive_odom.compute.backend import Backend, floats_of
 from adaptive_odom.compute.layout import CONSTANTS, dtype_of, vectors_of
 from adaptive_odom.estimator.registration.feature_map import FeatureMap
 from adaptive_odom.estimator.registration.motion import Motion
-from adaptive_odom.estimator.registration.sums import BINS, TERMS, Linearisation, unpack
 from adaptive_odom.estimator.registration.support import Support
 from adaptive_odom.estimator.registration.surroundings import Surroundings
 from adaptive_odom.estimator.registration.thinning import MAX_PATCHES, ThinnedScan, rays_of
@@ -19,6 +19,7 @@ from adaptive_odom.robust import KernelFit
 from adaptive_odom.robust.bins import median_residual
 
 QUERY_WORDS, TILE_ITEMS = dtype_of("Query").itemsize // 4, CONSTANTS["TILE_ITEMS"]
+TERMS, BINS = CONSTANTS["TERMS"], CONSTANTS["BINS"]
 QUERIES = 2000  # at an effort of 1
 WEAK_AXIS_QUERIES = 1.6  # times as many where an axis is weak, since few of them constrain it
 FIRST_CHANCE = 0.1  # of a patch to be drawn; from then on it is steered
@@ -26,8 +27,6 @@ FIRST_VARIANCE, FIRST_TRUST, FIRST_NOISE = 0.02**2, 0.6, 0.03  # m^2; 0..1; m
 FEWEST_FOR_NOISE, LEAST_NOISE = 30, 2e-3  # residuals; m
 SUPPORT_CELLS, SUPPORT_NOISE = 0.25, 0.03  # a fit is close within so many cells and metres
 SPIN_AXIS_INTERVAL = 64  # scans; a mount seldom changes
-# The upper triangles of a 6x6 matrix's two diagonal blocks, as flat indices.
-COVARIANCE_ENTRIES = np.add.outer([0, 21], [0, 1, 2, 7, 8, 14]).ravel()
 
 
 class ScanProblem:
@@ -43,8 +42,7 @@ class ScanProblem:
             "linearise", queries=self._queries, query_count=self._count
         )
         backend.bind(args, sums=self._sums[0], next_sums=self._sums[1])
-        self.objective, hypothesis = args.objective, floats_of(args.hypothesis)
-        self._motion, self._covariance = np.split(hypothesis, [-len(COVARIANCE_ENTRIES)])
+        self.objective = args.objective
         self._weak_axes = floats_of(self.objective.weak_axes).reshape(-1, 8)
         self._scan_normal = floats_of(self.objective.scan_normal)
         self._weights = floats_of(self.objective.weights).reshape(-1, BINS)
@@ -79,46 +77,39 @@ class ScanProblem:
         objective.support_radius = SUPPORT_CELLS * self.cell_size + SUPPORT_NOISE
 
     def use_kernels(self, fits: Sequence[KernelFit]) -> None:
-        for row, fit in enumerate(fits):
-            self._weights[row], self.objective.scales[row] = fit.weights, fit.c
+        planes, edges = fits
+        self._weights[0], self._weights[1] = planes.weights, edges.weights
+        self.objective.scales = planes.c, edges.c
         # A kernel much wider than the noise says which residuals count, not that all are vague.
-        self.objective.weight_scale = max((fits[0].c / self._noise) ** 2, 1.0) / self._typical_trust
+        self.objective.weight_scale = max((planes.c / self._noise) ** 2, 1.0) / self._typical_trust
 
-    def linearize(
-        self, pose: Array, rates: Array, fits: Sequence[KernelFit], covariance: Array
-    ) -> Linearisation:
-        """`covariance` is that of the pose, by which the kernels are widened."""
-        self.map.write_motion(self._motion, pose, rates)
-        self._covariance[:] = covariance.take(COVARIANCE_ENTRIES)
+    def linearise(self, hypothesis: Any, fits: Sequence[KernelFit]) -> Array:
+        """The sums at a `Hypothesis`."""
+        args = self._args
         self.use_kernels(fits)
         self._sums.reverse()
-        self._args.sums, self._args.next_sums = self._args.next_sums, self._args.sums
-        self.backend.launch("linearise", max(self.queries, 1), self._args)
-        sums = unpack(self.backend.download(self._sums[0]))
-        self.queries = int(sums.total("queries"))
-        if self.map.scans == 1:  # no accepted fit has shown the noise yet
-            self.learn_noise(sums)
-        return sums
+        args.hypothesis, args.sums, args.next_sums = hypothesis, args.next_sums, args.sums
+        self.backend.launch("linearise", max(self.queries, 1), args)
+        return self.backend.download(self._sums[0])
 
-    def learn_noise(self, accepted: Linearisation) -> None:
-        """Carry over to the next scan what a fit showed of the residuals."""
-        planes = accepted.histograms[0]
-        if planes.sum() > FEWEST_FOR_NOISE:
+    def learn_noise(self, planes: Array) -> None:
+        """Carry over what a histogram showed of the residuals."""
+        if sum(planes.tolist()) > FEWEST_FOR_NOISE:
             self._noise = max(2 * median_residual(planes), LEAST_NOISE)
 
-    def learn_scene(self, mapped: Linearisation, support: Support, motion: Motion) -> None:
+    def learn_scene(self, support: Support, motion: Motion) -> None:
         """Take note of a scan that went into the map, and size the next draw by it."""
-        queries = max(self.queries, 1)
-        if mapped.histograms.any():
-            self.objective.typical_variance, self._typical_trust = mapped.typical_match()
+        queries, mapped, scene = max(self.queries, 1), support.linearisation, self._surroundings
+        if support.inlier_share:
+            self.objective.typical_variance, self._typical_trust = mapped["variance"], support.trust
         if self.map.scans % SPIN_AXIS_INTERVAL == 1:
-            self._surroundings.find_pattern(rays_of(self.fitted_queries()["patch"]))
-        self._surroundings.add_scan(mapped.extent * self.reach**2, motion.pose[:3, 3])
-        (twists, shares), pose = support.faint_twists, motion.pose.copy()
-        pose[:3, 3] -= self.map.origin
+            scene.find_pattern(rays_of(self.fitted_queries()["patch"]))
+        scene.add_scan(mapped, self.reach, motion.position)
         self._weak_axes[:], count = 0.0, 0
-        if len(shares):
-            rows = self._surroundings.weak_axes(twists @ adjoint(pose).T, shares)
+        if support.has_weak_twist or support.weakest_share < scene.doubtful_share:
+            (twists, shares), pose = support.faint_twists, motion.pose.copy()
+            pose[:3, 3] -= self.map.origin
+            rows = scene.weak_axes(twists @ adjoint(pose).T, shares)
             count = min(len(rows), len(self._weak_axes))
             self._weak_axes[:count] = rows[:count]
         wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if count else 1.0)

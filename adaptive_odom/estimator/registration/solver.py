@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from adaptive_odom.compute.host import HostStruct
+from adaptive_odom.compute.layout import REALS
 from adaptive_odom.estimator.registration.motion import Motion
-from adaptive_odom.estimator.registration.scan_problem import ScanProblem
-from adaptive_odom.estimator.registration.sums import BINS, Linearisation
+from adaptive_odom.estimator.registration.scan_problem import BINS, ScanProblem
 from adaptive_odom.estimator.registration.support import Support
-from adaptive_odom.geometry import Array, se3_exp, se3_log
+from adaptive_odom.geometry import Array
 from adaptive_odom.robust import Kernel, KernelFit
 
 NO_RESIDUALS = np.zeros((2, BINS), np.float32)  # of planes and of edges
@@ -19,15 +21,8 @@ NO_AXES, NO_RIVALS = np.zeros((0, 6)), np.zeros((0, 18))
 MAX_ITERATIONS = 20
 # A scan has too few edges to learn from, so so many residuals of earlier scans count too, fading.
 EDGE_MEMORY, EDGE_DECAY = 500.0, 0.98
-# The kernels are widened by the pose's covariance, which each iteration leaves this share of.
-FADING, GUESS_FADING = 0.1, 0.4
-FARTHEST_MATCH = 2.0  # cells; a wider covariance would only let in wrong matches
-SETTLED_WIDENING = 0.2  # of c^2, in the mean over the queries
 SAME_ALPHA, SAME_SCALE = 0.55, 1.5  # a difference and a ratio; below -2 all alphas are alike
-# Neighbouring residuals share the map's errors, so they tell less than their number suggests.
-INDEPENDENT_SHARE = 0.1
-# Caps the pose's deviation at 10 m, or a long blind stretch would ruin the algebra.
-LEAST_INFORMATION = np.diag(np.repeat([1e-2, 0.0, 0.0], 6)) / INDEPENDENT_SHARE
+INDEPENDENT_SHARE = REALS["INDEPENDENT_SHARE"]
 
 
 @dataclass(frozen=True)
@@ -44,7 +39,7 @@ class Alignment:
     motion: Motion
     correction: Array  # from the prior
     fits: list[KernelFit]
-    last: Linearisation
+    last: Any  # a `Linearisation` record
     support: Support
     iterations: int
     mahalanobis: float  # the squared correction in the prior's variances, per axis
@@ -57,6 +52,12 @@ class Alignment:
     def offset(self) -> Array:
         """The twist from the predicted pose to this one."""
         return self.correction[:6]
+
+    @property
+    def information(self) -> Array:
+        """18x18: the scan's own."""
+        information: Array = INDEPENDENT_SHARE * self.last["hessian"]
+        return information
 
     @property
     def rival_covariance(self) -> Array:
@@ -78,10 +79,10 @@ class Solver:
 
     def learn(self, accepted: Alignment) -> None:
         """The next scan begins with this one's weights, unless the kernel has its own schedule."""
-        again = self._has_schedule
-        self.first_fits = self._learn(accepted.last.histograms) if again else accepted.fits
-        edges = self._earlier_edges + accepted.last.histograms[1]
-        self._earlier_edges = edges * min(EDGE_MEMORY / max(float(edges.sum()), 1.0), EDGE_DECAY)
+        histograms = accepted.last["histograms"]
+        self.first_fits = self._learn(histograms) if self._has_schedule else accepted.fits
+        edges = self._earlier_edges + histograms[1]
+        self._earlier_edges = edges * min(EDGE_MEMORY / max(sum(edges.tolist()), 1.0), EDGE_DECAY)
 
     def align(
         self,
@@ -91,31 +92,26 @@ class Solver:
         max_iterations: int = MAX_ITERATIONS,
     ) -> Alignment:
         """The most likely motion, given the prior and the loaded scan."""
-        information = information_of(prior)
-        correction = guess.correction if guess else np.zeros(18)
-        widening, fading = _first_widening(problem, prior, guess), GUESS_FADING if guess else FADING
-        fits = self.first_fits
+        descent = _descent(problem, prior, guess)
+        state, plain, last = descent.run("begin_descent"), descent.plain, descent.members["last"]
+        sums, histograms, fits = last["sums"], last["histograms"], self.first_fits
         iterations, converged = 0, False
         while not converged and iterations < max_iterations:
             iterations += 1
-            pose = prior.pose @ se3_exp(correction[:6])
-            sums = problem.linearize(pose, prior.rates + correction[6:], fits, widening)
-            hessian, gradient = sums.hessian + information, sums.gradient + information @ correction
-            step = np.linalg.solve(hessian, gradient)
-            correction = _stepped(correction, -step)
+            sums[:] = problem.linearise(plain.hypothesis, fits)
+            descent.run("descend")
+            problem.queries = int(plain.last.queries)
+            if problem.map.scans == 1:  # no accepted fit has shown the noise yet
+                problem.learn_noise(histograms[0])
             previous = fits if iterations > 1 or self._has_schedule else None
-            used, fits = fits, self._learn(sums.histograms, previous)
-            converged = bool(
-                INDEPENDENT_SHARE * (step @ gradient) < 1.0  # under one standard deviation
-                and np.vdot(widening, sums.hessian[:6, :6]) <= SETTLED_WIDENING * problem.queries
-                and _alike(used[0], fits[0])
-            )
-            widening = fading * widening + step[:6] * step[:6, None]
-        motion = prior.corrected(correction, np.linalg.inv(hessian) / INDEPENDENT_SHARE)
-        support = Support.of(sums, problem.queries)
-        pull = information @ correction  # at the optimum the prior's and the scan's balance
-        distance = INDEPENDENT_SHARE * float(correction @ pull) / 6
-        return Alignment(prior, motion, correction, fits, sums, support, iterations, distance, pull)
+            used, fits = fits, self._learn(histograms, previous)
+            converged = plain.has_settled and _alike(used[0], fits[0])
+        descent.run("end_descent")
+        pose, rates, covariance = state["pose"], state["rates"], state["covariance"]
+        motion = Motion(prior.stamp, pose, rates, covariance, prior.ripple)
+        support, distance = Support.of(last, problem.queries), plain.mahalanobis
+        correction, pull = state["correction"], state["pull"]
+        return Alignment(prior, motion, correction, fits, last, support, iterations, distance, pull)
 
     def _learn(self, histograms: Array, previous: list[KernelFit] | None = None) -> list[KernelFit]:
         began = time.perf_counter()
@@ -128,34 +124,23 @@ class Solver:
         return [planes, edges]
 
 
-def _stepped(correction: Array, step: Array) -> Array:
-    """A step is in the frame of the corrected pose, so only to a small correction does it add."""
-    result: Array = correction + step
-    if correction[:6] @ correction[:6] > 0.1**2:
-        result[:6] = se3_log(se3_exp(correction[:6]) @ se3_exp(step[:6]))
-    return result
-
-
-def information_of(prior: Motion) -> Array:
-    """On the scale of a scan's Hessian."""
-    information: Array = np.linalg.inv(prior.covariance) / INDEPENDENT_SHARE + LEAST_INFORMATION
-    return information
+def _descent(problem: ScanProblem, prior: Motion, guess: Guess | None) -> HostStruct:
+    descent = HostStruct(
+        "Descent",
+        prior_pose=prior.pose,
+        prior_rates=prior.rates,
+        prior_covariance=prior.covariance,
+        origin=problem.map.origin,
+    )
+    descent.plain.reach, descent.plain.cell_size = problem.reach, problem.cell_size
+    if guess:
+        descent.members["correction"], descent.plain.guess_radius = guess.correction, guess.radius
+    return descent
 
 
 def twist_per_metre(reach: float) -> Array:
     """Along each axis, the motion that moves a point at this range by one metre."""
     return np.array([1.0, 1.0, 1.0, 1 / reach, 1 / reach, 1 / reach])
-
-
-def _first_widening(problem: ScanProblem, prior: Motion, guess: Guess | None) -> Array:
-    """The covariance that the kernels start widened by."""
-    per_metre = twist_per_metre(problem.reach)
-    if guess:
-        return np.diag((guess.radius * per_metre) ** 2)
-    covariance, most = 2 * prior.covariance[:6, :6], FARTHEST_MATCH * problem.cell_size * per_metre
-    shrink = np.minimum(most / np.sqrt(covariance.diagonal()), 1.0)
-    bounded: Array = covariance * shrink * shrink[:, None]
-    return bounded
 
 
 def _alike(used: KernelFit, learned: KernelFit) -> bool:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from adaptive_odom.estimator.registration.sums import Linearisation
+from adaptive_odom.compute.layout import REALS
 from adaptive_odom.geometry import Array
 
 WEAK_SHARE, FAINT_SHARE = 0.05, 0.25  # of the whole, below which an axis is weak or faint
-FREE_TURN_SHARE = 0.01  # less, since a turn is often held by many slight tilts that are real
+FREE_TURN_SHARE = REALS["FREE_TURN_SHARE"]
+LEAST_TRUST = 0.25  # of a typical match, so that a map which is young all over counts for less
 CONTESTED_AGREEMENT = 0.7
 BARE_SHARE = 0.02  # of what holds the pose across a passage, below which noise holds it along
 NOISE_SHARE = 2e-3  # per query: what noise in the normals gives an axis that nothing constrains
@@ -29,22 +30,33 @@ class Support:
     score: float  # the geometric mean over the axes, so that the ground alone earns little
     certain: tuple[float, ...]  # `shares` without the noise that weak axes pick up
     agreements: tuple[float, ...]  # of the matches that constrain each axis, the share that fits
-    linearisation: Linearisation
+    linearisation: Any  # a `Linearisation` record
 
     @classmethod
-    def of(cls, linearisation: Linearisation, queries: int) -> Support:
-        matrices = linearisation.support / max(queries, 1)
-        axes = np.linalg.eigh(matrices[0])[1]
-        shares, certain, possible = np.maximum((matrices @ axes * axes).sum(axis=1), 0.0).tolist()
-        score = math.prod(share + NOISE_SHARE for share in certain) ** (1 / 3)
-        agreements = [
-            (share + NOISE_SHARE / 2) / (most + NOISE_SHARE / 2)
-            for share, most in zip(certain, possible, strict=True)
-        ]
-        inliers = linearisation.total("fit") / max(queries, 1)
-        return cls(
-            tuple(shares), axes.T, inliers, score, tuple(certain), tuple(agreements), linearisation
+    def of(cls, linearisation: Any, queries: int) -> Support:
+        queries = max(queries, 1)
+        shares, certain, potential = (
+            tuple(max(along / queries, 0.0) for along in row)
+            for row in linearisation["supports"].tolist()
         )
+        score = math.prod(share + NOISE_SHARE for share in certain) ** (1 / 3)
+        agreements = tuple(
+            (share + NOISE_SHARE / 2) / (most + NOISE_SHARE / 2)
+            for share, most in zip(certain, potential, strict=True)
+        )
+        axes, inliers = linearisation["axes"], float(linearisation["fit"]) / queries
+        return cls(shares, axes, inliers, score, certain, agreements, linearisation)
+
+    @property
+    def trust(self) -> float:
+        """Of a typical match."""
+        return max(float(self.linearisation["trust"]), LEAST_TRUST)
+
+    @property
+    def reach(self) -> float:
+        """The RMS distance of the close fits from the frame's origin."""
+        moments = self.linearisation["displacement"]
+        return math.sqrt(moments[3:, 3:].trace() / 2 / (moments[0, 0] + 1e-9))
 
     @property
     def agreement(self) -> float:
@@ -95,6 +107,8 @@ class Support:
 
     @property
     def has_weak_twist(self) -> bool:
+        if not self.linearisation["has_free_turn"]:
+            return self.has_weak_axis
         return min(self.faint_twists[1].tolist(), default=1.0) < WEAK_SHARE
 
     @functools.cached_property
@@ -103,13 +117,13 @@ class Support:
         support that each has: shifts, and then any turn that is all but free. Taken out of a normal
         in the other order, a turn would tilt it towards a weak shift.
         """
-        along_normals, displacement = self.linearisation.geometry
+        sums = self.linearisation
         shares = np.array(self.shares) / max(sum(self.shares), 1e-12)
         twists, shares = self.axes[shares < FAINT_SHARE] @ _SHIFTS, shares[shares < FAINT_SHARE]
-        with contextlib.suppress(np.linalg.LinAlgError):  # as good as always, and quick to tell
-            np.linalg.cholesky(along_normals - FREE_TURN_SHARE * displacement)
+        if not sums["has_free_turn"]:
             return twists, shares
-        least, free = principal_twists(along_normals, displacement)
+        displacement = sums["displacement"]
+        least, free = principal_twists(sums["along_normals"], displacement)
         free, shifts = free[least < FREE_TURN_SHARE], twists[shares < WEAK_SHARE]
         # Of their span, what is left once the weak shifts are taken out.
         free -= free @ displacement @ shifts.T @ shifts / (displacement[0, 0] + 1e-9)

@@ -10,11 +10,11 @@ import numpy as np
 
 from adaptive_odom.compute.backend import floats_of
 from adaptive_odom.compute.layout import CONSTANTS
-from adaptive_odom.estimator.registration.support import WEAK_SHARE
+from adaptive_odom.estimator.registration.support import FAINT_SHARE, WEAK_SHARE
 from adaptive_odom.geometry import Array
 
 MATURE_SCANS = CONSTANTS["MATURE_SCANS"]
-LEAST_EXTENT = 0.1**2 * np.eye(3)  # m^2; keeps a flat scene from having no thickness
+LEAST_EXTENT = 0.1**2  # m^2; keeps a flat scene from having no thickness
 # The sensor's z stays the spin axis unless the rays spread this much less about another.
 SPIN_AXIS_MARGIN = 2.0
 WIDEST_WAY = 10.0  # m to one side: what is farther off than this does not travel along
@@ -27,25 +27,28 @@ NOISE_TILT, COARSE_TILT, COARSE_SHARE = 0.12, 0.7, 0.15
 # So they do at any pitch in a wide place, until travel has filled the gaps between the lines.
 FLOOR_TILT, FILLING_TRAVEL, WIDE_PLACE = 1.2, 0.5, 4.0  # a tangent; m; m to one side
 LEVEL = 0.3  # the sine of an axis's slope
-_UPPER = [0, 1, 2, 4, 5, 8]
 
 
 class Surroundings:
     def __init__(self, struct: Any) -> None:
-        self._struct, self._extent = struct, floats_of(struct.extent)
-        self._step, self._spin_axis = floats_of(struct.step), floats_of(struct.spin_axis)
-        self._long_axis, self._short_axis = map(floats_of, (struct.long_axis, struct.short_axis))
-        self._positions: deque[Array] = deque(maxlen=MATURE_SCANS)
+        self._struct = struct
+        self._spin_axis, self._short_axis = map(floats_of, (struct.spin_axis, struct.short_axis))
+        self._positions: deque[list[float]] = deque(maxlen=MATURE_SCANS)
         self.reset()
 
     def reset(self) -> None:
         self._positions.clear()
         self._set_pitch(0.0)
-        self._extent[:] = LEAST_EXTENT.take(_UPPER)
-        self._step[:], self._spin_axis[:] = 0.0, (0.0, 0.0, 1.0)
-        self._struct.breadth, self._struct.mature_scans = LEAST_EXTENT[0, 0], 1.0
-        self._long_axis[:], self._short_axis[:] = 0.0, 0.0
-        self._struct.edge_scans, self._has_gaps = CONE_EDGE_SCANS, False
+        scene, least = self._struct, LEAST_EXTENT
+        scene.extent, scene.spin_axis = (least, 0.0, 0.0, least, 0.0, least), (0.0, 0.0, 1.0)
+        scene.breadth, scene.mature_scans = least, 1.0
+        scene.step = scene.long_axis = scene.short_axis = ()
+        scene.edge_scans, self._has_gaps = CONE_EDGE_SCANS, False
+
+    @property
+    def doubtful_share(self) -> float:
+        """Of the support. An axis with more is none of the `weak_axes`."""
+        return FAINT_SHARE if self._has_gaps or self._is_coarse else WEAK_SHARE
 
     def weak_axes(self, twists: Array, shares: Array) -> Array:
         """`WeakAxis` rows, of the faint twists in the map's frame and their shares of the support.
@@ -69,19 +72,20 @@ class Surroundings:
         """
         return 1.0 if self._is_coarse else CONE_SHARE if self._struct.edge_scans else 1e-6
 
-    def add_scan(self, extent: Array, position: Array) -> None:
-        """Take note of a scan that went into the map: its mean ray ray^T, and where it was."""
-        extent = extent + LEAST_EXTENT
-        self._extent[:] = extent.take(_UPPER)
-        sizes, axes = np.linalg.eigh(extent)
-        self._struct.breadth, self._long_axis[:] = min(sizes[1], WIDEST_WAY**2), axes[:, 2]
-        self._short_axis[:] = axes[:, 0]
-        self._positions.append(position)
-        self._struct.mature_scans = len(self._positions)
-        self._step[:] = (position - self._positions[0]) / max(len(self._positions) - 1, 1)
-        is_wide = sizes[1] > WIDE_PLACE**2 and not self._struct.edge_scans
-        travel = math.dist(position, self._positions[0])  # a first scan has only matched itself
-        self._has_gaps = is_wide and len(self._positions) > 1 and travel < FILLING_TRAVEL
+    def add_scan(self, linearisation: Any, reach: float, position: list[float]) -> None:
+        """Take note of a scan that went into the map, and of where it was."""
+        scene, least, positions = self._struct, LEAST_EXTENT, self._positions
+        (xx, xy, xz), (_, yy, yz), (*_, zz) = (reach**2 * linearisation["extent"]).tolist()
+        scene.extent = xx + least, xy, xz, yy + least, yz, zz + least
+        scene.short_axis, _, scene.long_axis = map(tuple, linearisation["extent_axes"].tolist())
+        breadth = reach**2 * linearisation["extent_sizes"].item(1) + least
+        positions.append(position)
+        scene.breadth, scene.mature_scans = min(breadth, WIDEST_WAY**2), len(positions)
+        travel = [now - then for now, then in zip(position, positions[0], strict=True)]
+        scene.step = tuple(way / max(len(positions) - 1, 1) for way in travel)
+        is_wide = breadth > WIDE_PLACE**2 and not scene.edge_scans
+        # A first scan has only matched itself.
+        self._has_gaps = is_wide and len(positions) > 1 and math.hypot(*travel) < FILLING_TRAVEL
 
     def find_pattern(self, rays: Array) -> None:
         """A cloud need not be in its sensor's frame. Its fan of beams shows how it is mounted."""

@@ -34,7 +34,6 @@ TURN_BLIND = 0.01  # a unit blind axis with a larger angular part hides a turn
 NOISE_SCANS = 64  # after so many the noise has settled, and is learned for a quarter of the time
 FREEDOM = 8.0  # of Student's t, by which predictions are compared: scans have bad moments too
 CONVERGING = 4.0  # times longer innovations are ordinary, until the calibration has been found
-UNSEEN = np.eye(3)  # per m^2 and rad^2: the information that stands for a blind axis's
 
 
 class Forecast(NamedTuple):
@@ -61,6 +60,12 @@ class Forecast(NamedTuple):
         leak = np.kron(fit @ fit.T * len(ripple.twists) / 4, np.diag(left))
         motion = self.motion.corrected(offset, self.motion.covariance + leak)
         return self._replace(motion=replace(motion, ripple=None))
+
+
+def _log_likelihood(innovation: Innovation, part: int) -> float:
+    """Of the shift or of the turn."""
+    tail = (FREEDOM + 3) * math.log1p(innovation["distances"].item(part) / FREEDOM)
+    return float(innovation["log_weights"].item(part) - tail) / 2
 
 
 class ImuFactor:
@@ -125,25 +130,20 @@ class ImuFactor:
         Returns the evidence for the accelerometer and for the gyro, and what their kernels add to
         the covariance of the predicted pose.
         """
-        parts = [(one, part) for one in (aided, unaided) for part in (slice(0, 3), slice(3, 6))]
-        weights = np.array([one.weight[part, part] for one, part in parts]) + UNSEEN
-        pulls = np.array([one.weighted[part] for one, part in parts])
-        misses = np.linalg.solve(weights, pulls[:, :, None])[:, :, 0]
-        distances = (misses * pulls).sum(axis=1)
-        tails = (FREEDOM + 3) * np.log1p(distances / FREEDOM)
-        fits = (np.linalg.slogdet(weights)[1] - tails) / 2
-        evidence, disturbance, least = (fits[:2] - fits[2:]).tolist(), np.zeros((6, 6)), 1.0
+        evidence = [_log_likelihood(aided, part) - _log_likelihood(unaided, part) for part in (0, 1)]
+        disturbance, least = np.zeros((6, 6)), 1.0
         for index, witness in enumerate((self.accel, self.gyro)):
-            distance, miss, part = float(distances[index]), misses[index], parts[index][1]
+            distance, part = aided["distances"].item(index), slice(3 * index, 3 * index + 3)
             slack = 1.0 if witness.is_trusted else CONVERGING
             if (weight := witness.weight(distance / slack**2)) < 1:
+                miss = aided["misses"][index]
                 disturbance[part, part] = (1 / weight - 1) / distance * np.outer(miss, miss)
                 least = min(least, weight)
             witness.add(max(evidence[index], -MOST_LOSS), None if is_disputed else distance)
         age = self.calibrator.age
         if not is_disputed and (age < NOISE_SCANS or age % NOISE_SCANS < NOISE_SCANS / 4):
-            cross, weighted = forecast.covariance[: block.SIZE, block.SIZE :], aided.weighted
-            learned = forecast.jacobian, forecast.sources, cross, aided.weight
+            cross, weighted = forecast.covariance[: block.SIZE, block.SIZE :], aided["weighted"]
+            learned = forecast.jacobian, forecast.sources, cross, aided["weight"]
             self.noise.learn(*learned, math.sqrt(least) * weighted)
         return evidence, disturbance if least < 1 else None
 

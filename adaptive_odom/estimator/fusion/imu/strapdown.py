@@ -1,6 +1,6 @@
 """Integrates the samples from one scan to the next, with the derivatives by every error.
 
-The loop is in compute/native/cpu/strapdown.cpp: in NumPy it took a fifth of a whole scan's time.
+The loop is in compute/native/host/strapdown.cpp: in NumPy it took a fifth of a whole scan's time.
 It runs on the host for both back ends, as the rest of the filter does.
 """
 

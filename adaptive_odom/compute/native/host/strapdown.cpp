@@ -3,8 +3,7 @@
 #include <algorithm>
 
 #include "../ripple.h"
-#include "launch.h"
-#include "small_matrix.h"
+#include "steps.h"
 
 namespace {
 

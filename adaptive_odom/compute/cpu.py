@@ -17,6 +17,7 @@ from adaptive_odom.compute.layout import NATIVE, dtype_of
 from adaptive_odom.geometry import Array
 
 CACHE_LINE = 64
+USUAL_BYTES = 2**20  # a list seldom grows longer, and what is never touched takes no memory
 MOST_DEFAULT_THREADS = 4  # a scan has too little work for more, and a robot has other jobs
 
 
@@ -62,8 +63,8 @@ class CpuBackend(Backend):
 
     def zeros(self, count: int, type_name: str) -> Array:
         dtype = dtype_of(type_name)
-        # Filled now, so that page faults do not fall on the first scans.
-        memory = np.full(count * dtype.itemsize + CACHE_LINE, 0, np.uint8)
+        memory = np.zeros(count * dtype.itemsize + CACHE_LINE, np.uint8)
+        memory[:USUAL_BYTES] = 0  # now, so that page faults do not fall on the first scans
         start = -memory.ctypes.data % CACHE_LINE
         return memory[start : start + count * dtype.itemsize].view(dtype)
 

@@ -80,21 +80,12 @@ INLINE u64 key_at(const MapView& map, int level, Vec3 point) {
   return cell_key(map, level, floor_to_int(at.x), floor_to_int(at.y), floor_to_int(at.z));
 }
 
-// Where to look for a cell. It is not in any slot between its home and this one.
-struct Address {
-  u64 key;
-  int slot;
-};
-
-INLINE Address address_of(const MapView& map, u64 key) {
-  return {key, likely_slot(map.marks, MAP_SLOTS, key)};
-}
-
-// Puts an arrival on its cell's list. The first to come is the one that will sum the list.
-INLINE void enlist(const MapView& map, Address address, Arrival& arrival, int index) {
-  const int slot = claim_slot(map.cells, address.slot, address.key);
+// Puts an arrival on its cell's list, looking for that from slot `first` on. The first to come is
+// the one that will sum the list.
+INLINE void enlist(const MapView& map, u64 key, int first, Arrival& arrival, int index) {
+  const int slot = claim_slot(map.cells, first, key);
   if (slot < 0) return;
-  atomic_or(map.marks, slot, mark_of(address.key));
+  atomic_or(map.marks, slot, mark_of(key));
   arrival.next = atomic_exchange(&map.cells[slot].arrivals, index + 1);
   arrival.slot = slot | -(arrival.next != 0);
 }
@@ -102,7 +93,7 @@ INLINE void enlist(const MapView& map, Address address, Arrival& arrival, int in
 // Without reading the marks, which other threads are writing.
 INLINE void enlist(const MapView& map, int level, Arrival& arrival, int index) {
   const u64 key = key_at(map, level, arrival.shape.mean);
-  enlist(map, Address{key, home_group(key, MAP_SLOTS)}, arrival, index);
+  enlist(map, key, home_group(key, MAP_SLOTS), arrival, index);
 }
 
 INLINE Arrival arrival_of(const PlacePatchesArgs& args, int index) {

@@ -4,23 +4,33 @@
 
 constexpr int PAGE_SLOTS = 64;
 
-INLINE u32 hash_of(u64 key) { return (u32)((key ^ (key >> 29)) * 0x9E3779B97F4A7C15ull >> 32); }
-INLINE int home_slot(u64 key, int slots) { return (int)((u64)hash_of(key) * (u32)slots >> 32); }
+// With products of 32 bits, which vector units have.
+INLINE u32 hash_of(u64 key) {
+  const u32 mixed = (u32)key * 0x9E3779B1u + (u32)(key >> 32) * 0x85EBCA77u;
+  return (mixed ^ mixed >> 15) * 0x2C1B3C6Du;
+}
+
+// `slots` is a power of two.
+INLINE int home_slot(u64 key, int slots) { return (int)(hash_of(key) / (0x80000000u / slots * 2)); }
 INLINE int next_slot(int slot) { return (slot & -PAGE_SLOTS) | ((slot + 1) & (PAGE_SLOTS - 1)); }
 
 // A large table has a byte beside each slot: zero if it is empty, and else a few bits of its key's
 // hash. These marks stay in the cache, so only a slot that is likely to hold the key is fetched.
 // Its keys are at home in groups of eight slots, whose marks are read at once.
-INLINE u8 mark_of(u64 key) { return (u8)(hash_of(key) | 0x80); }
+INLINE u32 mark_of(u64 key) { return (hash_of(key) & 0xff) | 0x80; }
 INLINE int home_group(u64 key, int slots) { return home_slot(key, slots) & -8; }
 
-// The first of the key's group that is empty or has its mark; or else the last.
+// The first of the key's group that is empty or has its mark, or else the last. An empty one has
+// its bits inverted. Nothing branches, so that a loop over this vectorises.
 INLINE int likely_slot(const u8* marks, int slots, u64 key) {
   constexpr u64 ONES = 0x0101010101010101ull;
   const int home = home_group(key, slots);
-  const u64 eight = load_bytes(marks + home), others = eight ^ ONES * mark_of(key);
-  const u64 stops = ((others - ONES) | ~eight) & ONES << 7;
-  return home + (lowest_bit(stops | 1ull << 63) >> 3);
+  const u32 four = mark_of(key) * (u32)ONES;
+  const u64 eight = ((const u64*)marks)[home >> 3], others = eight ^ (four | (u64)four << 32);
+  const u64 stops = ((others - ONES) | ~eight | 1ull << 63) & ONES << 7, first = stops & -stops;
+  const u64 passed = (first - 1) >> 7 & ONES, empty = first & ~eight;
+  const u32 skipped = ((u32)passed + (u32)(passed >> 32)) * (u32)ONES >> 24;
+  return (home + skipped) ^ -(((u32)empty | (u32)(empty >> 32)) != 0);
 }
 
 // The slot that holds `key`, looking from this one on; or -1. A key of zero marks an empty slot.

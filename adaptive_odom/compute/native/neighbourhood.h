@@ -24,29 +24,17 @@ struct Neighbourhood {
   float scans;
 };
 
-// Where to look for each of the eight.
-struct Octants {
-  int slots[8];
-  u32 likely;  // a bit for each that may exist
-};
-
-INLINE Octants octants_around(const MapView& map, Corner corner) {
-  Octants octants = {};
-  UNROLLED for (int i = 0; i < 8; ++i) {
-    octants.slots[i] = address_of(map, key_around(map, corner, i)).slot;
-    octants.likely |= (map.marks[octants.slots[i]] >> 7) << i;
-  }
-  return octants;
-}
-
-INLINE Neighbourhood neighbourhood(const MapView& map, Corner corner, const Octants& octants) {
+// `slots` has the `likely_slot` of each octant.
+INLINE Neighbourhood neighbourhood(const MapView& map, Corner corner, const int* slots) {
   const float size = cell_size(corner.level);
   Moments<float> moments;
   Vec3 view = {};
   float scans = 0.0f;
-  for (u32 left = octants.likely; left; left &= left - 1) {
+  u32 left = 0;  // which cells exist cannot be predicted, so they are noted without a branch
+  UNROLLED for (int i = 0; i < 8; ++i) left |= (u32)~slots[i] >> 31 << i;
+  for (; left; left &= left - 1) {
     const int i = lowest_bit(left);
-    const int slot = find_slot(map.cells, octants.slots[i], key_around(map, corner, i));
+    const int slot = find_slot(map.cells, slots[i], key_around(map, corner, i));
     if (slot < 0) continue;
     const Cell& cell = map.cells[slot];
     const Vec3 below = size * Vec3{(float)(i & 1), (float)(i >> 1 & 1), (float)(i >> 2)};

@@ -124,8 +124,11 @@ struct Factors {
   int weight, first, second;
 };
 
+constexpr int DIRECTION = 7;
+constexpr int WEIGHTS = 13;
+constexpr int SUPPORT = WEIGHTS + POWERS;
+
 CONSTANT Factors factors_of(int term) {
-  constexpr int DIRECTION = 7, WEIGHTS = 13, SUPPORT = WEIGHTS + POWERS;
   const bool is_close = term >= CLOSE_TERMS && term < CERTAIN_TERMS;
   const int later = term - CERTAIN_TERMS, begin = is_close ? DIRECTION : 0;
   const int end = is_close ? WEIGHTS : later < 0 ? DIRECTION : 3;
@@ -147,6 +150,6 @@ INLINE double sum_term(const Tile& tile, int term) {
   const Factors of = factors_of(term);
   const auto& words = tile.rows.words;
   for (int row = 0; row < TILE_ITEMS + tile.more_rows; ++row)
-    sum += words[of.weight][row] * words[of.first][row] * words[of.second][row];
+    sum += (double)words[of.weight][row] * (words[of.first][row] * words[of.second][row]);
   return sum;
 }

@@ -18,7 +18,6 @@ INLINE float float_of(u32 bits) { return __uint_as_float(bits); }
 INLINE float load_float(const char* address) { return *(const float*)address; }
 INLINE void prefetch(const void*) {}
 INLINE int lowest_bit(u64 bits) { return __ffsll(bits) - 1; }
-INLINE u64 load_bytes(const u8* aligned) { return *(const u64*)aligned; }
 INLINE u64 atomic_load(const u64* at) { return *(const volatile u64*)at; }
 INLINE u64 atomic_claim(u64* at, u64 value) { return atomicCAS(at, 0ull, value); }
 INLINE int atomic_exchange(int* at, int value) { return atomicExch(at, value); }
@@ -44,11 +43,6 @@ INLINE float load_float(const char* address) {  // rows of a message need not be
 }
 INLINE void prefetch(const void* address) { __builtin_prefetch(address); }
 INLINE int lowest_bit(u64 bits) { return __builtin_ctzll(bits); }
-INLINE u64 load_bytes(const u8* aligned) {
-  u64 bytes;
-  __builtin_memcpy(&bytes, aligned, sizeof bytes);
-  return bytes;
-}
 // No two CPU threads write to the same place, so there nothing needs to be atomic.
 INLINE u64 atomic_load(const u64* at) { return *at; }
 INLINE int atomic_exchange(int* at, int value) {

@@ -185,7 +185,8 @@ INLINE float worth_of(const CollectPatchesArgs& args, const Voxel& voxel) {
 }
 
 INLINE float ticket_of(const CollectPatchesArgs& args, const Voxel& voxel) {
-  const int lot = hash_of((voxel.key + args.seed) * voxel.key) >> 8;
+  const u64 drawn = (voxel.key + args.seed) * voxel.key;
+  const int lot = (int)((drawn ^ drawn >> 29) * 0x9E3779B97F4A7C15ull >> 40);
   return lot / (16777216.0f * worth_of(args, voxel));
 }
 

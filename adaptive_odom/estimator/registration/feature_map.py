@@ -27,6 +27,7 @@ class FeatureMap:
     def __init__(self, backend: Backend, radius: float) -> None:
         self._backend = backend
         self._cells = backend.zeros(CONSTANTS["MAP_SLOTS"], "Cell")
+        backend.clear(self._cells)  # all of it will be used, so it is paged in now
         self._marks = backend.zeros(CONSTANTS["MAP_SLOTS"], "u8")
         self._arrivals = backend.zeros(MAX_PATCHES, "Arrival")
         self._place = backend.arguments("place_patches", arrivals=self._arrivals)

@@ -90,7 +90,7 @@ class Surroundings:
     def find_pattern(self, rays: Array) -> None:
         """A cloud need not be in its sensor's frame. Its fan of beams shows how it is mounted."""
         ranges = np.linalg.norm(rays, axis=1)
-        rays, is_far = rays / ranges[:, None], ranges >= np.median(ranges)
+        rays, is_far = rays / ranges[:, None], ranges >= np.sort(ranges)[len(ranges) // 2]
         is_cone = np.linalg.norm(rays.mean(axis=0)) > CONE_LIKE
         self._struct.edge_scans = CONE_EDGE_SCANS * is_cone
         moments = rays.T @ rays
@@ -101,7 +101,7 @@ class Surroundings:
         gaps = np.diff(np.sort(np.arctan2(across[:, 1], across[:, 0])))
         between = gaps[gaps > SAME_FIRING]
         if 0 < len(between) < len(gaps) / 2:  # most rays share their bearing with another
-            self._set_pitch(float(np.quantile(between, 0.25)))
+            self._set_pitch(float(np.sort(between)[len(between) // 4]))
 
     def _set_pitch(self, pitch: float) -> None:
         self._is_coarse = pitch > COARSE_PITCH

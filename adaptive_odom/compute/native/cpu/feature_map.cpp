@@ -9,12 +9,17 @@ constexpr int BATCH = 64;
 
 INLINE void enlist_all(const MapView& map, int level, Arrival* arrivals, const int* indices,
                        int count) {
-  Address addresses[BATCH];
-  for (int i = 0; i < count; ++i) {
-    addresses[i] = address_of(map, key_at(map, level, arrivals[indices[i]].shape.mean));
-    prefetch(&map.cells[addresses[i].slot]);
+  Columns<Vec3, BATCH> points = {};
+  u64 keys[BATCH];
+  int slots[BATCH];
+  for (int i = 0; i < count; ++i) store(points, i, arrivals[indices[i]].shape.mean);
+  for (int i = 0; i < BATCH; ++i) {
+    keys[i] = key_at(map, level, load(points, i));
+    const int slot = likely_slot(map.marks, MAP_SLOTS, keys[i]);
+    slots[i] = std::max(slot, ~slot);
   }
-  for (int i = 0; i < count; ++i) enlist(map, addresses[i], arrivals[indices[i]], indices[i]);
+  for (int i = 0; i < count; ++i) prefetch(&map.cells[slots[i]]);
+  for (int i = 0; i < count; ++i) enlist(map, keys[i], slots[i], arrivals[indices[i]], indices[i]);
 }
 
 VECTORISED void place_all(const PlacePatchesArgs& shared, int items) {

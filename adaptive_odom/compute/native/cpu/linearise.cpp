@@ -4,7 +4,7 @@
 
 #include <array>
 #include <cstddef>
-#include <vector>
+#include <memory>
 
 #include "launch.h"
 
@@ -24,39 +24,43 @@ INLINE Columns<Member>& part_of(Columns<T>& whole, int offset) {
 }
 
 // Nearby queries, later iterations and other guesses ask for the same corners again and again.
-struct alignas(64) Remembered {
-  u64 tag;  // of the corner and of the map's revision
-  Neighbourhood cells;
-};
 constexpr int REMEMBERED = 8192;
+struct Memory {
+  u64 tags[REMEMBERED];  // of the corner and of the map's revision
+  Neighbourhood cells[REMEMBERED];
+};
 
 INLINE void look_around(const MapView& map, int level, const Columns<Seeker>& seekers, int count,
                         Columns<Neighbourhood>& around) {
-  static thread_local std::vector<Remembered> of_this_thread(REMEMBERED);
-  Remembered* const memory = of_this_thread.data();
-  Corner corners[TILE_ITEMS];
+  static thread_local const auto of_this_thread = std::make_unique<Memory>();
+  Memory& memory = *of_this_thread;
+  int x[TILE_ITEMS], y[TILE_ITEMS], z[TILE_ITEMS], places[TILE_ITEMS];
   u64 tags[TILE_ITEMS];
-  for (int i = 0; i < count; ++i) {
-    corners[i] = nearest_corner(level, load(seekers, i).patch.mean);
-    tags[i] = key_around(map, corners[i], 0) + map.revision * 0xD1B54A32D192ED03ull;
-    prefetch(&memory[home_slot(tags[i], REMEMBERED)]);
+  FOR_LANES(count) {
+    const Corner corner = nearest_corner(level, load(seekers, item).patch.mean);
+    const u64 key = key_around(map, corner, 0);
+    x[item] = corner.x, y[item] = corner.y, z[item] = corner.z;
+    tags[item] = key + map.revision * 0xD1B54A32D192ED03ull, places[item] = home_slot(key, REMEMBERED);
   }
   int fresh[TILE_ITEMS + 1], found = 0;
   for (int i = 0; i < count; ++i) {
-    u64& tag = memory[home_slot(tags[i], REMEMBERED)].tag;
-    fresh[found] = i, found += tag != tags[i], tag = tags[i];
+    prefetch(&memory.cells[places[i]]);
+    fresh[found] = i, found += memory.tags[places[i]] != tags[i], memory.tags[places[i]] = tags[i];
   }
-  // The cells are asked for first, and summed when they have come.
-  Octants octants[TILE_ITEMS];
+  // The cells are found and asked for first, and summed when they have come.
+  u64 keys[8 * TILE_ITEMS + LANES];
+  int slots[8 * TILE_ITEMS];
   for (int k = 0; k < found; ++k) {
-    octants[k] = octants_around(map, corners[fresh[k]]);
-    for (int i = 0; i < 8; ++i)
-      prefetch(&map.cells[octants[k].slots[i] & -(octants[k].likely >> i & 1)]);
+    const Corner corner = {level, x[fresh[k]], y[fresh[k]], z[fresh[k]]};
+    UNROLLED for (int i = 0; i < 8; ++i) keys[8 * k + i] = key_around(map, corner, i);
   }
+  std::fill_n(keys + 8 * found, LANES, 0);
+  FOR_LANES(8 * found) slots[item] = likely_slot(map.marks, MAP_SLOTS, keys[item]);
+  for (int i = 0; i < 8 * found; ++i) prefetch(&map.cells[std::max(slots[i], 0)]);
   fresh[found] = count;
   for (int i = 0, k = 0; i < count; ++i) {
-    Neighbourhood& cells = memory[home_slot(tags[i], REMEMBERED)].cells;
-    if (fresh[k] == i) cells = neighbourhood(map, corners[i], octants[k++]);
+    Neighbourhood& cells = memory.cells[places[i]];
+    if (fresh[k] == i) cells = neighbourhood(map, {level, x[i], y[i], z[i]}, slots + 8 * k++);
     store(around, i, cells);
   }
 }
@@ -105,30 +109,52 @@ INLINE void match_tile(const Objective& objective, const Motion& motion, Columns
   }
 }
 
-// As `sum_term` would, but in lanes of which each is summed by itself.
-INLINE void sum_tile(Tile& tile, double* sums) {
-  while (tile.more_rows % 8) add_row(tile, Row{});
+INLINE double total_of(const Sums& lanes) {
+  return ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) +
+         ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]));
+}
+
+#define WIDENED(floats) __builtin_convertvector(floats, Sums)
+typedef Sums WeightColumn[TILE_ROWS / 8];
+
+// The terms from `first` on come in so many runs of one length, which differ only in their weight.
+template <int RUNS>
+INLINE void sum_runs(const Tile& tile, const WeightColumn* weights, int first, int length,
+                     double* sums) {
   static constexpr auto FACTORS = [] {
     std::array<Factors, TOTAL_TERMS> table = {};
     for (int term = 0; term < TOTAL_TERMS; ++term) table[term] = factors_of(term);
     return table;
   }();
-  const auto& words = tile.rows.words;
-  for (int term = 0; term < HISTOGRAM_TERMS; ++term) {
-    Sums lanes = {};
-    if (term < TOTAL_TERMS) {
-      const Factors of = FACTORS[term];
-      for (int row = 0; row < TILE_ITEMS + tile.more_rows; row += 8)
-        lanes +=
-            __builtin_convertvector((Lanes&)words[of.weight][row] * (Lanes&)words[of.first][row] *
-                                        (Lanes&)words[of.second][row],
-                                    Sums);
-    } else {
-      for (int item = 0; item < TILE_ITEMS; item += 8)
-        lanes += __builtin_convertvector((Lanes&)tile.totals.words[term - TOTAL_TERMS][item], Sums);
+  for (int term = first; term < first + length; ++term) {
+    const Factors of = FACTORS[term];
+    const Lanes *one = (Lanes*)tile.rows.words[of.first], *other = (Lanes*)tile.rows.words[of.second];
+    Sums lanes[RUNS] = {};
+    for (int i = 0; i < (TILE_ITEMS + tile.more_rows) / 8; ++i) {
+      const Sums product = WIDENED(one[i] * other[i]);
+      UNROLLED for (int run = 0; run < RUNS; ++run)
+        lanes[run] += weights[of.weight - WEIGHTS + run][i] * product;
     }
-    sums[term] = ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) +
-                 ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]));
+    UNROLLED for (int run = 0; run < RUNS; ++run) sums[term + run * length] = total_of(lanes[run]);
+  }
+}
+
+// As `sum_term` would, but in lanes of which each is summed by itself.
+INLINE void sum_tile(Tile& tile, double* sums) {
+  while (tile.more_rows % 8) add_row(tile, Row{});
+  constexpr int COLUMNS = sizeof(Row) / 4 - WEIGHTS;
+  WeightColumn weights[COLUMNS];
+  for (int column = 0; column < COLUMNS; ++column)
+    for (int i = 0; i < (TILE_ITEMS + tile.more_rows) / 8; ++i)
+      weights[column][i] = WIDENED(((Lanes*)tile.rows.words[WEIGHTS + column])[i]);
+  sum_runs<POWERS>(tile, weights, 0, PRODUCTS, sums);
+  sum_runs<1>(tile, weights, CLOSE_TERMS, CERTAIN_TERMS - CLOSE_TERMS, sums);
+  sum_runs<2>(tile, weights, CERTAIN_TERMS, (TOTAL_TERMS - CERTAIN_TERMS) / 2, sums);
+  for (int term = TOTAL_TERMS; term < HISTOGRAM_TERMS; ++term) {
+    Sums lanes = {};
+    for (int i = 0; i < TILE_ITEMS / 8; ++i)
+      lanes += WIDENED(((Lanes*)tile.totals.words[term - TOTAL_TERMS])[i]);
+    sums[term] = total_of(lanes);
   }
   for (int term = HISTOGRAM_TERMS; term < TERMS; ++term) sums[term] = sum_term(tile, term);
 }

@@ -48,8 +48,7 @@ INLINE void quantise(const VoxeliseArgs& args, Batch& batch) {
         sample_of(args, {batch.x[i], batch.y[i], batch.z[i]}, batch.time[i], batch.sensor[i]);
     batch.key_low[i] = sample.key_low, batch.key_high[i] = sample.key_high;
     batch.offsets[i] = sample.offsets, batch.instant[i] = sample.time;
-    const u32 mixed = sample.key_low * 0x9E3779B1u + sample.key_high * 0x85EBCA77u;
-    batch.home[i] = (mixed ^ mixed >> 15) * 0x2C1B3C6Du >> (32 - DIRECTORY_BITS);
+    batch.home[i] = hash_of(key_of(sample)) >> (32 - DIRECTORY_BITS);
   }
 }
 

@@ -6,6 +6,7 @@ It bends flat ground into a cone about the sensor, so that the path curves upwar
 from __future__ import annotations
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -84,7 +85,7 @@ def _rise_per_radian(sighting: Sighting) -> Array:
 
 def _offset_from(values: Array, variances: Array) -> float:
     """Their robust mean, or next to nothing unless it stands out from its own error."""
-    median, margins = np.median(values), OUTLIER * np.sqrt(SCATTER * variances)
+    median, margins = statistics.median(values.tolist()), OUTLIER * np.sqrt(SCATTER * variances)
     mean = float(np.average(values.clip(median - margins, median + margins), weights=1 / variances))
     typical = 1 / float(np.mean(1 / variances))
     variance = typical * (SCATTER / len(values) + BIAS) + LEAST_DEVIATION**2

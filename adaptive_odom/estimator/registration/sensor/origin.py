@@ -7,12 +7,13 @@ cone, and a few thousand such steps fix the apex and the axis, in whatever order
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from adaptive_odom.estimator.registration.flat import has_depth
-from adaptive_odom.estimator.registration.point_times import sample_rows
+from adaptive_odom.estimator.registration.point_times import SAMPLE_POSITIONS, sample_rows
 from adaptive_odom.geometry import Array
 
 MOST_POINTS, MOST_STEPS, FEWEST_STEPS = 20_000, 1000, 100
@@ -31,6 +32,17 @@ FLOOR_LAYERS = (-1e4, -1, 1, 3)  # in thicknesses: a floor has nothing below, an
 USUAL_HEIGHT = 0.1  # of a sensor above the ground, in RMS ranges
 
 
+def _spread_bits() -> Array:
+    """Each number of 16 bits, with two zeros after every bit."""
+    numbers = np.arange(2**16)
+    for shift, mask in (16, 0xFF0000FF), (8, 0xF00F00F00F), (4, 0xC30C30C30C3), (2, 0x249249249249):
+        numbers = (numbers | numbers << shift) & mask
+    return numbers
+
+
+_SPREAD_BITS = _spread_bits()
+
+
 class Origin(NamedTuple):
     place: Array  # in the cloud's frame
     is_shown: bool = True  # by the cloud, and not merely assumed
@@ -38,13 +50,15 @@ class Origin(NamedTuple):
 
 def origin_of(points: Array) -> Origin:
     """The frame's own origin, unless the cloud clearly shows that the sensor is elsewhere."""
-    points = _returns_of(points)
-    sample = points[sample_rows(len(points))]
+    sample = _returns_of(points[sample_rows(len(points))])
+    if len(sample) < len(SAMPLE_POSITIONS) / 2:  # mostly misses
+        points = _returns_of(points)
+        sample = points[sample_rows(len(points))]
     if len(sample) < FEWEST_STEPS or not has_depth(sample):  # a 2D laser has no cones
         return Origin(np.zeros(3), False)
-    places, counts = np.unique(sample, axis=0, return_counts=True)
-    if counts.max() > HEAP_SHARE * len(sample):
-        return Origin(places[counts.argmax()].astype(float))
+    place, count = Counter(map(tuple, sample.tolist())).most_common(1)[0]
+    if count > HEAP_SHARE * len(sample):
+        return Origin(np.array(place))
     on_floor, apex = _lies_on_floor(sample), _apex_of(points)
     if apex is None:
         return Origin(on_floor * USUAL_HEIGHT * _rms_range(sample) * Z_AXIS, False)
@@ -72,16 +86,16 @@ def _apex_of(points: Array) -> Array | None:
     # Scan lines run round the axis. Where near walls hide that, it is still most likely z.
     found = np.linalg.eigh(steps.T @ steps)[1][:, 0]
     axes = [Z_AXIS] + [np.copysign(1.0, found[2]) * found] * bool(abs(found[2]) < SAME_AXIS)
-    own_misfit = min(_fit_cones(middles, steps, axis, None)[1] for axis in axes)
+    own_misfit = _fit_cones(middles, steps, np.array(axes), None)[1]
     if own_misfit < CLEARLY_BETTER * LEAST_MISFIT:
         return np.zeros(3)
     # Points crowd round the sensor. A floor is a cone too, so the starts keep off it.
-    centre = np.median(middles, axis=0)
+    centre = np.sort(middles, axis=0)[len(middles) // 2]
     lift = USUAL_HEIGHT * _rms_range(middles - centre)
     starts = [(axis, near + lift * axis) for axis in axes for near in (centre, np.zeros(3))]
     is_near = own_misfit < MOST_MISFIT / CLEARLY_BETTER
     starts = starts[1::2] if is_near else starts
-    apex, misfit = min((_fit_cones(middles, steps, *start) for start in starts), key=lambda f: f[1])
+    apex, misfit = _fit_cones(middles, steps, *np.array(starts).transpose(1, 0, 2))
     if misfit < min(own_misfit / CLEARLY_BETTER, MOST_MISFIT) and np.linalg.norm(apex) < FARTHEST:
         return apex
     return np.zeros(3) if is_near else None
@@ -94,39 +108,55 @@ def _rms_range(rays: Array) -> float:
 def _steps_between_neighbours(points: Array) -> tuple[Array, Array]:
     """Their middles and unit directions. Most lie along a scan line, where points are densest."""
     if len(points) > MOST_POINTS:  # whole cubic metres are left out, so that neighbours stay
-        x, y, z = np.floor(points).astype(np.int32).T
-        lots = (7919 * x + 6271 * y + 3571 * z) % 1021
-        points = points.compress(lots < 1021 * MOST_POINTS / len(points), axis=0)
-    cells = np.floor(points / GRID).astype(np.int64) + 2**15
-    for shift, mask in (16, 0xFF0000FF), (8, 0xF00F00F00F), (4, 0xC30C30C30C3), (2, 0x249249249249):
-        cells = (cells | cells << shift) & mask
-    ordered = points[np.argsort(cells @ (1, 2, 4))].astype(float)
-    steps, middles = np.diff(ordered, axis=0), (ordered[1:] + ordered[:-1]) / 2
-    lengths = np.linalg.norm(steps, axis=1)
-    longest = LONGEST_STEP * np.linalg.norm(middles, axis=1)
-    rows = np.flatnonzero((lengths > SHORTEST_STEP) & (lengths < longest))
+        with np.errstate(invalid="ignore"):
+            x, y, z = (np.floor(column).astype(np.int32) for column in points.T)
+        lots = (7919 * x + 6271 * y + 3571 * z) & 1023
+        points = points.compress(lots < 1024 * MOST_POINTS // len(points), axis=0)
+    columns = _returns_of(points).T.copy()  # NumPy is quick along a long last axis
+    x, y, z = _SPREAD_BITS.take((columns / GRID + len(_SPREAD_BITS) / 2).astype(np.intp), mode="clip")
+    ordered = columns.take(np.argsort(x + 2 * y + 4 * z), axis=1)
+    steps, middles = np.diff(ordered), (ordered[:, 1:] + ordered[:, :-1]) / 2
+    lengths, ranges = (np.sqrt(np.square(each).sum(axis=0)) for each in (steps, middles))
+    rows = np.flatnonzero((lengths > SHORTEST_STEP) & (lengths < LONGEST_STEP * ranges))
     rows = rows[:: len(rows) // MOST_STEPS + 1]
-    return middles[rows], steps[rows] / lengths[rows, None]
+    return middles[:, rows].T, (steps[:, rows] / lengths[rows]).T
 
 
 def _fit_cones(
-    middles: Array, steps: Array, axis: Array, start: Array | None
+    middles: Array, steps: Array, axes: Array, starts: Array | None
 ) -> tuple[Array, float]:
-    """The apex and the median misfit, by IRLS. Without a `start` the apex stays at the origin."""
-    apex, misfit = np.zeros(3) if start is None else start, 1.0
+    """The best apex and its median misfit, by IRLS from each of (K, 3) axes and starts at once.
+
+    Without `starts` the apex stays at the origin.
+    """
+    middles, steps = middles.T.copy(), steps.T.copy()
+    axes = axes.astype(np.float32)[:, :, None]
+    apexes = np.zeros_like(axes) if starts is None else starts.astype(np.float32)[:, :, None]
+
+    def dot(first: Array, second: Array) -> Array:
+        products: Array = (first * second).sum(axis=1, keepdims=True)
+        return products
+
     for _ in range(ITERATIONS):
-        ranges = np.linalg.norm(middles - apex, axis=1, keepdims=True) + LEAST_MISFIT
-        rays = (middles - apex) / ranges
-        outward, sines = np.einsum("ij,ij->i", steps, rays)[:, None], (rays @ axis)[:, None]
+        rays = middles - apexes
+        ranges = np.sqrt(dot(rays, rays)) + LEAST_MISFIT
+        rays /= ranges
+        outward, sines = dot(rays, steps), dot(rays, axes)
         across = steps - outward * rays
-        residuals = across @ axis
-        by_apex = (outward * (axis - sines * rays) + sines * across) / ranges * (start is not None)
-        jacobian = np.hstack([by_apex, across - residuals[:, None] * axis])
+        residuals = dot(across, axes)
+        jacobian = across - residuals * axes
+        if starts is not None:
+            by_apex = (outward * (axes - sines * rays) + sines * across) / ranges
+            jacobian = np.hstack([jacobian, by_apex])
         # Without this scale, every step near the axis would fit.
-        cosines = np.sqrt(1 + LEAST_MISFIT - sines[:, 0] ** 2)
-        middle = len(residuals) // 2
-        misfit = max(float(np.partition(np.abs(residuals) / cosines, middle)[middle]), LEAST_MISFIT)
-        weighted = jacobian.T / (cosines + np.square(residuals / misfit) / cosines) ** 2
-        step = np.linalg.solve(weighted @ jacobian + 1e-6 * np.eye(6), -weighted @ residuals)
-        apex, axis = apex + step[:3], (axis + step[3:]) / np.linalg.norm(axis + step[3:])
-    return apex, misfit
+        cosines, middle = np.sqrt(1 + LEAST_MISFIT - sines**2), steps.shape[1] // 2
+        misfits = np.partition(np.abs(residuals) / cosines, middle)[:, :, middle, None]
+        misfits = np.maximum(misfits, LEAST_MISFIT)
+        weighted = jacobian / (cosines + np.square(residuals / misfits) / cosines) ** 2
+        hessian = (weighted @ jacobian.swapaxes(1, 2)).astype(float)
+        hessian += 1e-6 * (1 + hessian) * np.eye(jacobian.shape[1])
+        change = np.linalg.solve(hessian, -weighted @ residuals.swapaxes(1, 2))
+        axes += change[:, :3]
+        axes /= np.sqrt(dot(axes, axes))
+        apexes += 0.0 if starts is None else change[:, 3:]
+    return apexes[misfits.argmin(), :, 0].astype(float), float(misfits.min())

@@ -108,9 +108,10 @@ class Pipeline:
 
     def _add_to_map(self, sweep: Sweep, scan: ThinnedScan, fit: Alignment, motion: Motion) -> None:
         work = self.work
-        work.map.insert(work.steadier.steadied(scan, motion.ripple), motion)
+        if work.map.wants(scan, motion) or fit.support.has_weak_twist:
+            work.map.insert(work.steadier.steadied(scan, motion.ripple), motion)
+            work.problem.learn_scene(fit.support, motion)
         work.problem.learn_noise(fit.last["histograms"][0])
-        work.problem.learn_scene(fit.support, motion)
         work.last_scan = scan
         self.solver.learn(fit)
         if anew := self.intake.learn(motion, work.problem.fitted_queries, scan):

@@ -6,10 +6,10 @@ import time
 
 import numpy as np
 
+from adaptive_odom.compute.host import HostStruct
 from adaptive_odom.estimate import Estimate, ResidualClass, Status
 from adaptive_odom.estimator.fusion.filter import Posterior
 from adaptive_odom.estimator.fusion.promise import uncertain_axes
-from adaptive_odom.estimator.fusion.scan_factor import weighed
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sensor.intake import Intake
 from adaptive_odom.estimator.registration.solver import NO_AXES, NO_RESIDUALS, Alignment, Solver
@@ -65,7 +65,8 @@ class Report:
         covariance, blind = result.motion.covariance, result.scan.blind_axes
         if inflation < 1 and len(fit.rivals) + len(blind) == 0:  # only the scan's share is less
             surplus = (1 / inflation - 1) * result.scan.information
-            covariance = weighed(covariance, surplus)["weight"]  # inv(inv(covariance) + surplus)
+            narrowing = HostStruct("Narrowing", covariance=covariance, information=surplus)
+            covariance = narrowing.run("narrow")["covariance"]
         motion = result.motion.with_covariance(covariance * max(inflation, 1.0))
         classes = [
             ResidualClass(learned.alpha, learned.c, count, histogram.copy())

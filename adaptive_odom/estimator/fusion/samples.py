@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -136,5 +137,7 @@ def longest_silence(stamps: Array, begin: float, end: float) -> float:
     """The greatest distance from a time in this span to the nearest of the stamps around it."""
     if len(stamps) == 0:
         return math.inf
-    middles = np.clip((stamps[1:] + stamps[:-1]) / 2, begin, end)
-    return float(distances(stamps, np.append(middles, (begin, end))).max())
+    times = stamps.tolist()
+    # Between two stamps it is greatest in the middle, or else where the span ends.
+    gaps = (min((b - a) / 2, end - a, b - begin) for a, b in pairwise(times))
+    return float(max(times[0] - begin, end - times[-1], 0.0, *gaps))

@@ -19,12 +19,6 @@ _IDENTITY = np.eye(18)
 Innovation = Any  # a `Weighing` record
 
 
-def weighed(information: Array, covariance: Array, gradient: Array | float = 0.0) -> Innovation:
-    """Its weight is inv(I + information covariance) information."""
-    given = {"information": information, "covariance": covariance, "gradient": gradient}
-    return HostStruct("Weighing", **given).run("weigh")
-
-
 class ScanFactor(NamedTuple):
     """Its log likelihood is gradient . x - x . information . x / 2, at `origin` corrected by x."""
 
@@ -48,8 +42,16 @@ class ScanFactor(NamedTuple):
         return cls(fit.motion, information, gradient, blind_axes)
 
     def against(self, prior: Motion) -> Innovation:
-        gradient = self.gradient - self.information @ self.origin.correction_to(prior)
-        return weighed(self.information, prior.covariance, gradient)
+        return HostStruct(
+            "Weighing",
+            pose=self.origin.pose,
+            rates=self.origin.rates,
+            gradient=self.gradient,
+            information=self.information,
+            prior_pose=prior.pose,
+            prior_rates=prior.rates,
+            covariance=prior.covariance,
+        ).run("weigh")
 
     def update(
         self, prior: State, free: Array, innovation: Innovation | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class Search:
         anywhere = contest.narrow(batch, guesses, ROW_ROUNDS[:1])
         settled = contest.narrow(batch, anywhere, ROW_ROUNDS[1:2])
         best = self._final(first, batch, contest.narrow(batch, settled, ROW_ROUNDS[2:]))
-        has_peak = _weakest_support(settled).max() > PEAK * np.median(_weakest_support(anywhere))
+        has_peak = _weakest_support(settled).max() > PEAK * median(_weakest_support(anywhere))
         # In a bare passage, a single scan's lines meet the next scan's at some shift by chance.
         is_chance = self._problem.map.scans == 1 and best.support.is_bare_passage
         has_peak &= not is_chance

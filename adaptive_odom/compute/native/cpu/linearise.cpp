@@ -24,10 +24,15 @@ INLINE Columns<Member>& part_of(Columns<T>& whole, int offset) {
 }
 
 // Nearby queries, later iterations and other guesses ask for the same corners again and again.
-constexpr int REMEMBERED = 8192;
+// What they find is kept in a ring, whose writing misses no cache.
+constexpr int REMEMBERED = 8192, RING = 4096;
 struct Memory {
-  u64 tags[REMEMBERED];  // of the corner and of the map's revision
-  Neighbourhood cells[REMEMBERED];
+  struct {
+    u64 tag;     // of the corner and of the map's revision
+    u64 number;  // in the ring, counted from its very first
+  } entries[REMEMBERED];
+  Neighbourhood ring[RING];
+  u64 written;
 };
 
 INLINE void look_around(const MapView& map, int level, const Columns<Seeker>& seekers, int count,
@@ -42,10 +47,12 @@ INLINE void look_around(const MapView& map, int level, const Columns<Seeker>& se
     x[item] = corner.x, y[item] = corner.y, z[item] = corner.z;
     tags[item] = key + map.revision * 0xD1B54A32D192ED03ull, places[item] = home_slot(key, REMEMBERED);
   }
-  int fresh[TILE_ITEMS + 1], found = 0;
+  int fresh[TILE_ITEMS], found = 0;
   for (int i = 0; i < count; ++i) {
-    prefetch(&memory.cells[places[i]]);
-    fresh[found] = i, found += memory.tags[places[i]] != tags[i], memory.tags[places[i]] = tags[i];
+    auto& entry = memory.entries[places[i]];
+    const bool is_new = (entry.tag != tags[i]) | (memory.written + TILE_ITEMS > entry.number + RING);
+    entry = {tags[i], is_new ? memory.written + found : entry.number};
+    fresh[found] = i, found += is_new, places[i] = entry.number % RING;
   }
   // The cells are found and asked for first, and summed when they have come.
   u64 keys[8 * TILE_ITEMS + LANES];
@@ -57,12 +64,11 @@ INLINE void look_around(const MapView& map, int level, const Columns<Seeker>& se
   std::fill_n(keys + 8 * found, LANES, 0);
   FOR_LANES(8 * found) slots[item] = likely_slot(map.marks, MAP_SLOTS, keys[item]);
   for (int i = 0; i < 8 * found; ++i) prefetch(&map.cells[std::max(slots[i], 0)]);
-  fresh[found] = count;
-  for (int i = 0, k = 0; i < count; ++i) {
-    Neighbourhood& cells = memory.cells[places[i]];
-    if (fresh[k] == i) cells = neighbourhood(map, {level, x[i], y[i], z[i]}, slots + 8 * k++);
-    store(around, i, cells);
+  for (int k = 0; k < found; ++k) {
+    const Corner corner = {level, x[fresh[k]], y[fresh[k]], z[fresh[k]]};
+    memory.ring[memory.written++ % RING] = neighbourhood(map, corner, slots + 8 * k);
   }
+  for (int i = 0; i < count; ++i) store(around, i, memory.ring[places[i]]);
 }
 
 // The queries that still look for a match are kept together, so that no lane idles.

@@ -27,6 +27,10 @@ void fade_turn(Coasting& model) {
 
 }  // namespace
 
+EXPORT void narrow(Narrowing& given) {
+  given.covariance = solved(identity<18>() + given.covariance * given.information, given.covariance);
+}
+
 EXPORT void coast(Coasting& model) {
   // A jolt's acceleration, and its uncertainty, are over by the next scan.
   Matrix18 whole = identity<18>(), transition = spread_over_axes(model.carry, identity<6>());
@@ -55,10 +59,15 @@ EXPORT void coast(Coasting& model) {
   model.transition = whole;
 }
 
+// inv(S) = inv(I + L P) L needs no inverse of the information L, which may be singular.
 EXPORT void weigh(Weighing& scan) {
-  // inv(S) = inv(I + L P) L needs no inverse of the information L, which may be singular.
-  const Matrix18 inverse = solved(identity<18>() + scan.information * scan.covariance, identity<18>());
-  scan.weighted = inverse * scan.gradient, scan.weight = inverse * scan.information;
+  Vector18 apart;
+  apart.set(0, 0, se3_log(solved(scan.pose, scan.prior_pose)));
+  apart.set(6, 0, scan.prior_rates - scan.rates);
+  Matrix<18, 19> both;
+  both.set(0, 0, scan.information), both.set(0, 18, scan.gradient - scan.information * apart);
+  both = solved(identity<18>() + scan.information * scan.covariance, both);
+  scan.weight = both.block<18, 18>(0), scan.weighted = both.block<18>(0, 18);
   for (int part = 0; part < 2; ++part) {
     const Matrix3 weight = scan.weight.block<3, 3>(3 * part, 3 * part) + UNSEEN * IDENTITY;
     const Vector3 pull = scan.weighted.block<3>(3 * part);

@@ -68,8 +68,10 @@ struct Coasting {
   Matrix18 transition;  // the derivative of the prediction's error by the motion's
 };
 
-// Equation (9), for a likelihood with this gradient and information, and a prior covariance.
+// Equation (9): a scan's likelihood, with this gradient at its own optimum, against a prior.
 struct Weighing {
+  Matrix4 pose, prior_pose;
+  Vector12 rates, prior_rates;
   Vector18 gradient;
   Matrix18 information, covariance;
   Vector18 weighted;  // inv(S) v
@@ -77,6 +79,11 @@ struct Weighing {
   // For the shift and the turn, each by itself.
   Vector3 misses[2];
   double distances[2], log_weights[2];
+};
+
+// A covariance, which is replaced by what is left of it once this information is added.
+struct Narrowing {
+  Matrix18 covariance, information;
 };
 
 void unpack_equations(Linearisation& linearisation);

@@ -14,7 +14,7 @@ import numpy as np
 
 from adaptive_odom.estimator.fusion.imu import block, screening
 from adaptive_odom.estimator.fusion.imu.calibrator import Calibrator
-from adaptive_odom.estimator.fusion.imu.noise import Noise, input_noise, steady_walk
+from adaptive_odom.estimator.fusion.imu.noise import Noise, Sources, input_noise, steady_walk
 from adaptive_odom.estimator.fusion.imu.strapdown import PHASES, fit_weights, grid_times, integrate
 from adaptive_odom.estimator.fusion.samples import Samples, integrals, longest_silence
 from adaptive_odom.estimator.fusion.scan_factor import Innovation
@@ -41,7 +41,7 @@ class Forecast(NamedTuple):
     block: block.ImuBlock
     motion: Motion
     jacobian: Array  # of the block's error and the motion's, by the block's before
-    sources: Array  # what each source of noise adds to their covariance
+    sources: Sources  # of the noise in their covariance
     covariance: Array
 
     @property
@@ -111,8 +111,8 @@ class ImuFactor:
         times, start = grid_times(elapsed, span), last + imu.clock_offset
         window = screening.extended(stamps, readings, end)
         step = integrate(imu, *window, smoothing, times, fit_weights(span, timed))
-        sources = self.noise.covariances(elapsed, span, timed, step.rates[:6], imu.gravity)
-        noise = sources.sum(axis=0) + steady_walk(elapsed)
+        sources = self.noise.sources(elapsed, span, timed, step.rates[:6], imu.gravity)
+        noise = sources.total + steady_walk(elapsed)
         if silence > screening.FREE_SILENCE:
             densities = screening.bridging_noise(imu, stamps, readings, times + start)
             noise += input_noise(times, span, timed, densities).sum(axis=0)

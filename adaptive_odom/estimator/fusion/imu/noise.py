@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,10 +37,31 @@ _SOURCES = {
 _INDEX = {name: index for index, name in enumerate(_SOURCES)}
 _MAP = slice(_INDEX["map_tilt"], _INDEX["map_turn"] + 1)
 _FIRST, _LEAST, _MOST = 2 * np.log(np.array(list(_SOURCES.values())).T)
+_ALL, _EACH = np.ones((1, len(_SOURCES))), np.eye(len(_SOURCES))
 CLOCK_WALK, MOUNT_WALK, SCALE_WALK = 1e-4, 1e-4, 3e-5  # per sqrt(s): s, rad and relative
 MEMORY = 0.97  # of the Fisher information, per scan
 LEAST_INFORMATION = 2.0  # keeps a source still while nothing shows it
 LONGEST_STEP = 0.7  # of a variance's logarithm, per scan
+
+
+class Sources(NamedTuple):
+    variances: Array
+    units: Array  # what a unit of each adds to the joint covariance, but for these two:
+    by_stamp: Array  # to the pose's
+    by_tilt: Array  # to gravity's
+
+    def mixed(self, shares: Array) -> Array:
+        """The joint covariance for each row of shares of the sources."""
+        variances, pose = shares * self.variances, slice(SIZE, SIZE + 6)
+        added: Array = (variances @ self.units).reshape(-1, JOINT, JOINT)
+        added[:, pose, pose] += variances[:, _INDEX["stamp"], None, None] * self.by_stamp
+        added[:, at.GRAVITY, at.GRAVITY] += variances[:, _MAP.start, None, None] * self.by_tilt
+        return added
+
+    @property
+    def total(self) -> Array:
+        total: Array = self.mixed(_ALL)[0]
+        return total
 
 
 class Noise:
@@ -57,31 +79,26 @@ class Noise:
     def deviation(self, source: str) -> float:
         return math.exp(self._log_variances[_INDEX[source]] / 2)
 
-    def covariances(
+    def sources(
         self, elapsed: float, span: float, timed: bool, twist: Array, gravity: Array
-    ) -> Array:
-        """What each source adds to the joint covariance over one step."""
-        variances = np.exp(self._log_variances)
-        way = math.hypot(*twist[:3].tolist()) * elapsed
-        variances[_MAP] *= way, way, math.hypot(*twist[3:].tolist()) * elapsed
-        added: Array = (
-            _unit_noises(_rounded(elapsed), _rounded(span), timed) * variances[:, None, None]
-        )
-        pose = slice(SIZE, SIZE + 6)
-        added[-1, pose, pose] = variances[-1] * twist * twist[:, None]
-        turning, tilt = hat(gravity), _INDEX["map_tilt"]
-        added[tilt, at.GRAVITY, at.GRAVITY] = -variances[tilt] * turning @ turning
-        return added
+    ) -> Sources:
+        """Over one step."""
+        variances, speeds = np.exp(self._log_variances), twist.tolist()
+        way = math.hypot(*speeds[:3]) * elapsed
+        variances[_MAP] *= way, way, math.hypot(*speeds[3:]) * elapsed
+        units, turning = _unit_noises(_rounded(elapsed), _rounded(span), timed), hat(gravity)
+        return Sources(variances, units, twist * twist[:, None], turning @ turning.T)
 
     def learn(
-        self, jacobian: Array, added: Array, cross: Array, weight: Array, innovation: Array
+        self, jacobian: Array, sources: Sources, cross: Array, weight: Array, innovation: Array
     ) -> None:
         """`cross` is the covariance of the state's error with the Motion's, before the update.
 
         `weight` is the inverse of the innovation's covariance, and `innovation` is times that.
         """
         by_mean = self._by_state @ jacobian.T
-        by_covariance = jacobian @ self._by_covariance @ jacobian.T + added
+        by_covariance = _carried(jacobian, self._by_covariance)
+        by_covariance += sources.mixed(_EACH)
         moved, widened = by_mean[:, SIZE:], by_covariance[:, SIZE:, SIZE:]
         weighted = weight @ widened
         pulled = by_covariance[:, :, SIZE:] @ innovation
@@ -95,7 +112,15 @@ class Noise:
         kept = np.eye(SIZE, JOINT)
         kept[:, SIZE:] = -cross @ weight
         self._by_state = (by_mean + pulled) @ kept.T
-        self._by_covariance = kept @ by_covariance @ kept.T
+        self._by_covariance = _carried(kept, by_covariance)
+
+
+def _carried(jacobian: Array, covariances: Array) -> Array:
+    """J C J^T for each C. One large product is quicker than many small ones."""
+    rows, columns = jacobian.shape
+    half = covariances.reshape(-1, columns) @ jacobian.T
+    carried: Array = jacobian @ half.reshape(-1, columns, rows)
+    return carried
 
 
 def steady_walk(elapsed: float) -> Array:
@@ -163,4 +188,4 @@ def _unit_noises(elapsed: float, span: float, timed: bool) -> Array:
         "sweep_turn": within_sweep(SIZE + 3),
         "stamp": np.zeros((JOINT, JOINT)),
     }
-    return np.array([noises[name] for name in _SOURCES])
+    return np.array([noises[name].ravel() for name in _SOURCES])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from statistics import median
+
 import numpy as np
 
 from adaptive_odom.config import Config, settings_of
@@ -19,7 +21,7 @@ def range_fault(rays: Array, config: Config) -> str:
     if len(points) == 0:
         return ""
     ranges = np.linalg.norm(points, axis=1)
-    typical, beyond = float(np.median(ranges)), ranges[ranges > config.max_range]
+    typical, beyond = median(ranges.tolist()), ranges[ranges > config.max_range]
     if typical > config.max_range:
         middle = np.median(points, axis=0)
         if typical > FAR_OFF * np.median(np.linalg.norm(points - middle, axis=1)):

@@ -19,7 +19,7 @@ SWITCHES = {
     "back face weight": (MATCHING, "either(behind, BACK_FACE_TRUST, 1.0f)", "1.0f"),
     "pole weight": (LINEARISE, "either(found.pole > 0.0f, POLE_WEIGHT, 1.0f)", "1.0f"),
     "pose variance": (LINEARISE, "pose_variance / squared(scale)", "0.0f"),
-    "weak axis noise": (LINEARISE, "WEAK_AXIS_NOISE * found.cell / cell", "0.0f"),
+    "weak axis noise": (LINEARISE, "objective.weak_noise * found.cell / cell", "0.0f"),
     "tilt removal": (LINEARISE, "squared(dot(slope, way)) < tilt2", "false"),
     "edge-on test": (MATCHING, "is_seen_edge_on(near, axes, seeker.ray)", "false"),
     "strip levelling": (MATCHING, "(axes.width < width)", "false"),

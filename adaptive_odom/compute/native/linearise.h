@@ -7,7 +7,6 @@
 constexpr int WEAK_AXES = 3;
 constexpr float REMATCH_CELLS = 0.2f;  // a query that has moved so far looks for a match again
 constexpr float SEARCH_CELLS = 0.5f;   // the search radius is this and three deviations of the pose
-constexpr float WEAK_AXIS_NOISE = 0.02f;  // m; few matches constrain a weak axis, so none may rule
 constexpr float POLE_WEIGHT = 10.0f;      // among lorries that keep pace, poles are all that stands
 constexpr float POLE_SUPPORT = 3.0f;      // and they tell one place from another
 
@@ -30,6 +29,7 @@ struct Objective {
   Surroundings scene;
   WeakAxis weak_axes[WEAK_AXES];  // or zeros
   Vec3 scan_normal;               // of a 2D laser's plane, or zero
+  float weak_noise;  // m; few matches constrain a weak axis, so none may rule
   float typical_variance, weight_scale, reach, support_radius;
   float scales[CLASSES];
   float weights[CLASSES * BINS];
@@ -154,7 +154,7 @@ INLINE Terms terms_of(const Objective& objective, const Hypothesis& hypothesis, 
   const float pose_variance = greater(first.pose_variance, second.pose_variance);
   const bool is_weak = greater(first.weakness, second.weakness) > 0.0f;
 
-  const float weak_noise = either(is_weak, WEAK_AXIS_NOISE * found.cell / cell, 0.0f);
+  const float weak_noise = either(is_weak, objective.weak_noise * found.cell / cell, 0.0f);
   const float relative = (found.variance + squared(weak_noise)) / objective.typical_variance;
   // The ground fits at any forward offset. A c learned from it would reject the few points that do
   // show the offset, so each residual's c is widened by the pose's variance in its own direction.

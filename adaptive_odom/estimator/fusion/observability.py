@@ -20,7 +20,9 @@ ROUNDING = 3e-5  # of the firmest axis's information: what exact points give a b
 HARMLESS_DEVIATIONS = 1e-3, 0.03  # m and m/s along a blind axis: without an IMU, and with one
 
 
-def blind_axes_of(fit: Alignment, is_adrift: bool, was_blind: bool = False) -> Array:
+def blind_axes_of(
+    fit: Alignment, is_adrift: bool, was_blind: bool = False, was_weak: bool = True
+) -> Array:
     """Equation (7): unit twists. `is_adrift` says that the prediction was cells off at best.
 
     The walls of a passage that was mapped blindly repeat the scan's own pattern, and would confirm
@@ -40,7 +42,9 @@ def blind_axes_of(fit: Alignment, is_adrift: bool, was_blind: bool = False) -> A
     support = fit.support
     is_bare = support.is_bare_passage and support.certain[0] < NOISE_SHARE / 2
     is_faint = support.weakest_share < FALSE_SUPPORT and not support.has_found_place
-    if len(axes) == 0 and is_adrift and (is_bare or is_faint):
+    # Along an axis that has only now turned weak, the normals' noise was not taken out.
+    is_sudden = not was_weak and support.has_weak_axis and support.certain[0] < NOISE_SHARE
+    if len(axes) == 0 and (is_sudden or (is_adrift and (is_bare or is_faint))):
         axes = support.weakest_twist[None]
     return axes
 

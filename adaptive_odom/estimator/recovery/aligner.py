@@ -135,7 +135,7 @@ class Aligner:
             self.record.add(fit)
         is_adrift = prior.step_deviation(last) > ADRIFT_CELLS * cell_size
         is_adrift |= prediction.is_rolled and fit.support.is_contested
-        axes = blind_axes_of(fit, is_adrift, self._was_blind)
+        axes = blind_axes_of(fit, is_adrift, self._was_blind, self._work.problem.expects_weak_axis)
         is_unproven = (self._was_blind or self._was_unproven) and fit.support.is_contested
         self._was_blind, self._was_unproven = len(axes) > 0, is_unproven
         is_unproven |= is_door and fit.support.agreement < SURE_AGREEMENT

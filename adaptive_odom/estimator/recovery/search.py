@@ -81,10 +81,11 @@ class Search:
         has_peak &= not is_chance
         if has_peak or best.support.certain[0] > REAL_SUPPORT or not best.support.has_weak_axis:
             return best
-        middle = rows[0][len(rows[0]) // 2]
-        level = (
-            self._refined(batch.gain @ middle) if contest.are_apart(middle, first.offset) else first
-        )
+        middle, level = rows[0][len(rows[0]) // 2], first
+        if contest.are_apart(middle, first.offset):
+            level = self._refined(batch.gain @ middle)
+            # If that only follows the first fit, it stops short of it.
+            level = level if contest.are_apart(level.offset, first.offset) else first
         is_passage = not level.support.has_two_weak_axes
         if is_passage and self._problem.map.scans == 1 and self._is_walkway():
             return shifted_by_relief(level, self._problem, self._prior, contest)
@@ -129,6 +130,7 @@ class Search:
 
     def _begin(self, offsets: Array) -> tuple[Batch, Guesses]:
         self._problem.use_kernels(self._solver.first_fits)
+        self._problem.use_prior(self._prior)
         self.guesses += len(offsets)
         patches = most_telling_first(self._problem.fitted_queries())
         return Batch(self._problem, self._prior, patches), Guesses.at(offsets)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,7 @@ FIRST_CHANCE = 0.1  # of a patch to be drawn; from then on it is steered
 FIRST_VARIANCE, FIRST_TRUST, FIRST_NOISE = 0.02**2, 0.6, 0.03  # m^2; 0..1; m
 FEWEST_FOR_NOISE, LEAST_NOISE = 30, 2e-3  # residuals; m
 SUPPORT_CELLS, SUPPORT_NOISE = 0.25, 0.03  # a fit is close within so many cells and metres
+WEAK_NOISE, WEAK_SHARE_OF_PRIOR = (0.01, 0.02), 0.25
 SPIN_AXIS_INTERVAL = 64  # scans; a mount seldom changes
 
 
@@ -53,7 +55,7 @@ class ScanProblem:
         """Forget what earlier scans taught."""
         self.objective.typical_variance = FIRST_VARIANCE
         self._typical_trust, self._noise = FIRST_TRUST, FIRST_NOISE
-        self._weak_axes[:] = 0.0
+        self._weak_axes[:], self.expects_weak_axis = 0.0, False
         self._surroundings.reset()
         self._chance, self._origin = FIRST_CHANCE, self.map.origin
         self.queries, self.reach, self.cell_size = 0, 1.0, 1.0
@@ -75,6 +77,12 @@ class ScanProblem:
         objective.reach = self.reach = scan.reach
         self.cell_size = self.map.cell_size
         objective.support_radius = SUPPORT_CELLS * self.cell_size + SUPPORT_NOISE
+
+    def use_prior(self, prior: Motion) -> None:
+        """From a vague one, the few matches along a weak axis have to reach farther."""
+        deviation = math.sqrt(max(prior.covariance.diagonal()[:3].tolist()))
+        least, most = WEAK_NOISE
+        self.objective.weak_noise = min(max(WEAK_SHARE_OF_PRIOR * deviation, least), most)
 
     def use_kernels(self, fits: Sequence[KernelFit]) -> None:
         planes, edges = fits
@@ -105,7 +113,7 @@ class ScanProblem:
         if self.map.scans % SPIN_AXIS_INTERVAL == 1:
             scene.find_pattern(rays_of(self.fitted_queries()["patch"]))
         scene.add_scan(mapped, self.reach, motion.position)
-        self._weak_axes[:], count = 0.0, 0
+        self._weak_axes[:], count, self.expects_weak_axis = 0.0, 0, support.has_weak_twist
         if support.has_weak_twist or support.weakest_share < scene.doubtful_share:
             (twists, shares), pose = support.faint_twists, motion.pose.copy()
             pose[:3, 3] -= self.map.origin

@@ -92,6 +92,7 @@ class Solver:
         max_iterations: int = MAX_ITERATIONS,
     ) -> Alignment:
         """The most likely motion, given the prior and the loaded scan."""
+        problem.use_prior(prior)
         descent = _descent(problem, prior, guess)
         state, plain, last = descent.run("begin_descent"), descent.plain, descent.members["last"]
         sums, histograms, fits = last["sums"], last["histograms"], self.first_fits

@@ -29,6 +29,11 @@ FLOOR_TILT, FILLING_TRAVEL, WIDE_PLACE = 1.2, 0.5, 4.0  # a tangent; m; m to one
 LEVEL = 0.3  # the sine of an axis's slope
 
 
+def is_cone(rays: Array) -> bool:
+    mean = (rays / np.linalg.norm(rays, axis=1, keepdims=True)).sum(axis=0)
+    return bool(np.linalg.norm(mean) > CONE_LIKE * len(rays))
+
+
 class Surroundings:
     def __init__(self, struct: Any) -> None:
         self._struct = struct
@@ -91,8 +96,7 @@ class Surroundings:
         """A cloud need not be in its sensor's frame. Its fan of beams shows how it is mounted."""
         ranges = np.linalg.norm(rays, axis=1)
         rays, is_far = rays / ranges[:, None], ranges >= np.sort(ranges)[len(ranges) // 2]
-        is_cone = np.linalg.norm(rays.mean(axis=0)) > CONE_LIKE
-        self._struct.edge_scans = CONE_EDGE_SCANS * is_cone
+        self._struct.edge_scans = CONE_EDGE_SCANS * is_cone(rays)
         moments = rays.T @ rays
         spreads, axes = np.linalg.eigh(moments)
         is_tilted = moments[2, 2] > SPIN_AXIS_MARGIN * spreads[0]

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive_odom.estimator.registration.sensor.overlap import Overlap, RobustFit, Sighting
+from adaptive_odom.estimator.registration.surroundings import is_cone
 from adaptive_odom.estimator.registration.thinning import ThinnedScan
 from adaptive_odom.geometry import Array
 
@@ -67,7 +68,8 @@ class ElevationLearner:
 def _reading(old: Keyframe, new: Keyframe, voxel_size: float) -> tuple[float, float] | None:
     """The offset at which two scans agree best, whatever the pose between, and its variance."""
     overlap = Overlap(old.sighting, new.sighting, voxel_size, PAIR_NOISE)
-    if not overlap.is_ample:
+    # To a narrow view, raised beams look much like a tilted sensor.
+    if not overlap.is_ample or is_cone(new.sighting.rays):
         return None
     old_rise, new_rise = _rise_per_radian(old.sighting), _rise_per_radian(new.sighting)
     old_placed = old.sighting.placed + (new.offset - old.offset) * old_rise

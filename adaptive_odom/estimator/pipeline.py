@@ -108,7 +108,8 @@ class Pipeline:
 
     def _add_to_map(self, sweep: Sweep, scan: ThinnedScan, fit: Alignment, motion: Motion) -> None:
         work = self.work
-        if work.map.wants(scan, motion) or fit.support.has_weak_twist:
+        was_easy = not (self._aligner.retries or fit.support.has_weak_twist)
+        if work.keyframes.takes(scan, motion, was_easy):
             work.map.insert(work.steadier.steadied(scan, motion.ripple), motion)
             work.problem.learn_scene(fit.support, motion)
         work.problem.learn_noise(fit.last["histograms"][0])

@@ -183,6 +183,7 @@ INLINE Terms terms_of(const Objective& objective, const Hypothesis& hypothesis, 
   totals.matches[EDGE] = either(is_edge, 1.0f, 0.0f);
   totals.log_variance = matched * (float)(int)(bits_of(found.variance) >> 16);
   totals.trust = found.trust, totals.fit = matched * fit;
+  totals.weight = weight, totals.bend = weight * found.bend;
   totals.fitting = {close, close * point, close * outer(point)};
   return {row_of(point, time, first.direction, first.slope, first.residual, weight, support),
           row_of(point, time, second.direction, second.slope, second.residual, weight, support),

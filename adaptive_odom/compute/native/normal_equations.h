@@ -30,6 +30,7 @@ struct Totals {
   Sym3 extent;  // ray ray^T, by the next weight
   float range, queries, matches[CLASSES];
   float log_variance, trust, fit;  // of the matches; the first is the top 16 bits of a float
+  float weight, bend;              // the second is times the first
   Gaussian fitting;                // the raw moments of the points, by their close support
 };
 
@@ -40,7 +41,7 @@ constexpr int PRODUCTS = 28;
 constexpr int CLOSE_TERMS = POWERS * PRODUCTS;
 constexpr int CERTAIN_TERMS = CLOSE_TERMS + 21;
 constexpr int TOTAL_TERMS = CERTAIN_TERMS + 12;
-constexpr int HISTOGRAM_TERMS = TOTAL_TERMS + 23;
+constexpr int HISTOGRAM_TERMS = TOTAL_TERMS + 25;
 constexpr int TERMS = HISTOGRAM_TERMS + CLASSES * BINS;
 static_assert(sizeof(Totals) == 4 * (HISTOGRAM_TERMS - TOTAL_TERMS), "a term for each float");
 

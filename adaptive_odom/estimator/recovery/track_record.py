@@ -17,6 +17,8 @@ RATE = 0.2  # what a scan adds to the record
 # young cells and with corrections that the prior did not expect. The factor is set so that the
 # simulated scenes, whose poses are exact, come out honest.
 INFLATION, LEAST_MAHALANOBIS, MOST_MAHALANOBIS = 0.31, 0.1, 25.0
+# Dust and leaves fit thick planes anywhere. Where surfaces carry a fit, its bend stays under 0.03.
+BLURRED_BEND = 0.1
 
 
 class TrackRecord:
@@ -75,4 +77,5 @@ class TrackRecord:
         self._inlier_share += rate * (fit.support.inlier_share - self._inlier_share)
         self._mahalanobis += rate * (min(fit.mahalanobis, MOST_MAHALANOBIS) - self._mahalanobis)
         deviations = math.sqrt(max(self._mahalanobis, LEAST_MAHALANOBIS))
-        self.inflation = INFLATION * deviations / fit.support.trust
+        blur = 1 + (float(fit.last["bend"]) / BLURRED_BEND) ** 2
+        self.inflation = INFLATION * deviations * blur / fit.support.trust

@@ -20,7 +20,6 @@ PAGES = CONSTANTS["MAP_SLOTS"] // CONSTANTS["PAGE_SLOTS"]
 # A little each scan, so that no scan is slow: all of them while the sensor travels this share of
 # the radius, within these bounds.
 PRUNING_WAY, FEWEST_PAGES, MOST_PAGES = 0.4, PAGES // 64, PAGES // 16
-YOUNG_SCANS, MOST_SKIPPED, NEW_VIEW = 10, 2, 0.12
 _REVISIONS = itertools.count(1)
 
 
@@ -58,18 +57,9 @@ class FeatureMap:
         floats[9:12] = pose[:3, 3] - self.origin
         floats[12:] = rates
 
-    def wants(self, scan: ThinnedScan, motion: Motion) -> bool:
-        """Whether a scan would add something. One that had no patches to spare always does."""
-        if scan.chance >= 1 or self.scans < YOUNG_SCANS or scan.number > self._last[0] + MOST_SKIPPED:
-            return True
-        step = (motion.pose - self._last[1]).tolist()
-        turn = math.hypot(*step[0][:3], *step[1][:3], *step[2][:3]) / math.sqrt(2)
-        return turn + math.hypot(*(row[3] for row in step)) / scan.reach > NEW_VIEW
-
     def insert(self, scan: ThinnedScan, motion: Motion) -> None:
         self._follow(motion.pose[:3, 3], scan.voxel_size)
         self.scans, self.view.revision = self.scans + 1, next(_REVISIONS)
-        self._last = scan.number, motion.pose
         self._backend.bind(self._place, patches=scan.patches)
         self.write_motion(floats_of(self._place.motion), motion.pose, motion.rates)
         self._backend.launch("place_patches", scan.count, self._place)

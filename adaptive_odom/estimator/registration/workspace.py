@@ -5,6 +5,7 @@ from __future__ import annotations
 from adaptive_odom.compute.backend import Backend
 from adaptive_odom.config import Config
 from adaptive_odom.estimator.registration.feature_map import FeatureMap
+from adaptive_odom.estimator.registration.keyframes import Keyframes
 from adaptive_odom.estimator.registration.scan_problem import ScanProblem
 from adaptive_odom.estimator.registration.steadying import Steadier
 from adaptive_odom.estimator.registration.thinning import ThinnedScan, Thinner
@@ -17,9 +18,10 @@ class Workspace:
         self.steadier = Steadier(backend)
         self.map = FeatureMap(backend, config.max_range)
         self.problem = ScanProblem(backend, self.map, config.effort)
-        self.last_scan: ThinnedScan | None = None  # the newest in the map
+        self.keyframes = Keyframes()
+        self.last_scan: ThinnedScan | None = None  # the newest that was accepted
 
     def clear(self) -> None:
         self.map.clear()
         self.problem.reset()
-        self.last_scan = None
+        self.keyframes, self.last_scan = Keyframes(), None

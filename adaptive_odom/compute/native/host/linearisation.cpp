@@ -63,6 +63,7 @@ void unpack_support(Linearisation& result) {
   const int matches = std::max(result.matches[PLANE] + result.matches[EDGE], 1);
   result.variance = std::exp2(*TOTAL(log_variance) / matches / 128 - 127);
   result.trust = *TOTAL(trust) / matches, result.fit = *TOTAL(fit);
+  result.bend = *TOTAL(bend) / (*TOTAL(weight) + 1e-30);
   result.along_normals = symmetric<6>(sums + CLOSE_TERMS);
   result.displacement = displacement_by(TOTAL(fitting));
   result.has_free_turn =

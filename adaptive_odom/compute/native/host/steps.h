@@ -20,6 +20,7 @@ struct Linearisation {
   int matches[CLASSES];
   double queries, fit;
   double variance, trust;  // the matches' geometric mean, and their mean
+  double bend;             // their mean by weight
   // For a twist u, u^T M u sums the close fits' squared displacements: along their normals, and in
   // all directions.
   Matrix6 along_normals, displacement;

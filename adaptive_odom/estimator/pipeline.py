@@ -109,9 +109,9 @@ class Pipeline:
     def _add_to_map(self, sweep: Sweep, scan: ThinnedScan, fit: Alignment, motion: Motion) -> None:
         work = self.work
         was_easy = not (self._aligner.retries or fit.support.has_weak_twist)
-        if work.keyframes.takes(scan, motion, was_easy):
-            work.map.insert(work.steadier.steadied(scan, motion.ripple), motion)
-            work.problem.learn_scene(fit.support, motion)
+        if chance := work.keyframes.chance_for(scan, motion, was_easy):
+            work.map.insert(work.steadier.steadied(scan, motion.ripple), motion, chance)
+            work.problem.learn_scene(fit.support, motion, self.filter.knows_velocity)
         work.problem.learn_noise(fit.last["histograms"][0])
         work.last_scan = scan
         self.solver.learn(fit)

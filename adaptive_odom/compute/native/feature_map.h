@@ -39,6 +39,7 @@ struct PlacePatchesArgs {
   const Patch* patches;
   Arrival* arrivals;
   Motion motion;
+  float chance;  // a patch is left out unless its ticket is below it
 };
 
 struct MergeArrivalsArgs {
@@ -108,6 +109,7 @@ INLINE Arrival arrival_of(const PlacePatchesArgs& args, int index) {
 // One item per patch.
 INLINE void place_patches(const PlacePatchesArgs& args, int index) {
   args.arrivals[index] = arrival_of(args, index);
+  if (args.patches[index].ticket >= args.chance) return;
   enlist(args.map, args.map.finest_level, args.arrivals[index], index);
 }
 

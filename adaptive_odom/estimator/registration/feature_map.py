@@ -57,7 +57,8 @@ class FeatureMap:
         floats[9:12] = pose[:3, 3] - self.origin
         floats[12:] = rates
 
-    def insert(self, scan: ThinnedScan, motion: Motion) -> None:
+    def insert(self, scan: ThinnedScan, motion: Motion, chance: float = 1.0) -> None:
+        self._place.chance = chance
         self._follow(motion.pose[:3, 3], scan.voxel_size)
         self.scans, self.view.revision = self.scans + 1, next(_REVISIONS)
         self._backend.bind(self._place, patches=scan.patches)

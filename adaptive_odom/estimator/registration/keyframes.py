@@ -11,22 +11,23 @@ from adaptive_odom.estimator.registration.thinning import ThinnedScan
 
 SETTLING_SCANS = 10  # all of which are mapped, at first and after any that was hard to align
 MOST_SKIPPED = 2  # in a row, so that the map follows what moves
-NEW_VIEW = 0.12  # how far the last keyframe's points have moved, as a share of their range
+PATCHES = 3000
+NEW_VIEW = 0.15  # how far the last keyframe's points have moved, as a share of their range
 
 
 class Keyframes:
     def __init__(self) -> None:
         self._easy_scans, self._skipped, self._pose = 0, 0, np.eye(4)
 
-    def takes(self, scan: ThinnedScan, motion: Motion, was_easy: bool) -> bool:
-        """A sparse scan, which had no patches to spare, is always taken."""
-        self._easy_scans = self._easy_scans + 1 if was_easy and scan.chance < 1 else 0
-        may_skip = self._easy_scans > SETTLING_SCANS and self._skipped < MOST_SKIPPED
-        if may_skip and self._change_to(motion, scan.reach) < NEW_VIEW:
+    def chance_for(self, scan: ThinnedScan, motion: Motion, was_easy: bool) -> float:
+        """The patches whose tickets are below it go into the map. A sparse scan gives all."""
+        self._easy_scans = self._easy_scans + 1 if was_easy and scan.count > PATCHES else 0
+        is_settled, skipped = self._easy_scans > SETTLING_SCANS, self._skipped
+        if is_settled and skipped < MOST_SKIPPED and self._change_to(motion, scan.reach) < NEW_VIEW:
             self._skipped += 1
-            return False
+            return 0.0
         self._skipped, self._pose = 0, motion.pose
-        return True
+        return scan.chance * PATCHES / scan.count if is_settled and not skipped else 1.0
 
     def _change_to(self, motion: Motion, reach: float) -> float:
         x, y, z, shift = (motion.pose - self._pose).T.tolist()

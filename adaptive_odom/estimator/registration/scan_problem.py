@@ -23,6 +23,7 @@ QUERY_WORDS, TILE_ITEMS = dtype_of("Query").itemsize // 4, CONSTANTS["TILE_ITEMS
 TERMS, BINS = CONSTANTS["TERMS"], CONSTANTS["BINS"]
 QUERIES = 2000  # at an effort of 1
 WEAK_AXIS_QUERIES = 1.6  # times as many where an axis is weak, since few of them constrain it
+INERTIAL_QUERIES = 0.7  # times as many where an IMU predicts the whole motion, and so does a part
 FIRST_CHANCE = 0.1  # of a patch to be drawn; from then on it is steered
 FIRST_VARIANCE, FIRST_TRUST, FIRST_NOISE = 0.02**2, 0.6, 0.03  # m^2; 0..1; m
 FEWEST_FOR_NOISE, LEAST_NOISE = 30, 2e-3  # residuals; m
@@ -105,7 +106,7 @@ class ScanProblem:
         if sum(planes.tolist()) > FEWEST_FOR_NOISE:
             self._noise = max(2 * median_residual(planes), LEAST_NOISE)
 
-    def learn_scene(self, support: Support, motion: Motion) -> None:
+    def learn_scene(self, support: Support, motion: Motion, is_inertial: bool = False) -> None:
         """Take note of a scan that went into the map, and size the next draw by it."""
         queries, mapped, scene = max(self.queries, 1), support.linearisation, self._surroundings
         if support.inlier_share:
@@ -120,7 +121,9 @@ class ScanProblem:
             rows = scene.weak_axes(twists @ adjoint(pose).T, shares)
             count = min(len(rows), len(self._weak_axes))
             self._weak_axes[:count] = rows[:count]
-        wanted = self._effort * QUERIES * (WEAK_AXIS_QUERIES if count else 1.0)
+        wanted = self._effort * QUERIES * (
+            WEAK_AXIS_QUERIES if count else INERTIAL_QUERIES if is_inertial else 1.0
+        )
         self._chance = min(self._chance * min(wanted / queries, 2.0), 1.0)
 
     def fitted_queries(self) -> Array:

@@ -24,13 +24,13 @@ INLINE void enlist_all(const MapView& map, int level, Arrival* arrivals, const i
 
 VECTORISED void place_all(const PlacePatchesArgs& shared, int items) {
   const PlacePatchesArgs args = shared;
-  for (int first = 0; first < items; first += BATCH) {
-    const int count = std::min(BATCH, items - first);
-    int indices[BATCH];
-    for (int i = 0; i < count; ++i) {
-      indices[i] = first + i;
-      args.arrivals[first + i] = arrival_of(args, first + i);
+  for (int next = 0; next < items;) {
+    int indices[BATCH], count = 0;
+    for (; next < items && count < BATCH; ++next) {
+      args.arrivals[next].slot = -1;
+      indices[count] = next, count += args.patches[next].ticket < args.chance;
     }
+    for (int i = 0; i < count; ++i) args.arrivals[indices[i]] = arrival_of(args, indices[i]);
     enlist_all(args.map, args.map.finest_level, args.arrivals, indices, count);
   }
 }

@@ -31,7 +31,7 @@ SEED_VELOCITY = 0.1  # m/s, beyond the deviation of the twist that the IMU's vel
 MOST_LOSS = 8.0  # of evidence from one scan, so that one glitch is forgiven
 LEAST_RIPPLE = 1e-3  # rad; a smaller one does not show in the fit of two scans
 TURN_BLIND = 0.01  # a unit blind axis with a larger angular part hides a turn
-NOISE_SCANS = 64  # after so many the noise has settled, and is learned for a quarter of the time
+NOISE_SCANS, NOISE_PERIOD = 32, 64  # the noise settles in the first, and then gets an eighth of each
 FREEDOM = 8.0  # of Student's t, by which predictions are compared: scans have bad moments too
 CONVERGING = 4.0  # times longer innovations are ordinary, until the calibration has been found
 
@@ -141,7 +141,7 @@ class ImuFactor:
                 least = min(least, weight)
             witness.add(max(evidence[index], -MOST_LOSS), None if is_disputed else distance)
         age = self.calibrator.age
-        if not is_disputed and (age < NOISE_SCANS or age % NOISE_SCANS < NOISE_SCANS / 4):
+        if not is_disputed and (age < NOISE_SCANS or age % NOISE_PERIOD < NOISE_PERIOD / 8):
             cross, weighted = forecast.covariance[: block.SIZE, block.SIZE :], aided["weighted"]
             learned = forecast.jacobian, forecast.sources, cross, aided["weight"]
             self.noise.learn(*learned, math.sqrt(least) * weighted)

@@ -1,6 +1,7 @@
 """The compiled routines against their plain NumPy twins."""
 
 import shutil
+from itertools import compress
 
 import numpy as np
 import plain_numpy as plain
@@ -9,7 +10,10 @@ from scipy.spatial import KDTree
 
 from adaptive_odom import Config
 from adaptive_odom.compute import DeviceError, cpu
+from adaptive_odom.compute.backend import floats_of
 from adaptive_odom.compute.cpu import CpuBackend
+from adaptive_odom.compute.host import HostStruct
+from adaptive_odom.compute.layout import TYPES
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sweep import Sweep
 from adaptive_odom.estimator.registration.workspace import Workspace
@@ -72,11 +76,25 @@ def mapped(work):
     return placed(patches)
 
 
+def sums_at(work, pose, rates, fits):
+    hypothesis = TYPES["Hypothesis"]()
+    floats_of(hypothesis.motion)[:] = np.r_[pose[:3, :3].ravel(), pose[:3, 3], rates]
+    descent = HostStruct("Descent", system=np.eye(18), information=np.eye(18))
+    descent.members["last"]["sums"] = work.problem.linearise(hypothesis, fits)
+    descent.run("descend")
+    sums = descent.run("end_descent")["last"]
+    work.problem.queries = int(sums["queries"])
+    return sums
+
+
 def linearized(work):
     kernel = make_kernel(Config(kernel="cauchy", kernel_scale=0.02))
     fits = [kernel.fit(np.zeros(80), dimension) for dimension in (1, 2)]
-    sums = work.problem.linearize(POSE, RATES, fits, np.zeros((6, 6)))
-    return sums, work.problem.fitted_queries(), [fit.weights for fit in fits]
+    return (
+        sums_at(work, POSE, RATES, fits),
+        work.problem.fitted_queries(),
+        [fit.weights for fit in fits],
+    )
 
 
 def test_thinning_gives_each_voxels_gaussian(work):
@@ -132,7 +150,7 @@ def matches_on(work, surface, mapped_from, seen_from):
 def matched(work, scan, pose):
     work.problem.load(scan)
     fit = make_kernel(Config()).fit(np.zeros(80), 1)
-    work.problem.linearize(pose, np.zeros(12), [fit, fit], np.zeros((6, 6)))
+    sums_at(work, pose, np.zeros(12), [fit, fit])
     return work.problem.fitted_queries()["match"]
 
 
@@ -168,10 +186,11 @@ def test_a_surface_counts_if_it_bounds_the_scene_or_was_confirmed(
 ):
     place = np.array([0.0, aside, 0.0])
     scan, _ = thinned(work, slab(1)(place) - place, None)
-    street = np.diag([30.0, 10.0, 2.0]) ** 2
+    sizes = np.array([2.0, 10.0, 30.0]) ** 2
+    street = {"extent": np.diag(sizes[::-1]), "extent_axes": np.eye(3)[::-1], "extent_sizes": sizes}
     for number in range(20):
         work.map.insert(scan, Motion.anchored(0.0, se3_exp(np.r_[place, 0, 0, 0])))
-        work.problem._surroundings.add_scan(street, number * np.array([0.0, travel, 0.0]))
+        work.problem._surroundings.add_scan(street, 1.0, [0.0, number * travel, 0.0])
     stillness = matched(work, scan, se3_exp(np.r_[place, 0, 0, 0]))["stillness"]
     assert np.median(stillness) > 0.9 if stands_still else np.median(stillness) < 0.01
 
@@ -197,11 +216,33 @@ def test_the_sums_are_the_weighted_normal_equations(work, mapped):
     hessian, gradient, histograms = plain.normal_equations(rows, POSE, RATES, tables, 4e-4, 0.6)
     scale = np.sqrt(hessian.diagonal())
     np.testing.assert_allclose(
-        sums.hessian / np.outer(scale, scale), hessian / np.outer(scale, scale), atol=1e-4
+        sums["hessian"] / np.outer(scale, scale), hessian / np.outer(scale, scale), atol=1e-4
     )
-    np.testing.assert_allclose(sums.gradient / scale, gradient / scale, atol=2e-3)
+    np.testing.assert_allclose(sums["gradient"] / scale, gradient / scale, atol=2e-3)
     assert np.abs(gradient / scale).max() > 0.2
-    assert np.abs(sums.histograms - histograms).sum() <= 6  # a few lie on the border of a bin
+    assert np.abs(sums["histograms"] - histograms).sum() <= 6  # a few lie on the border of a bin
+
+
+def test_the_support_is_measured_along_its_principal_axes(work, mapped):
+    sums, queries, _ = linearized(work)
+    for matrix, axes, sizes in (
+        (sums["along_normals"][:3, :3], sums["axes"], sums["supports"][0]),
+        (sums["extent"], sums["extent_axes"], sums["extent_sizes"]),
+    ):
+        values, vectors = np.linalg.eigh(matrix)
+        np.testing.assert_allclose(sizes, values, rtol=1e-9)
+        np.testing.assert_allclose(abs(axes @ vectors), np.eye(3), atol=1e-9)
+    matches = queries["match"][queries["match"]["kind"] >= 0]
+    assert sums["variance"] == pytest.approx(np.exp(np.log(matches["variance"]).mean()), rel=0.06)
+    assert not sums["has_free_turn"]
+
+
+def test_only_the_patches_that_are_drawn_go_into_the_map(work):
+    scan, patches = thinned(work, yard(0), None)
+    work.map.insert(scan, Motion(0.0, POSE, RATES, np.eye(18)), chance=0.05)
+    drawn = list(compress(patches, scan.patches["ticket"] < 0.05))
+    assert 100 < len(drawn) < len(patches) / 2
+    assert len(work.map.points()) == len(plain.cells(placed(drawn), SIZE))
 
 
 def test_what_is_out_of_reach_leaves_the_map_and_the_rest_stays_findable(work):

@@ -7,8 +7,8 @@
 constexpr int WEAK_AXES = 3;
 constexpr float REMATCH_CELLS = 0.2f;  // a query that has moved so far looks for a match again
 constexpr float SEARCH_CELLS = 0.5f;   // the search radius is this and three deviations of the pose
-constexpr float POLE_WEIGHT = 10.0f;      // among lorries that keep pace, poles are all that stands
-constexpr float POLE_SUPPORT = 3.0f;      // and they tell one place from another
+constexpr float POLE_WEIGHT = 10.0f;   // among lorries that keep pace, poles are all that stands
+constexpr float POLE_SUPPORT = 3.0f;   // and they tell one place from another
 
 // An estimate of the motion, with the covariances of its pose in the sensor's frame.
 struct Hypothesis {
@@ -19,7 +19,7 @@ struct Hypothesis {
 // A twist, in the map's frame, that few matches constrain.
 struct WeakAxis {
   Vec3 linear, angular;
-  float is_bare;  // 1 if they are so few that corners could outweigh them
+  float is_bare;     // 1 if they are so few that corners could outweigh them
   float floor_tilt;  // the tangent of the angle by which a false floor may tilt along it
 };
 
@@ -29,7 +29,7 @@ struct Objective {
   Surroundings scene;
   WeakAxis weak_axes[WEAK_AXES];  // or zeros
   Vec3 scan_normal;               // of a 2D laser's plane, or zero
-  float weak_noise;  // m; few matches constrain a weak axis, so none may rule
+  float weak_noise;               // m; few matches constrain a weak axis, so none may rule
   float typical_variance, weight_scale, reach, support_radius;
   float scales[CLASSES];
   float weights[CLASSES * BINS];

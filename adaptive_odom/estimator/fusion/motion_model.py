@@ -55,7 +55,8 @@ class MotionModel:
             strides=strides,
             jitter=self._stamp_jitter(),
         ).run("coast")
-        return Motion(stamp, model["pose"], model["rates"], model["covariance"]), model["transition"]
+        predicted = Motion(stamp, model["pose"], model["rates"], model["covariance"])
+        return predicted, model["transition"]
 
     def straight_on(self, motion: Motion, stamp: float) -> Array:
         """The pose if the sensor stopped turning. A carried one often does, and goes its way."""

@@ -26,7 +26,8 @@ def blind_axes_of(
     """Equation (7): unit twists. `is_adrift` says that the prediction was cells off at best.
 
     The walls of a passage that was mapped blindly repeat the scan's own pattern, and would confirm
-    the guess. So there it takes more to see again than to go on seeing.
+    the guess. So there it takes more to see again than to go on seeing. `was_blind` and `was_weak`
+    are of the scan before.
     """
     if not fit.support.has_weak_twist:
         return fit.blind_axes

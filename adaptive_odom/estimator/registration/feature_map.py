@@ -34,7 +34,7 @@ class FeatureMap:
         self._merge = backend.arguments("merge_arrivals", arrivals=self._arrivals)
         self._prune = backend.arguments("prune_map")
         self._prune.radius = radius
-        self.view = self._place.map
+        self.view, self._motion = self._place.map, floats_of(self._place.motion)
         backend.bind(self.view, cells=self._cells, marks=self._marks)
         self.origin, self._place_before = np.zeros(3), [0.0, 0.0, 0.0]
         self.scans, self.view.revision = 0, next(_REVISIONS)
@@ -51,18 +51,14 @@ class FeatureMap:
         self._prune.first_page, self._place_before = 0, [0.0, 0.0, 0.0]
         self.scans, self.view.revision = 0, next(_REVISIONS)
 
-    def write_motion(self, floats: Array, pose: Array, rates: Array) -> None:
-        """Fill the floats of a routine's `Motion`, relative to the map's origin."""
-        floats[:9] = pose[:3, :3].ravel()
-        floats[9:12] = pose[:3, 3] - self.origin
-        floats[12:] = rates
-
     def insert(self, scan: ThinnedScan, motion: Motion, chance: float = 1.0) -> None:
-        self._place.chance = chance
-        self._follow(motion.pose[:3, 3], scan.voxel_size)
+        """Adds the patches whose tickets are below `chance`."""
+        place, self._place.chance = motion.position, chance
+        self._follow(place, scan.voxel_size)
         self.scans, self.view.revision = self.scans + 1, next(_REVISIONS)
         self._backend.bind(self._place, patches=scan.patches)
-        self.write_motion(floats_of(self._place.motion), motion.pose, motion.rates)
+        self._motion[:9], self._motion[12:] = motion.pose[:3, :3].ravel(), motion.rates
+        self._motion[9:12] = motion.pose[:3, 3] - self.origin
         self._backend.launch("place_patches", scan.count, self._place)
         self._merge.map = self._prune.map = self.view
         self._prune.sensor = self._place.motion.translation
@@ -70,7 +66,6 @@ class FeatureMap:
         for level in range(self.view.finest_level, self.view.finest_level + LEVELS):
             self._merge.level = level
             self._backend.launch("merge_arrivals", scan.count, self._merge)
-        place = motion.pose[:3, 3].tolist()
         due = PAGES * math.dist(place, self._place_before) / (PRUNING_WAY * self._prune.radius)
         pages = int(min(max(due, FEWEST_PAGES), MOST_PAGES, PAGES - self._prune.first_page))
         self._backend.launch("prune_map", pages, self._prune)
@@ -87,9 +82,10 @@ class FeatureMap:
         points: Array = self.origin + from_origin * self.cell_size + means
         return points
 
-    def _follow(self, sensor: Array, voxel_size: float) -> None:
-        self.origin = np.rint(sensor / ORIGIN_STEP) * ORIGIN_STEP
-        self.view.origin[:] = [int(x * 2**-LOWEST_LEVEL) % 2**32 for x in self.origin.tolist()]
+    def _follow(self, sensor: list[float], voxel_size: float) -> None:
+        origin = [round(x / ORIGIN_STEP) * ORIGIN_STEP for x in sensor]
+        self.origin = np.array(origin)
+        self.view.origin[:] = [int(x * 2**-LOWEST_LEVEL) % 2**32 for x in origin]
         wanted = math.log2(voxel_size)
         if self.scans == 0 or abs(wanted - self.view.finest_level) > 0.75:
             self.view.finest_level = min(

@@ -77,7 +77,8 @@ class Motion:
 
     def step_deviation(self, earlier: Motion) -> float:
         """How far off the way from there to here may be, by the uncertainty of the velocity."""
-        return math.sqrt(sum(self.covariance.diagonal()[6:9].tolist())) * (self.stamp - earlier.stamp)
+        variance = sum(self.covariance.diagonal()[6:9].tolist())
+        return math.sqrt(variance) * (self.stamp - earlier.stamp)
 
     def distance_from(self, other: Motion) -> float:
         return math.dist(self.position, other.position)

@@ -23,12 +23,14 @@ QUERY_WORDS, TILE_ITEMS = dtype_of("Query").itemsize // 4, CONSTANTS["TILE_ITEMS
 TERMS, BINS = CONSTANTS["TERMS"], CONSTANTS["BINS"]
 QUERIES = 2000  # at an effort of 1
 WEAK_AXIS_QUERIES = 1.6  # times as many where an axis is weak, since few of them constrain it
-INERTIAL_QUERIES = 0.7  # times as many where an IMU predicts the whole motion, and so does a part
+INERTIAL_QUERIES = 0.7  # times as many where an IMU predicts the whole motion
 FIRST_CHANCE = 0.1  # of a patch to be drawn; from then on it is steered
 FIRST_VARIANCE, FIRST_TRUST, FIRST_NOISE = 0.02**2, 0.6, 0.03  # m^2; 0..1; m
 FEWEST_FOR_NOISE, LEAST_NOISE = 30, 2e-3  # residuals; m
 SUPPORT_CELLS, SUPPORT_NOISE = 0.25, 0.03  # a fit is close within so many cells and metres
-WEAK_NOISE, WEAK_SHARE_OF_PRIOR = (0.01, 0.02), 0.25
+# What a match along a weak axis may be off by: this share of the prior's deviation, within these
+# metres. With more, a slow start clings to the spot where the first scans were taken.
+WEAK_NOISE_SHARE, WEAK_NOISE = 0.25, (0.01, 0.02)
 SPIN_AXIS_INTERVAL = 64  # scans; a mount seldom changes
 
 
@@ -83,7 +85,7 @@ class ScanProblem:
         """From a vague one, the few matches along a weak axis have to reach farther."""
         deviation = math.sqrt(max(prior.covariance.diagonal()[:3].tolist()))
         least, most = WEAK_NOISE
-        self.objective.weak_noise = min(max(WEAK_SHARE_OF_PRIOR * deviation, least), most)
+        self.objective.weak_noise = min(max(WEAK_NOISE_SHARE * deviation, least), most)
 
     def use_kernels(self, fits: Sequence[KernelFit]) -> None:
         planes, edges = fits
@@ -121,9 +123,8 @@ class ScanProblem:
             rows = scene.weak_axes(twists @ adjoint(pose).T, shares)
             count = min(len(rows), len(self._weak_axes))
             self._weak_axes[:count] = rows[:count]
-        wanted = self._effort * QUERIES * (
-            WEAK_AXIS_QUERIES if count else INERTIAL_QUERIES if is_inertial else 1.0
-        )
+        share = WEAK_AXIS_QUERIES if count else INERTIAL_QUERIES if is_inertial else 1.0
+        wanted = self._effort * QUERIES * share
         self._chance = min(self._chance * min(wanted / queries, 2.0), 1.0)
 
     def fitted_queries(self) -> Array:

@@ -18,10 +18,10 @@ class Workspace:
         self.steadier = Steadier(backend)
         self.map = FeatureMap(backend, config.max_range)
         self.problem = ScanProblem(backend, self.map, config.effort)
-        self.keyframes = Keyframes()
+        self._effort, self.keyframes = config.effort, Keyframes(config.effort)
         self.last_scan: ThinnedScan | None = None  # the newest that was accepted
 
     def clear(self) -> None:
         self.map.clear()
         self.problem.reset()
-        self.keyframes, self.last_scan = Keyframes(), None
+        self.keyframes, self.last_scan = Keyframes(self._effort), None

@@ -45,12 +45,14 @@ INLINE void look_around(const MapView& map, int level, const Columns<Seeker>& se
     const Corner corner = nearest_corner(level, load(seekers, item).patch.mean);
     const u64 key = key_around(map, corner, 0);
     x[item] = corner.x, y[item] = corner.y, z[item] = corner.z;
-    tags[item] = key + map.revision * 0xD1B54A32D192ED03ull, places[item] = home_slot(key, REMEMBERED);
+    tags[item] = key + map.revision * 0xD1B54A32D192ED03ull,
+    places[item] = home_slot(key, REMEMBERED);
   }
   int fresh[TILE_ITEMS], found = 0;
   for (int i = 0; i < count; ++i) {
     auto& entry = memory.entries[places[i]];
-    const bool is_new = (entry.tag != tags[i]) | (memory.written + TILE_ITEMS > entry.number + RING);
+    const bool is_new =
+        (entry.tag != tags[i]) | (memory.written + TILE_ITEMS > entry.number + RING);
     entry = {tags[i], is_new ? memory.written + found : entry.number};
     fresh[found] = i, found += is_new, places[i] = entry.number % RING;
   }
@@ -134,12 +136,13 @@ INLINE void sum_runs(const Tile& tile, const WeightColumn* weights, int first, i
   }();
   for (int term = first; term < first + length; ++term) {
     const Factors of = FACTORS[term];
-    const Lanes *one = (Lanes*)tile.rows.words[of.first], *other = (Lanes*)tile.rows.words[of.second];
+    const Lanes *one = (Lanes*)tile.rows.words[of.first],
+                *other = (Lanes*)tile.rows.words[of.second];
     Sums lanes[RUNS] = {};
     for (int i = 0; i < (TILE_ITEMS + tile.more_rows) / 8; ++i) {
       const Sums product = WIDENED(one[i] * other[i]);
-      UNROLLED for (int run = 0; run < RUNS; ++run)
-        lanes[run] += weights[of.weight - WEIGHTS + run][i] * product;
+      UNROLLED for (int run = 0; run < RUNS; ++run) lanes[run] +=
+          weights[of.weight - WEIGHTS + run][i] * product;
     }
     UNROLLED for (int run = 0; run < RUNS; ++run) sums[term + run * length] = total_of(lanes[run]);
   }

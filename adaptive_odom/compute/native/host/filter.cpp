@@ -28,7 +28,8 @@ void fade_turn(Coasting& model) {
 }  // namespace
 
 EXPORT void narrow(Narrowing& given) {
-  given.covariance = solved(identity<18>() + given.covariance * given.information, given.covariance);
+  given.covariance =
+      solved(identity<18>() + given.covariance * given.information, given.covariance);
 }
 
 EXPORT void coast(Coasting& model) {

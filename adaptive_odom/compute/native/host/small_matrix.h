@@ -92,7 +92,8 @@ double length(const Matrix<SIZE, 1>& a) {
 template <int SIZE>
 Matrix<SIZE, SIZE> scaled(Matrix<SIZE, SIZE> a, const Matrix<SIZE, 1>& factors) {
   for (int row = 0; row < SIZE; ++row)
-    for (int column = 0; column < SIZE; ++column) a.at[row][column] *= factors[row] * factors[column];
+    for (int column = 0; column < SIZE; ++column)
+      a.at[row][column] *= factors[row] * factors[column];
   return a;
 }
 
@@ -106,8 +107,10 @@ Matrix<SIZE, COLUMNS> solved(Matrix<SIZE, SIZE> a, Matrix<SIZE, COLUMNS> b) {
     if (pivot != k) std::swap(a.at[k], a.at[pivot]), std::swap(b.at[k], b.at[pivot]);
     for (int row = k + 1; row < SIZE; ++row) {
       const double factor = a.at[row][k] / a.at[k][k];
-      for (int column = k + 1; column < SIZE; ++column) a.at[row][column] -= factor * a.at[k][column];
-      for (int column = 0; column < COLUMNS; ++column) b.at[row][column] -= factor * b.at[k][column];
+      for (int column = k + 1; column < SIZE; ++column)
+        a.at[row][column] -= factor * a.at[k][column];
+      for (int column = 0; column < COLUMNS; ++column)
+        b.at[row][column] -= factor * b.at[k][column];
     }
   }
   for (int k = SIZE - 1; k >= 0; --k) {

@@ -26,9 +26,9 @@ struct Linearisation {
   Matrix6 along_normals, displacement;
   int has_free_turn;  // or a shift that is as free
   Matrix3 certain;    // the sum of n n^T, by that weight of `Support`
-  Matrix3 axes;      // of the close fits' support, as rows from the weakest
-  Matrix3 supports;  // along those, a row for each weight of `Support`
-  Matrix3 extent;    // the mean of ray ray^T over the queries, in units of the squared reach
+  Matrix3 axes;       // of the close fits' support, as rows from the weakest
+  Matrix3 supports;   // along those, a row for each weight of `Support`
+  Matrix3 extent;     // the mean of ray ray^T over the queries, in units of the squared reach
   Matrix3 extent_axes;
   Vector3 extent_sizes;
 };

@@ -31,7 +31,8 @@ SEED_VELOCITY = 0.1  # m/s, beyond the deviation of the twist that the IMU's vel
 MOST_LOSS = 8.0  # of evidence from one scan, so that one glitch is forgiven
 LEAST_RIPPLE = 1e-3  # rad; a smaller one does not show in the fit of two scans
 TURN_BLIND = 0.01  # a unit blind axis with a larger angular part hides a turn
-NOISE_SCANS, NOISE_PERIOD = 32, 64  # the noise settles in the first, and then gets an eighth of each
+# The noise settles within so many scans. After that it is learned for an eighth of each period.
+NOISE_SCANS, NOISE_PERIOD = 32, 64
 FREEDOM = 8.0  # of Student's t, by which predictions are compared: scans have bad moments too
 CONVERGING = 4.0  # times longer innovations are ordinary, until the calibration has been found
 
@@ -130,7 +131,7 @@ class ImuFactor:
         Returns the evidence for the accelerometer and for the gyro, and what their kernels add to
         the covariance of the predicted pose.
         """
-        evidence = [_log_likelihood(aided, part) - _log_likelihood(unaided, part) for part in (0, 1)]
+        evidence = [_log_likelihood(aided, i) - _log_likelihood(unaided, i) for i in (0, 1)]
         disturbance, least = np.zeros((6, 6)), 1.0
         for index, witness in enumerate((self.accel, self.gyro)):
             distance, part = aided["distances"].item(index), slice(3 * index, 3 * index + 3)

@@ -113,7 +113,8 @@ def _steps_between_neighbours(points: Array) -> tuple[Array, Array]:
         lots = (7919 * x + 6271 * y + 3571 * z) & 1023
         points = points.compress(lots < 1024 * MOST_POINTS // len(points), axis=0)
     columns = _returns_of(points).T.copy()  # NumPy is quick along a long last axis
-    x, y, z = _SPREAD_BITS.take((columns / GRID + len(_SPREAD_BITS) / 2).astype(np.intp), mode="clip")
+    cells = (columns / GRID + len(_SPREAD_BITS) / 2).astype(np.intp)
+    x, y, z = _SPREAD_BITS.take(cells, mode="clip")
     ordered = columns.take(np.argsort(x + 2 * y + 4 * z), axis=1)
     steps, middles = np.diff(ordered), (ordered[:, 1:] + ordered[:, :-1]) / 2
     lengths, ranges = (np.sqrt(np.square(each).sum(axis=0)) for each in (steps, middles))

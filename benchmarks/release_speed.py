@@ -45,10 +45,12 @@ def release_speed(plan: Plan) -> str:
             memory = ours.megabytes, theirs.megabytes
             met = median[2] <= MEDIAN, slowest[2] <= SLOWEST, memory[0] <= memory[1]
             spread = slowest[0] / median[0]
-            figures = [len(ours.milliseconds), *median, *slowest, spread, *memory]
+            mean = _beside(ours, theirs, np.mean)[2]
+            figures = [len(ours.milliseconds), *median, mean, *slowest, spread, *memory]
             rows.append([label, *figures, ", ".join(map(verdict, met))])
     old = plan.against
-    times = ["Median ms", old, "Ratio", "Slowest ms", old, "Ratio", "Slowest, medians"]
+    times = ["Median ms", old, "Ratio", "Ratio of the means"]
+    times += ["Slowest ms", old, "Ratio", "Slowest, medians"]
     target = f"Target: ≤ {MEDIAN}, ≤ {SLOWEST}, ≤ 1"
     return table(["Sequence", "Scans", *times, "Peak MB", old, target], rows)
 

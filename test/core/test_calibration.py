@@ -9,6 +9,7 @@ from drives import CONFIG, poses_of
 
 from adaptive_odom import Odometry
 from adaptive_odom.geometry import invert, se3_exp, transform_points
+from adaptive_odom.io.recording import open_recording
 from adaptive_odom.simulation.scenes import build_scene
 from adaptive_odom.simulation.sensors import SWEEP, BeamErrors, Spinning
 
@@ -62,6 +63,11 @@ def test_a_true_sensor_gets_no_offset_and_no_warning_in_any_frame(mount):
     moved = [replace(s, points=transform_points(T_base_sensor, s.points)) for s in scans]
     for estimate in estimates_of(moved):
         assert abs(estimate.elevation_offset) < 0.02 and not estimate.warnings
+
+
+def test_a_narrow_cone_gets_no_offset(sequence):
+    scans = list(open_recording(sequence("avia")))[:200]
+    assert {estimate.elevation_offset for estimate in estimates_of(scans)} == {0.0}
 
 
 def test_nothing_is_concluded_at_rest():

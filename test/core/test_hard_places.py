@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from drives import CONFIG, drive, end_error, poses_of
+from drives import CONFIG, drive, drive_through, end_error, poses_of, scan_and_pose
 
 from adaptive_odom import Odometry, Status
 from adaptive_odom.estimator.fusion.promise import uncertain_axes
 from adaptive_odom.evaluation.metrics import distances_along
 from adaptive_odom.geometry import invert
 from adaptive_odom.io.recording import open_recording
+from adaptive_odom.simulation.scenes import build_scene
 
 
 def silent_steps(estimates, truth):
@@ -108,3 +109,26 @@ def test_after_scans_from_elsewhere_the_old_map_is_found_again():
     assert [estimate.status for estimate in lost] == 2 * [Status.LOST]
     assert after[-1].status == Status.OK
     assert end_error(after, drive("street", [20, 35])[1]) < 0.03
+
+
+def test_a_slow_start_in_a_bare_corridor_does_not_cling_to_its_spot():
+    assert_on_track(*drive_through(build_scene("walkers", 2), range(30)))
+
+
+def test_an_axis_that_turns_weak_at_once_is_not_settled_by_noise():
+    estimates, truth = drive_through(build_scene("on_a_motor", 3), range(10))
+    assert end_error(estimates, truth) < 0.07
+
+
+def test_a_cloud_of_dust_that_hides_everything_is_not_ok():
+    odometry, random = Odometry(CONFIG), np.random.default_rng(0)
+    drive("street", range(20), odometry)
+    statuses = []
+    for index in range(20, 42):
+        scan = scan_and_pose("street", index)[0]
+        ranges = np.linalg.norm(scan.points, axis=1)
+        kept = np.minimum((0.8 + random.exponential(1.5, len(ranges))) / ranges, 1.0)
+        kept[random.random(len(ranges)) > (index - 19) / 5] = 1.0  # it thickens
+        dust = scan.points * kept[:, None]
+        statuses.append(odometry.register(dust, scan.stamp, scan.point_times).status)
+    assert Status.OK not in statuses[5:]

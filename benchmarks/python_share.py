@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 from adaptive_odom import Config, Odometry
-from adaptive_odom.compute import cpu
+from adaptive_odom.compute import cpu, host
 from benchmarks.sequences import load
 
 
@@ -37,7 +37,10 @@ class ClockedLibrary:
 def python_share(config: Config, name: str, count: int) -> tuple[float, float]:
     """Median milliseconds of a scan: in Python and NumPy, and in all. `config` has one thread."""
     library, times = ClockedLibrary(cpu.native_library()), []
-    with patch.object(cpu, "native_library", lambda: library):
+    with (
+        patch.object(cpu, "native_library", lambda: library),
+        patch.object(host, "native_library", lambda: library),
+    ):
         odometry = Odometry(config)
         for scan in map(deepcopy, load(name).scans[:count]):
             library.seconds, start = 0.0, time.thread_time()

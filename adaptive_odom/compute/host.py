@@ -13,11 +13,11 @@ from adaptive_odom.geometry import Array
 
 
 class HostStruct:
-    """`members` has its matrices as arrays, which keep it alive, and `plain` its numbers."""
+    """`members` has them all as arrays, which keep it alive. `plain` gives single numbers."""
 
     def __init__(self, type_name: str, **given: Array | float) -> None:
         self.plain = TYPES[type_name]()
-        self.members: Any = np.frombuffer(self.plain, dtype_of(type_name))[0]
+        self.members: Any = np.ndarray((), dtype_of(type_name), self.plain)
         for name, value in given.items():
             self.members[name] = value
 

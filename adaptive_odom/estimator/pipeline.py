@@ -27,6 +27,7 @@ class Pipeline:
     def __init__(self, config: Config, backend: Backend) -> None:
         self._config, self.work = config, Workspace(backend, config)
         self.solver = Solver(make_kernel(config))
+        self.maps_later = False  # than the estimate is returned
         self.reset(np.eye(4))
 
     def move_to(self, backend: Backend) -> None:
@@ -45,6 +46,7 @@ class Pipeline:
     def register(self, delivery: Delivery) -> Estimate:
         work, aligner, sweep = self.work, self._aligner, delivery.sweep or delivery.cloud
         self.report = report = Report(self.solver, self.intake, work.device, self.report)
+        work.map.catch_up()
         report.T_odom_map, state = self.T_odom_map, self.filter.state
         if state and sweep.end <= state.motion.stamp:
             early = state.motion.stamp - sweep.end
@@ -86,6 +88,8 @@ class Pipeline:
         report.lap("align")
         if not aligner.on_probation:
             self._add_to_map(sweep, scan, fit, posterior.motion)
+        if not self.maps_later:
+            work.map.catch_up()
         report.lap("map")
         return report.aligned(fit, posterior, last, aligner.record.inflation)
 
@@ -110,7 +114,7 @@ class Pipeline:
         work = self.work
         was_easy = not (self._aligner.retries or fit.support.has_weak_twist)
         if chance := work.keyframes.chance_for(scan, motion, was_easy):
-            work.map.insert(work.steadier.steadied(scan, motion.ripple), motion, chance)
+            work.map.expect(work.steadier.steadied(scan, motion.ripple), motion, chance)
             work.problem.learn_scene(fit.support, motion, self.filter.knows_velocity)
         work.problem.learn_noise(fit.last["histograms"][0])
         work.last_scan = scan

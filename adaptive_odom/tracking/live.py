@@ -36,13 +36,26 @@ class Faults(Protocol):
     def clear(self, kind: str) -> None: ...
 
 
+class PoseFirstOdometry(Odometry):
+    """Leaves the map to `update_map`, or else to the next scan, so that the pose can go out."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self._pipeline.maps_later = True
+
+    def update_map(self) -> None:
+        self._on_device(lambda: self._pipeline.work.map.catch_up())
+
+
 class LiveTracker(Tracker):
     counts_from_first_scan = False  # so its poses are exactly those of `register` with ROS's stamps
 
     def __init__(self, config: NodeConfig, faults: Faults) -> None:
         self.config, self._faults, self.frames = config, faults, StaticFrames()
         mounts = Mounts(self.frames, config.base_frame)
-        super().__init__(Odometry(config), mounts, faults.warn, topic_names(config.topic))
+        odometry = PoseFirstOdometry(config)
+        self.update_map = odometry.update_map
+        super().__init__(odometry, mounts, faults.warn, topic_names(config.topic))
         self.device: str = self._odometry.device
         self.path: deque[tuple[int, Array]] = deque(maxlen=config.path_length)
         self._checked_frame: str | None = None  # the base whose place on /tf has been checked

@@ -239,7 +239,7 @@ def test_the_support_is_measured_along_its_principal_axes(work, mapped):
 
 def test_only_the_patches_that_are_drawn_go_into_the_map(work):
     scan, patches = thinned(work, yard(0), None)
-    work.map.insert(scan, Motion(0.0, POSE, RATES, np.eye(18)), chance=0.02)
+    work.map.expect(scan, Motion(0.0, POSE, RATES, np.eye(18)), chance=0.02)
     drawn = list(compress(patches, scan.patches["ticket"] < 0.02))
     assert 100 < len(drawn) < len(patches) / 2
     assert len(work.map.points()) == len(plain.cells(placed(drawn), SIZE))

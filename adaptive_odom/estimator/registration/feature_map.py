@@ -36,6 +36,7 @@ class FeatureMap:
         self._prune.radius = radius
         self.view, self._motion = self._place.map, floats_of(self._place.motion)
         backend.bind(self.view, cells=self._cells, marks=self._marks)
+        self._expected: tuple[ThinnedScan, Motion] | None = None
         self.origin, self._place_before = np.zeros(3), [0.0, 0.0, 0.0]
         self.scans, self.view.revision = 0, next(_REVISIONS)
 
@@ -48,31 +49,37 @@ class FeatureMap:
         if self.scans:
             self._backend.clear(self._cells)
             self._backend.clear(self._marks)
-        self._prune.first_page, self._place_before = 0, [0.0, 0.0, 0.0]
+        self._prune.first_page, self._place_before, self._expected = 0, [0.0, 0.0, 0.0], None
         self.scans, self.view.revision = 0, next(_REVISIONS)
 
-    def insert(self, scan: ThinnedScan, motion: Motion, chance: float = 1.0) -> None:
-        """Adds the patches whose tickets are below `chance`."""
-        place, self._place.chance = motion.position, chance
-        self._follow(place, scan.voxel_size)
+    def insert(self, scan: ThinnedScan, motion: Motion) -> None:
+        self.expect(scan, motion, 1.0)
+        self.catch_up()
+
+    def expect(self, scan: ThinnedScan, motion: Motion, chance: float) -> None:
+        """`catch_up` is to add the patches whose tickets are below `chance`."""
+        self._follow(motion.position, scan.voxel_size)
         self.scans, self.view.revision = self.scans + 1, next(_REVISIONS)
+        self._expected, self._place.chance = (scan, motion), chance
+
+    def catch_up(self) -> None:
+        if self._expected is None:
+            return
+        (scan, motion), self._expected = self._expected, None
         self._backend.bind(self._place, patches=scan.patches)
         self._motion[:9], self._motion[12:] = motion.pose[:3, :3].ravel(), motion.rates
         self._motion[9:12] = motion.pose[:3, 3] - self.origin
         self._backend.launch("place_patches", scan.count, self._place)
         self._merge.map = self._prune.map = self.view
-        self._prune.sensor = self._place.motion.translation
         self._merge.scan = self._prune.scan = self.scans
         for level in range(self.view.finest_level, self.view.finest_level + LEVELS):
             self._merge.level = level
             self._backend.launch("merge_arrivals", scan.count, self._merge)
-        due = PAGES * math.dist(place, self._place_before) / (PRUNING_WAY * self._prune.radius)
-        pages = int(min(max(due, FEWEST_PAGES), MOST_PAGES, PAGES - self._prune.first_page))
-        self._backend.launch("prune_map", pages, self._prune)
-        self._prune.first_page, self._place_before = (self._prune.first_page + pages) % PAGES, place
+        self._prune_about(motion.position)
 
     def points(self) -> Array:
         """The means of the finest cells."""
+        self.catch_up()
         cells = self._backend.download(self._cells)
         shift = self.view.finest_level - LOWEST_LEVEL
         cells = cells[cells["key"] >> np.uint64(60) == shift + 1]
@@ -81,6 +88,13 @@ class FeatureMap:
         means = np.column_stack([cells["shape"]["mean"][axis] for axis in "xyz"])
         points: Array = self.origin + from_origin * self.cell_size + means
         return points
+
+    def _prune_about(self, place: list[float]) -> None:
+        self._prune.sensor = self._place.motion.translation
+        due = PAGES * math.dist(place, self._place_before) / (PRUNING_WAY * self._prune.radius)
+        pages = int(min(max(due, FEWEST_PAGES), MOST_PAGES, PAGES - self._prune.first_page))
+        self._backend.launch("prune_map", pages, self._prune)
+        self._prune.first_page, self._place_before = (self._prune.first_page + pages) % PAGES, place
 
     def _follow(self, sensor: list[float], voxel_size: float) -> None:
         origin = [round(x / ORIGIN_STEP) * ORIGIN_STEP for x in sensor]

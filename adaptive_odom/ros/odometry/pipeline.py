@@ -110,6 +110,7 @@ class Pipeline:
         self._health.record(tracked.estimate, ScanTimes(tracked.seconds, behind, own, for_imu))
         self._outputs.publish_status(tracked, self._viewers.publish_deskewed(tracked))
         self._viewers.publish_aligned(tracked)
+        self.tracker.update_map()
         self.tracker.check_mounts()
 
     def _warn_of_cloud(self, label: str, text: str) -> None:

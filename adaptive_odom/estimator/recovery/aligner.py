@@ -203,6 +203,8 @@ class Aligner:
             for page in SWUNG_PAGES * bool(prior.covariance[3:6, 3:6].trace() > SWUNG_TURN**2):
                 if self.record.suspects(best, self._overlap(best, last)):
                     best = search.around(best, straight_on, page)
+            if self.record.rejects(best):
+                best = search.between(best, straight_on)
             if best.support.has_weak_axis and not self.record.rejects(best):
                 best = search.along_the_way(best)
         self.retries += search.guesses

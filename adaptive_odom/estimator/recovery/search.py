@@ -55,6 +55,12 @@ class Search:
         batch, guesses = self._begin(self._starts(first, straight_on, page))
         return self._final(first, batch, self._contest.narrow(batch, guesses, WIDE_ROUNDS))
 
+    def between(self, first: Alignment, straight_on: Array) -> Alignment:
+        """The same at half the strides: far points lose their surfaces after a small turn."""
+        offsets = self._starts(first, straight_on, 0)[1:] / 2
+        batch, guesses = self._begin(offsets)
+        return self._final(first, batch, self._contest.narrow(batch, guesses, WIDE_ROUNDS))
+
     def along_the_way(self, first: Alignment) -> Alignment:
         """The best fit among shifts of this one, along its weakest axis and the scene's longest.
 

@@ -213,7 +213,7 @@ class Filter:
                 step = step._replace(forecast=(forecast := forecast.unrippled()))
             innovation = scan.against(forecast.motion)
             (by_accel, by_gyro), disturbance = self.imu.judge(
-                forecast, innovation, scan.against(step.modelled), holds
+                forecast, innovation, scan.against(step.modelled), holds, fit.support.has_weak_twist
             )
             use = min(use, Use.NONE if by_gyro < -MOST_LOSS else Use(1 + (by_accel > -MOST_LOSS)))
             self.imu.calibrator.is_fresh = False

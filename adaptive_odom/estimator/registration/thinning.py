@@ -17,7 +17,7 @@ from adaptive_odom.geometry import Array
 SLOTS, MOST_SAMPLES = CONSTANTS["VOXEL_SLOTS"], CONSTANTS["MOST_SAMPLES"]
 MAX_PATCHES = SLOTS // 2
 # Points taken from a scan and patches kept, at an effort of 1. More cost time and gain little.
-SAMPLES, PATCHES = 45_000, 4500
+SAMPLES, PATCHES = 33_000, 4500
 MOST_VOXEL_INDEX = 32000  # it has 16 bits
 COARSENING = 1.5  # of voxels that turn out too many
 REACH_UPDATE = 0.2  # the newest scan's share in the reach, so a passing obstacle changes little

@@ -31,7 +31,8 @@ SEED_VELOCITY = 0.1  # m/s, beyond the deviation of the twist that the IMU's vel
 MOST_LOSS = 8.0  # of evidence from one scan, so that one glitch is forgiven
 LEAST_RIPPLE = 1e-3  # rad; a smaller one does not show in the fit of two scans
 TURN_BLIND = 0.01  # a unit blind axis with a larger angular part hides a turn
-# The noise settles within so many scans. After that it is learned for an eighth of each period.
+# The noise settles within so many scans. After that it is learned for an eighth of each period,
+# and wherever the pose rests on it.
 NOISE_SCANS, NOISE_PERIOD = 32, 64
 FREEDOM = 8.0  # of Student's t, by which predictions are compared: scans have bad moments too
 CONVERGING = 4.0  # times longer innovations are ordinary, until the calibration has been found
@@ -124,12 +125,17 @@ class ImuFactor:
         return Forecast(state, moved, motion, step.jacobian, sources, joint)
 
     def judge(
-        self, forecast: Forecast, aided: Innovation, unaided: Innovation, is_disputed: bool
+        self,
+        forecast: Forecast,
+        aided: Innovation,
+        unaided: Innovation,
+        is_disputed: bool,
+        is_needed: bool,
     ) -> tuple[list[float], Array | None]:
         """Holds a scan against the IMU's prediction and the motion model's: equation (11).
 
         Returns the evidence for the accelerometer and for the gyro, and what their kernels add to
-        the covariance of the predicted pose.
+        the covariance of the predicted pose. The IMU `is_needed` where the scan has a weak axis.
         """
         evidence = [_log_likelihood(aided, i) - _log_likelihood(unaided, i) for i in (0, 1)]
         disturbance, least = np.zeros((6, 6)), 1.0
@@ -142,7 +148,8 @@ class ImuFactor:
                 least = min(least, weight)
             witness.add(max(evidence[index], -MOST_LOSS), None if is_disputed else distance)
         age = self.calibrator.age
-        if not is_disputed and (age < NOISE_SCANS or age % NOISE_PERIOD < NOISE_PERIOD / 8):
+        is_due = is_needed or age < NOISE_SCANS or age % NOISE_PERIOD < NOISE_PERIOD / 8
+        if is_due and not is_disputed:
             cross, weighted = forecast.covariance[: block.SIZE, block.SIZE :], aided["weighted"]
             learned = forecast.jacobian, forecast.sources, cross, aided["weight"]
             self.noise.learn(*learned, math.sqrt(least) * weighted)

@@ -21,8 +21,8 @@ from adaptive_odom.geometry import Array
 # Distances between scans, in RMS ranges. From nearer than BASELINE, the errors of single beams
 # outweigh the common one; from much farther, two scans share too little.
 BASELINE = 1.0
-EARLY_SPACING = 0.25  # between keyframes, until there are EARLY_READINGS; BASELINE from then on
-EARLY_READINGS, FEWEST_READINGS, MOST_READINGS = 24, 3, 256
+EARLY_SPACING = 0.5  # between keyframes, until there are EARLY_READINGS; BASELINE from then on
+EARLY_READINGS, FEWEST_READINGS, MOST_READINGS = 12, 3, 256
 PAIR_NOISE = 0.02  # metres: real surfaces differ by this much when seen from two sides
 # As variances, in those of one reading's own fit: its scatter, and the bias that all share.
 SCATTER, BIAS = 3.0, 0.3

@@ -27,6 +27,7 @@ from adaptive_odom.estimator.registration.workspace import Workspace
 
 AIDED_MAHALANOBIS = 10.0  # of a fit from an aided prediction; an honest one averages under 3
 JOLT_MAHALANOBIS = 1.0  # a fit that stays closer to its prior was not held back by it
+UNLIKELY_MAHALANOBIS = 3.0  # per axis, which chance exceeds once in 160 times
 GAP_CELLS = 4.0  # a prediction that is in doubt by more is no guide to the right optimum
 ADRIFT_CELLS = 2.0  # from so uncertain a prediction, noise alone would settle a bare axis
 FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step
@@ -189,7 +190,12 @@ class Aligner:
         return fit
 
     def _overlap(self, fit: Alignment, last: Motion) -> float:
-        """With the map, as a share of the usual: what can be expected so far from the last pose."""
+        """With the map, as a share of the usual: what can be expected so far from the last pose.
+
+        So little is asked there that only a fit which the prediction bears out gets that allowance.
+        """
+        if fit.mahalanobis > UNLIKELY_MAHALANOBIS:
+            return 1.0
         return math.exp(-fit.motion.distance_from(last) / self._work.problem.reach / 2)
 
     def _search(self, first: Alignment, last: Motion, prior: Motion) -> Alignment:

@@ -28,6 +28,7 @@ from adaptive_odom.estimator.registration.workspace import Workspace
 AIDED_MAHALANOBIS = 10.0  # of a fit from an aided prediction; an honest one averages under 3
 JOLT_MAHALANOBIS = 1.0  # a fit that stays closer to its prior was not held back by it
 UNLIKELY_MAHALANOBIS = 3.0  # per axis, which chance exceeds once in 160 times
+FAR = 0.5
 GAP_CELLS = 4.0  # a prediction that is in doubt by more is no guide to the right optimum
 ADRIFT_CELLS = 2.0  # from so uncertain a prediction, noise alone would settle a bare axis
 FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step
@@ -113,7 +114,8 @@ class Aligner:
         is_door = fit.support.agreement > POOR_AGREEMENT and fit.mahalanobis < JOLT_MAHALANOBIS
         is_door &= self.record.suspects(fit, overlap)
         overlap = 0.0 if is_harmless or is_door else overlap
-        is_suspect = cells_off > SUSPECT_CELLS and self.record.suspects(fit, overlap)
+        is_far = cells_off > max(SUSPECT_CELLS, FAR * prior.step_deviation(last) / cell_size)
+        is_suspect = is_far and self.record.suspects(fit, overlap)
         # A room fits itself turned, poorly. A new map at the prediction is then the smaller error.
         turn = (
             prior.correction_to(fit.motion)[3:6] if self.record.is_below_par(fit) else np.zeros(3)
@@ -218,4 +220,6 @@ class Aligner:
 
 
 def _better(first: Alignment, second: Alignment) -> Alignment:
-    return second if second.support.score > MARGIN * first.support.score else first
+    """By how many points fit, and by how few dissent along the worst axis."""
+    old, new = (fit.support.score * fit.support.agreement for fit in (first, second))
+    return second if new > MARGIN * old else first

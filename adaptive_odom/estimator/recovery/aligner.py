@@ -28,13 +28,14 @@ from adaptive_odom.estimator.registration.workspace import Workspace
 AIDED_MAHALANOBIS = 10.0  # of a fit from an aided prediction; an honest one averages under 3
 JOLT_MAHALANOBIS = 1.0  # a fit that stays closer to its prior was not held back by it
 UNLIKELY_MAHALANOBIS = 3.0  # per axis, which chance exceeds once in 160 times
-FAR = 0.5
+CLEANER = MARGIN**3  # a ratio of agreements, over all three axes
 GAP_CELLS = 4.0  # a prediction that is in doubt by more is no guide to the right optimum
 ADRIFT_CELLS = 2.0  # from so uncertain a prediction, noise alone would settle a bare axis
 FIRM_SHARE = 0.15  # an axis with this much of the support needs no search on the first step
 PROBATION_SCANS = 3  # that may be kept out of the map in a row, while rivals fit them as well
 SUSPECT_SCANS = 2  # in a row, whose fit is refused for being both poor and far from the prediction
 SUSPECT_CELLS, SUSPECT_TURN = 2.0, 0.35  # what counts as far for that; the second is in rad
+SUSPECT_DEVIATIONS = 0.5  # of the prediction; a shift within that is not far, however many cells
 SWUNG_TURN, SWUNG_PAGES = 2.0, (1, 3, 5)  # rad of deviation, and the further pages then
 LOST_SCANS = 4  # in a row, each searched for in the old map, before a new one is begun
 
@@ -114,7 +115,8 @@ class Aligner:
         is_door = fit.support.agreement > POOR_AGREEMENT and fit.mahalanobis < JOLT_MAHALANOBIS
         is_door &= self.record.suspects(fit, overlap)
         overlap = 0.0 if is_harmless or is_door else overlap
-        is_far = cells_off > max(SUSPECT_CELLS, FAR * prior.step_deviation(last) / cell_size)
+        cells_unsure = prior.step_deviation(last) / cell_size
+        is_far = cells_off > max(SUSPECT_CELLS, SUSPECT_DEVIATIONS * cells_unsure)
         is_suspect = is_far and self.record.suspects(fit, overlap)
         # A room fits itself turned, poorly. A new map at the prediction is then the smaller error.
         turn = (
@@ -136,7 +138,7 @@ class Aligner:
         self._lost_scans *= self.on_probation  # a fit that has rivals ends no search
         if self.record.is_empty or not self.on_probation:
             self.record.add(fit)
-        is_adrift = prior.step_deviation(last) > ADRIFT_CELLS * cell_size
+        is_adrift = cells_unsure > ADRIFT_CELLS
         is_adrift |= prediction.is_rolled and fit.support.is_contested
         axes = blind_axes_of(fit, is_adrift, self._was_blind, self._work.problem.expects_weak_axis)
         is_unproven = (self._was_blind or self._was_unproven) and fit.support.is_contested
@@ -220,6 +222,7 @@ class Aligner:
 
 
 def _better(first: Alignment, second: Alignment) -> Alignment:
-    """By how many points fit, and by how few dissent along the worst axis."""
-    old, new = (fit.support.score * fit.support.agreement for fit in (first, second))
-    return second if new > MARGIN * old else first
+    """The second, if clearly more points fit it; or more, and far fewer dissent."""
+    old, new = first.support, second.support
+    is_cleaner = math.prod(new.agreements) > CLEANER * math.prod(old.agreements)
+    return second if new.score > (1.0 if is_cleaner else MARGIN) * old.score else first

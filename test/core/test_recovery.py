@@ -39,8 +39,9 @@ def test_a_gap_of_2_s_is_bridged(scene, indices, metres):
     assert end_error(*drive(scene, indices)) < metres
 
 
-def test_a_gap_in_a_bare_tunnel_is_coasted_across():
-    estimates, truth = drive("tunnel", with_gap(35, 69))
+@pytest.mark.parametrize("last_before", [68, 69])
+def test_a_gap_in_a_bare_tunnel_is_coasted_across(last_before):
+    estimates, truth = drive("tunnel", with_gap(35, last_before))
     assert estimates[-6].status == Status.DEGENERATE
     assert end_error(estimates, truth) < 0.05 * np.linalg.norm(truth[-1, :3, 3])
 

@@ -81,7 +81,7 @@ def test_python_lays_out_every_struct_as_nvrtc_does(monkeypatch):
     """A probe has NVRTC write each size and offset into a comment of the PTX."""
     expected, probes = [], []
     for name, struct in TYPES.items():
-        if issubclass(struct, ctypes.Structure):
+        if issubclass(struct, ctypes.Structure) and f"struct {name} " in source():  # not the host's
             expected.append(ctypes.sizeof(struct))
             probes.append(f"sizeof({name})")
             for member, _ in struct._fields_:

@@ -172,10 +172,10 @@ INLINE Match match(const MapView& map, const Surroundings& scene, Vec3 spin_axis
   for (int up = 0; up < MAP_LEVELS && seeker.is_done == 0.0f; ++up) {
     const Corner corner = nearest_corner(map.finest_level + up, seeker.patch.mean);
     int slots[8];
-    UNROLLED for (int i = 0; i < 8; ++i) slots[i] =
-        likely_slot(map.marks, MAP_SLOTS, key_around(map, corner, i));
-    seeker =
-        shown(seeker, neighbourhood(map, corner, slots), scene, spin_axis, cell_size(corner.level));
+    for (int i = 0; i < 8; ++i)
+      slots[i] = likely_slot(map.marks, MAP_SLOTS, key_around(map, corner, i));
+    const Neighbourhood near = neighbourhood(map, corner, slots);
+    seeker = shown(seeker, near, scene, spin_axis, cell_size(corner.level));
   }
   return seeker.best;
 }

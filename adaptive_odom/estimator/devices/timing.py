@@ -38,7 +38,7 @@ def scan_seconds(backend: Backend, effort: float) -> float:
         work.problem.load(scan)
         for _ in range(ITERATIONS):
             fit = solver.align(work.problem, prior, max_iterations=1)
-        work.problem.learn_scene(fit.last, fit.support, at_rest)
+        work.problem.learn_scene(fit.support, at_rest)
         seconds.append(time.perf_counter() - began)
     return statistics.median(seconds[SCANS // 2 :])
 

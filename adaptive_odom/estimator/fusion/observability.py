@@ -16,6 +16,7 @@ REAL_SUPPORT = NOISE_SHARE, 1.25 * FALSE_SUPPORT  # to go on seeing an axis, and
 # An axis is blind if the scan alone fixes its points no better than this, in metres. The wider
 # bound holds where real features constrain it, however vaguely, as on a plain with a few trees.
 BLIND_DEVIATION, VAGUE_DEVIATION = 0.04, 0.5
+MAJORITY = 0.5  # of the matches that constrain an axis
 ROUNDING = 3e-5  # of the firmest axis's information: what exact points give a blind one
 HARMLESS_DEVIATIONS = 1e-3, 0.03  # m and m/s along a blind axis: without an IMU, and with one
 
@@ -43,6 +44,8 @@ def blind_axes_of(
     support = fit.support
     is_bare = support.is_bare_passage and support.certain[0] < NOISE_SHARE / 2
     is_faint = support.weakest_share < FALSE_SUPPORT and not support.has_found_place
+    # The rim of a map that was built blindly fits somewhere by chance, while most matches dissent.
+    is_faint |= was_blind and support.has_weak_axis and support.agreements[0] < MAJORITY
     # Along an axis that has only now turned weak, the normals' noise was not taken out.
     is_sudden = not was_weak and support.has_weak_axis and support.certain[0] < NOISE_SHARE
     if len(axes) == 0 and (is_sudden or (is_adrift and (is_bare or is_faint))):

@@ -112,10 +112,8 @@ class ScanProblem:
         """Take note of a scan that went into the map, and size the next draw by it."""
         queries, mapped, scene = max(self.queries, 1), support.linearisation, self._surroundings
         if support.inlier_share:
-            self.objective.typical_variance, self._typical_trust = (
-                float(mapped["variance"]),
-                support.trust,
-            )
+            self.objective.typical_variance = float(mapped["variance"])
+            self._typical_trust = support.trust
         if self.map.scans % SPIN_AXIS_INTERVAL == 1:
             scene.find_pattern(rays_of(self.fitted_queries()["patch"]))
         scene.add_scan(mapped, self.reach, motion.position)

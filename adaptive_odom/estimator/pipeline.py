@@ -142,10 +142,10 @@ class Pipeline:
             self.filter.begin_at_prediction(prediction)
             self._map_anew(self.work.steadier.steadied(scan, prior.ripple), prior)
         else:
-            self._map_anew(scan, Motion.anchored(prior.stamp, prior.pose))
             # The velocity is unsure too. It guides one search, but does not deskew this scan.
-            twist = prior.twist if prior.is_usual and had_track else None
-            self.filter.begin(Motion.anchored(prior.stamp, prior.pose, twist))
+            at_rest = Motion.anchored(prior.stamp, prior.pose)
+            self._map_anew(scan, at_rest)
+            self.filter.begin(prior.coasting() if prior.is_usual and had_track else at_rest)
             self.filter.model = MotionModel()
         return "scans do not fit the map: beginning a new one"
 

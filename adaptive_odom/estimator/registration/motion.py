@@ -23,6 +23,7 @@ def per_axis(linear: float, angular: float) -> Array:
 UNKNOWN_VELOCITY = per_axis(15.0, 1.0)
 UNSTEADY_VELOCITY = per_axis(0.2, 0.2)  # how far it may be from its mean over the next step
 FIRST_STEP_DEVIATIONS = 2.0  # times its own deviation, as both of its scans are skewed
+LOST_DEVIATIONS = 3.0  # times its own, for the velocity that was predicted while scans were lost
 # The standard deviation of the acceleration, in m/s^2 and rad/s^2, which is learned.
 FIRST_ACCELERATION = per_axis(3.0, 1.0)
 # The standard deviation of a jump in the velocity, as when a robot starts to turn or hits a kerb.
@@ -89,6 +90,13 @@ class Motion:
         twist = se3_log(invert(self.pose) @ later.pose) / elapsed
         deviations = FIRST_STEP_DEVIATIONS * np.sqrt(later.covariance.diagonal()[:6]) / elapsed
         return Motion.anchored(self.stamp, self.pose, twist, deviations + UNSTEADY_VELOCITY)
+
+    def coasting(self) -> Motion:
+        """To begin a new map after a lost track. Traffic must not talk it into a standstill."""
+        deviations = UNKNOWN_VELOCITY.copy()
+        deviations[:3] = LOST_DEVIATIONS * np.sqrt(self.covariance.diagonal()[6:9])
+        least = np.minimum(deviations, UNKNOWN_VELOCITY)
+        return Motion.anchored(self.stamp, self.pose, self.twist, least)
 
     def jolted(self, earlier: Motion, in_sweep: bool = True) -> Motion:
         """This prediction, allowing for a jump in the velocity at any time since then.

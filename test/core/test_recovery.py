@@ -136,3 +136,8 @@ def test_stamps_may_be_20_ms_off():
     errors = np.random.default_rng(0).uniform(-0.02, 0.02, 60)
     estimates, truth = drive_through(scene_named("street"), range(60), errors)
     assert np.linalg.norm((poses_of(estimates) - truth)[:, :3, 3], axis=1).max() < 0.03
+
+
+def test_a_gap_among_lorries_ends_in_no_false_fit_and_no_standstill():
+    estimates, truth = drive_through(build_scene("motorway", 1), [*range(24), *range(44, 56)])
+    assert end_error(estimates, truth) < 0.03 * np.linalg.norm(truth[-1, :3, 3])

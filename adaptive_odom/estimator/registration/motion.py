@@ -93,10 +93,10 @@ class Motion:
 
     def coasting(self) -> Motion:
         """To begin a new map after a lost track. Traffic must not talk it into a standstill."""
-        deviations = UNKNOWN_VELOCITY.copy()
-        deviations[:3] = LOST_DEVIATIONS * np.sqrt(self.covariance.diagonal()[6:9])
-        least = np.minimum(deviations, UNKNOWN_VELOCITY)
-        return Motion.anchored(self.stamp, self.pose, self.twist, least)
+        deviations, known = UNKNOWN_VELOCITY.copy(), self.covariance.diagonal()[6:9]
+        if self.speed > LOST_DEVIATIONS * math.sqrt(known.sum()):  # it cannot have stopped
+            deviations[:3] = LOST_DEVIATIONS * np.sqrt(known)
+        return Motion.anchored(self.stamp, self.pose, self.twist, deviations)
 
     def jolted(self, earlier: Motion, in_sweep: bool = True) -> Motion:
         """This prediction, allowing for a jump in the velocity at any time since then.

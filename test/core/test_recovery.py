@@ -10,6 +10,7 @@ from adaptive_odom import Odometry, Status
 from adaptive_odom.geometry import invert
 from adaptive_odom.io.recording import open_recording
 from adaptive_odom.simulation.motion import poses_from
+from adaptive_odom.simulation.scenes import build_scene
 from adaptive_odom.simulation.sensors import Spinning
 from adaptive_odom.simulation.shapes import Box, Ground
 from adaptive_odom.simulation.world import World

@@ -213,6 +213,9 @@ class Aligner:
             for page in SWUNG_PAGES * bool(prior.covariance[3:6, 3:6].trace() > SWUNG_TURN**2):
                 if self.record.suspects(best, self._overlap(best, last)):
                     best = search.around(best, straight_on, page)
+            # Among wrong matches the kernel stays wide, and the solver may have stopped short.
+            if best.support.agreement < SURE_AGREEMENT and best.mahalanobis < JOLT_MAHALANOBIS:
+                best = _better(best, search.refined(best.correction))
             if self.record.rejects(best):
                 best = search.between(best, straight_on)
             if best.support.has_weak_axis and not self.record.rejects(best):

@@ -89,7 +89,7 @@ class Search:
             return best
         middle, level = rows[0][len(rows[0]) // 2], first
         if contest.are_apart(middle, first.offset):
-            level = self._refined(batch.gain @ middle)
+            level = self.refined(batch.gain @ middle)
             # If that only follows the first fit, it stops short of it.
             level = level if contest.are_apart(level.offset, first.offset) else first
         is_passage = not level.support.has_two_weak_axes
@@ -148,10 +148,10 @@ class Search:
         for correction in batch.corrections(guesses)[scores >= FINALIST_SHARE * scores[0]]:
             is_new = all(self._contest.are_apart(correction[:6], fit.offset) for fit in fits)
             if is_new and len(fits) <= FINALISTS:
-                fits.append(self._refined(correction))
+                fits.append(self.refined(correction))
         return self._contest.winner(fits)
 
-    def _refined(self, correction: Array) -> Alignment:
+    def refined(self, correction: Array) -> Alignment:
         guess = Guess(correction, ROW_ROUNDS[-1].radius * self._problem.cell_size)
         return self._solver.align(self._problem, self._prior, guess)
 

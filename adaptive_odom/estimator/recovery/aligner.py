@@ -225,7 +225,8 @@ class Aligner:
 
 
 def _better(first: Alignment, second: Alignment) -> Alignment:
-    """The second, if clearly more points fit it; or more, and far fewer dissent."""
+    """The second, if clearly more points fit it. With a weak axis, fewer dissenters count too."""
     old, new = first.support, second.support
     is_cleaner = math.prod(new.agreements) > CLEANER * math.prod(old.agreements)
+    is_cleaner &= old.has_weak_axis
     return second if new.score > (1.0 if is_cleaner else MARGIN) * old.score else first

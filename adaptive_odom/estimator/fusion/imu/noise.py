@@ -44,16 +44,24 @@ LEAST_INFORMATION = 2.0  # keeps a source still while nothing shows it
 LONGEST_STEP = 0.7  # of a variance's logarithm, per scan
 
 
+class Sparse(NamedTuple):
+    """Flat matrices, without the entries that are zero in all."""
+
+    places: Array
+    values: Array
+
+
 class Sources(NamedTuple):
     variances: Array
-    units: Array  # what a unit of each adds to the joint covariance, but for these two:
+    units: Sparse  # what a unit of each adds to the joint covariance, but for these two:
     by_stamp: Array  # to the pose's
     by_tilt: Array  # to gravity's
 
     def mixed(self, shares: Array) -> Array:
         """The joint covariance for each row of shares of the sources."""
         variances, pose = shares * self.variances, slice(SIZE, SIZE + 6)
-        added: Array = (variances @ self.units).reshape(-1, JOINT, JOINT)
+        added = np.zeros((len(shares), JOINT, JOINT))
+        added.reshape(len(shares), -1)[:, self.units.places] = variances @ self.units.values
         added[:, pose, pose] += variances[:, _INDEX["stamp"], None, None] * self.by_stamp
         added[:, at.GRAVITY, at.GRAVITY] += variances[:, _MAP.start, None, None] * self.by_tilt
         return added
@@ -157,7 +165,7 @@ def _rounded(seconds: float) -> float:
 
 
 @functools.lru_cache(maxsize=16)
-def _unit_noises(elapsed: float, span: float, timed: bool) -> Array:
+def _unit_noises(elapsed: float, span: float, timed: bool) -> Sparse:
     def along(*weights: tuple[int, float]) -> Array:
         """Of three independent unit errors, each of which enters these parts by these weights."""
         effect = np.zeros((JOINT, 3))
@@ -188,4 +196,6 @@ def _unit_noises(elapsed: float, span: float, timed: bool) -> Array:
         "sweep_turn": within_sweep(SIZE + 3),
         "stamp": np.zeros((JOINT, JOINT)),
     }
-    return np.array([noises[name].ravel() for name in _SOURCES])
+    flat = np.array([noises[name].ravel() for name in _SOURCES])
+    places = np.flatnonzero(flat.any(axis=0))
+    return Sparse(places, flat[:, places])

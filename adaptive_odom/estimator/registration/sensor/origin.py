@@ -138,7 +138,7 @@ def _fit_cones(
         products: Array = (first * second).sum(axis=1, keepdims=True)
         return products
 
-    for _ in range(ITERATIONS):
+    for _ in range(ITERATIONS // (1 + (starts is None))):  # an axis alone settles sooner
         rays = middles - apexes
         ranges = np.sqrt(dot(rays, rays)) + LEAST_MISFIT
         rays /= ranges

@@ -116,7 +116,7 @@ INLINE void place_patches(const PlacePatchesArgs& args, int index) {
 // Raw moments about a nearby point. In double, the order of summing does not show in a float.
 template <class Real>
 struct Moments {
-  Real sum[10] = {};
+  Real sum[10];
 };
 
 template <class Real>
@@ -131,7 +131,7 @@ template <class Real>
 INLINE Gaussian gaussian_of(const Moments<Real>& moments) {
   const Real share = 1 / moments.sum[0];
   float m[10];
-  for (int i = 1; i < 10; ++i) m[i] = (float)(share * moments.sum[i]);
+  UNROLLED for (int i = 1; i < 10; ++i) m[i] = (float)(share * moments.sum[i]);
   const Vec3 mean = {m[1], m[2], m[3]};
   const Sym3 second = {m[4], m[5], m[6], m[7], m[8], m[9]};
   return {(float)moments.sum[0], mean, second + -1.0f * outer(mean)};
@@ -156,7 +156,7 @@ INLINE void record_sighting(Cell& cell, const Arrival& arrived, int scan) {
 INLINE void merge_list(const MergeArrivalsArgs& args, Arrival& own) {
   Cell& cell = args.map.cells[own.slot];
   const Vec3 corner = cell_corner(args.map, cell.key);
-  Moments<double> moments;
+  Moments<double> moments = {};
   Vec3 aside = {};  // of the other sensors, so that with one alone nothing is rounded
   for (int link = cell.arrivals; link; link = args.arrivals[link - 1].next) {
     const Gaussian& shape = args.arrivals[link - 1].shape;
@@ -203,7 +203,10 @@ INLINE void prune_map(const PruneMapArgs& args, int item) {
   u8* marks = args.map.marks;
   const int first = (args.first_page + item) * PAGE_SLOTS;
   int used = 0;
-  for (int slot = first; slot < first + PAGE_SLOTS; ++slot) used += marks[slot] != 0;
+  for (int slot = first; slot < first + PAGE_SLOTS; ++slot) {
+    used += marks[slot] != 0;
+    prefetch(&cells[slot & -(marks[slot] != 0)]);
+  }
   const int lifetime = used > 40 ? 10 : used > 32 ? 100 : 0x7fffffff;
   for (int slot = first; slot < first + PAGE_SLOTS; ++slot) {
     while (marks[slot]) {

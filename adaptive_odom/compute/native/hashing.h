@@ -19,18 +19,23 @@ INLINE int next_slot(int slot) { return (slot & -PAGE_SLOTS) | ((slot + 1) & (PA
 // Its keys are at home in groups of eight slots, whose marks are read at once.
 INLINE u32 mark_of(u64 key) { return (hash_of(key) & 0xff) | 0x80; }
 INLINE int home_group(u64 key, int slots) { return home_slot(key, slots) & -8; }
+INLINE u64 marks_at(const u8* marks, int group) { return *(const u64*)(marks + group); }
 
 // The first of the key's group that is empty or has its mark, or else the last. An empty one has
 // its bits inverted. Nothing branches, so that a loop over this vectorises.
-INLINE int likely_slot(const u8* marks, int slots, u64 key) {
+INLINE int likely_slot(u64 eight, int slots, u64 key) {
   constexpr u64 ONES = 0x0101010101010101ull;
   const int home = home_group(key, slots);
   const u32 four = mark_of(key) * (u32)ONES;
-  const u64 eight = ((const u64*)marks)[home >> 3], others = eight ^ (four | (u64)four << 32);
+  const u64 others = eight ^ (four | (u64)four << 32);
   const u64 stops = ((others - ONES) | ~eight | 1ull << 63) & ONES << 7, first = stops & -stops;
   const u64 passed = (first - 1) >> 7 & ONES, empty = first & ~eight;
   const u32 skipped = ((u32)passed + (u32)(passed >> 32)) * (u32)ONES >> 24;
   return (home + skipped) ^ -(((u32)empty | (u32)(empty >> 32)) != 0);
+}
+
+INLINE int likely_slot(const u8* marks, int slots, u64 key) {
+  return likely_slot(marks_at(marks, home_group(key, slots)), slots, key);
 }
 
 // The slot that holds `key`, looking from this one on; or -1. A key of zero marks an empty slot.

@@ -24,29 +24,34 @@ struct Neighbourhood {
   float scans;
 };
 
-// `slots` has the `likely_slot` of each octant.
-INLINE Neighbourhood neighbourhood(const MapView& map, Corner corner, const int* slots) {
-  const float size = cell_size(corner.level);
+// The same as sums over the points, which count from the corner.
+struct CellSums {
   Moments<float> moments;
-  Vec3 view = {};
-  float scans = 0.0f;
-  u32 left = 0;  // which cells exist cannot be predicted, so they are noted without a branch
-  UNROLLED for (int i = 0; i < 8; ++i) left |= (u32)~slots[i] >> 31 << i;
-  for (; left; left &= left - 1) {
-    const int i = lowest_bit(left);
-    const int slot = find_slot(map.cells, slots[i], key_around(map, corner, i));
-    if (slot < 0) continue;
-    const Cell& cell = map.cells[slot];
-    const Vec3 below = size * Vec3{(float)(i & 1), (float)(i >> 1 & 1), (float)(i >> 2)};
-    accumulate(moments, cell.shape.mass, cell.shape.mean - below, cell.shape.spread);
-    view = view + cell.shape.mass * view_of(cell);
-    scans += cell.shape.mass * cell.scans;
-  }
-  if (moments.sum[0] < 3.0f) return Neighbourhood{};
-  Gaussian shape = gaussian_of(moments);
-  shape.mean = shape.mean + size * Vec3{(float)corner.x, (float)corner.y, (float)corner.z};
+  Vec3 view;
+  float scans;
+};
+
+// `slot` is the key's `likely_slot`.
+INLINE void add_cell(CellSums& sums, const MapView& map, u64 key, int slot, Vec3 below) {
+  if ((slot = find_slot(map.cells, slot, key)) < 0) return;
+  const Cell& cell = map.cells[slot];
+  accumulate(sums.moments, cell.shape.mass, cell.shape.mean - below, cell.shape.spread);
+  sums.view = sums.view + cell.shape.mass * view_of(cell);
+  sums.scans += cell.shape.mass * cell.scans;
+}
+
+INLINE Vec3 depth_of(int octant, int level) {
+  return cell_size(level) *
+         Vec3{(float)(octant & 1), (float)(octant >> 1 & 1), (float)(octant >> 2)};
+}
+
+INLINE Neighbourhood neighbourhood_of(const CellSums& sums, Corner corner) {
+  Gaussian shape = gaussian_of(sums.moments);
+  const Vec3 index = {(float)corner.x, (float)corner.y, (float)corner.z};
+  shape.mean = shape.mean + cell_size(corner.level) * index;
   const float share = 1.0f / shape.mass;
-  return {shape, share * view, share * scans};
+  const Neighbourhood near = {shape, share * sums.view, share * sums.scans};
+  return either(shape.mass < 3.0f, Neighbourhood{}, near);
 }
 
 // A Gaussian's principal axes, and its variances along them from least to greatest.

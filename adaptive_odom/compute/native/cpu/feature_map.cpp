@@ -10,12 +10,16 @@ constexpr int BATCH = 64;
 INLINE void enlist_all(const MapView& map, int level, Arrival* arrivals, const int* indices,
                        int count) {
   Columns<Vec3, BATCH> points = {};
-  u64 keys[BATCH];
+  u64 keys[BATCH], marks[BATCH];
   int slots[BATCH];
   for (int i = 0; i < count; ++i) store(points, i, arrivals[indices[i]].shape.mean);
   for (int i = 0; i < BATCH; ++i) {
     keys[i] = key_at(map, level, load(points, i));
-    const int slot = likely_slot(map.marks, MAP_SLOTS, keys[i]);
+    slots[i] = home_group(keys[i], MAP_SLOTS);
+  }
+  for (int i = 0; i < BATCH; ++i) marks[i] = marks_at(map.marks, slots[i]);
+  for (int i = 0; i < BATCH; ++i) {
+    const int slot = likely_slot(marks[i], MAP_SLOTS, keys[i]);
     slots[i] = std::max(slot, ~slot);
   }
   for (int i = 0; i < count; ++i) prefetch(&map.cells[slots[i]]);

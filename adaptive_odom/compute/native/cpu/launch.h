@@ -14,6 +14,10 @@
 #define VECTORISED
 #endif
 
+// A loop whose items are independent, and which goes on to the end of a vector of 16.
+#define FOR_LANES(count) \
+  _Pragma("GCC ivdep") for (int item = 0; item < (((count) + 15) & -16); ++item)
+
 template <class Args>
 void run_chunks(ThreadPool& pool, void (*range)(const Args&, int, int), const Args& args, int items,
                 int chunk) {

@@ -4,73 +4,18 @@
 
 #include <array>
 #include <cstddef>
-#include <memory>
 
-#include "launch.h"
+#include "look_around.h"
 
 namespace {
 
-constexpr int LANES = 16;
 typedef float Lanes __attribute__((vector_size(32), may_alias, aligned(4)));
 typedef double Sums __attribute__((vector_size(64)));
-
-#define FOR_LANES(count) \
-  _Pragma("GCC ivdep") for (int item = 0; item < (((count) + LANES - 1) & -LANES); ++item)
 
 // The columns of one member, which begins so many bytes into its struct.
 template <class Member, class T>
 INLINE Columns<Member>& part_of(Columns<T>& whole, int offset) {
   return *(Columns<Member>*)whole.words[offset / 4];
-}
-
-// Nearby queries, later iterations and other guesses ask for the same corners again and again.
-// What they find is kept in a ring, whose writing misses no cache.
-constexpr int REMEMBERED = 8192, RING = 4096;
-struct Memory {
-  struct {
-    u64 tag;     // of the corner and of the map's revision
-    u64 number;  // in the ring, counted from its very first
-  } entries[REMEMBERED];
-  Neighbourhood ring[RING];
-  u64 written;
-};
-
-INLINE void look_around(const MapView& map, int level, const Columns<Seeker>& seekers, int count,
-                        Columns<Neighbourhood>& around) {
-  static thread_local const auto of_this_thread = std::make_unique<Memory>();
-  Memory& memory = *of_this_thread;
-  int x[TILE_ITEMS], y[TILE_ITEMS], z[TILE_ITEMS], places[TILE_ITEMS];
-  u64 tags[TILE_ITEMS];
-  FOR_LANES(count) {
-    const Corner corner = nearest_corner(level, load(seekers, item).patch.mean);
-    const u64 key = key_around(map, corner, 0);
-    x[item] = corner.x, y[item] = corner.y, z[item] = corner.z;
-    tags[item] = key + map.revision * 0xD1B54A32D192ED03ull,
-    places[item] = home_slot(key, REMEMBERED);
-  }
-  int fresh[TILE_ITEMS], found = 0;
-  for (int i = 0; i < count; ++i) {
-    auto& entry = memory.entries[places[i]];
-    const bool is_new =
-        (entry.tag != tags[i]) | (memory.written + TILE_ITEMS > entry.number + RING);
-    entry = {tags[i], is_new ? memory.written + found : entry.number};
-    fresh[found] = i, found += is_new, places[i] = entry.number % RING;
-  }
-  // The cells are found and asked for first, and summed when they have come.
-  u64 keys[8 * TILE_ITEMS + LANES];
-  int slots[8 * TILE_ITEMS];
-  for (int k = 0; k < found; ++k) {
-    const Corner corner = {level, x[fresh[k]], y[fresh[k]], z[fresh[k]]};
-    UNROLLED for (int i = 0; i < 8; ++i) keys[8 * k + i] = key_around(map, corner, i);
-  }
-  std::fill_n(keys + 8 * found, LANES, 0);
-  FOR_LANES(8 * found) slots[item] = likely_slot(map.marks, MAP_SLOTS, keys[item]);
-  for (int i = 0; i < 8 * found; ++i) prefetch(&map.cells[std::max(slots[i], 0)]);
-  for (int k = 0; k < found; ++k) {
-    const Corner corner = {level, x[fresh[k]], y[fresh[k]], z[fresh[k]]};
-    memory.ring[memory.written++ % RING] = neighbourhood(map, corner, slots + 8 * k);
-  }
-  for (int i = 0; i < count; ++i) store(around, i, memory.ring[places[i]]);
 }
 
 // The queries that still look for a match are kept together, so that no lane idles.
@@ -79,7 +24,7 @@ INLINE void match_tile(const Objective& objective, const Motion& motion, Columns
   const MapView map = objective.map;
   const Vec3 spin_axis = rotate(motion.rotation, objective.scene.spin_axis);
   alignas(64) Columns<Seeker> seekers;
-  alignas(64) Columns<Neighbourhood> around = {};
+  alignas(64) Columns<Neighbourhood> near;
   const float finest = cell_size(map.finest_level);
   FOR_LANES(TILE_ITEMS) {
     Query query = placed(load(queries, item), motion);
@@ -96,23 +41,21 @@ INLINE void match_tile(const Objective& objective, const Motion& motion, Columns
   if (left < count)
     for (int i = 0; i < left; ++i) store(seekers, i, load(seekers, items[i]));
   for (int level = map.finest_level; left; ++level) {
-    look_around(map, level, seekers, left, around);
+    look_around(map, level, seekers, left, near);
     const float cell = cell_size(level);
     FOR_LANES(left) {
       const Seeker seeker = load(seekers, item);
-      store(seekers, item, shown(seeker, load(around, item), objective.scene, spin_axis, cell));
+      store(seekers, item, shown(seeker, load(near, item), objective.scene, spin_axis, cell));
     }
     const bool is_last = is_coarsest(map, level);
-    int next = 0;
-    for (int i = 0; i < left; ++i) {
-      const Seeker seeker = load(seekers, i);
-      if (is_last || seeker.is_done > 0.0f) {
-        store(part_of<Match>(queries, offsetof(Query, match)), items[i], seeker.best);
-      } else {
-        store(seekers, next, seeker);
-        items[next++] = items[i];
-      }
-    }
+    int done[TILE_ITEMS], kept[TILE_ITEMS], next = 0;
+    for (int i = 0; i < left; ++i)
+      done[i - next] = kept[next] = i, next += !is_last & (load(seekers, i).is_done == 0.0f);
+    auto& matches = part_of<Match>(queries, offsetof(Query, match));
+    for (int i = 0; i < left - next; ++i)
+      store(matches, items[done[i]], load(seekers, done[i]).best);
+    for (int i = 0; i < next; ++i)
+      store(seekers, i, load(seekers, kept[i])), items[i] = items[kept[i]];
     left = next;
   }
 }
@@ -219,6 +162,9 @@ void run_tiles(ThreadPool& pool, const Args& args, int items, Step step) {
 
 EXPORT void launch_linearise(ThreadPool* pool, int, const LineariseArgs* args) {
   std::fill_n(args->next_sums, TERMS, 0.0);
+  // A scan's first pass reads nearly all of the marks, which come faster in order.
+  if (load(tile_of(args->queries, 0), 0).matched_at.x == NEVER_MATCHED)
+    for (int slot = 0; slot < MAP_SLOTS; slot += 64) prefetch(args->objective.map.marks + slot);
   run_tiles(*pool, *args, *args->query_count, [&](int begin, int count, double* sums) {
     linearise_tile(args->objective, args->hypothesis, tile_of(args->queries, begin), count, sums);
   });

@@ -73,7 +73,9 @@ class Dispute:
         elif share > FELT:
             self._verdict, self._axis, self._quiet = Verdict.SCANS_OUTVOTED, wheels / dissent, 0
             self._felt = np.zeros(3)
-        elif (share < NOT_FELT and size > 2 * tolerance) or self._surplus > PROVING_WAY:
+        elif (share < NOT_FELT and size > max(2 * tolerance, dissent / 2)) or (
+            self._surplus > PROVING_WAY
+        ):
             self._verdict = Verdict.WHEELS_OUTVOTED
         elif self._verdict != Verdict.WHEELS_OUTVOTED:
             self._verdict = Verdict.OPEN if dissent > tolerance else Verdict.AGREED

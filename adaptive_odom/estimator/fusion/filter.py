@@ -186,7 +186,8 @@ class Filter:
 
     def _paced(self, state: State, axes: Array, fit: Alignment, elapsed: float) -> State:
         if len(axes) == 0:
-            self._pace.learn(state.motion.twist[:3], elapsed)
+            if fit.support.has_found_place:
+                self._pace.learn(state.motion.twist[:3], elapsed)
             return state
         return self._pace.applied(state, axes, fit.support.reach, elapsed, self._use != Use.NONE)
 
@@ -265,9 +266,12 @@ class Filter:
 
 
 def _unsettled(state: State, miss: Array) -> State:
-    """With a velocity that may be off by this much, and a gravity that may have taken some."""
+    """With a velocity that may be off by this much, and a gravity that may have taken some.
+
+    Most of a large miss was there from the start, so gravity is in doubt by 1 m/s^2 at most.
+    """
     assert state.imu
     effects = np.zeros((len(state.covariance), 2))
     effects[6:9, 0] = effects[_VELOCITY, 0] = 2 * miss
-    effects[of_imu(block.GRAVITY), 1] = state.imu.pose[:3, :3] @ miss
+    effects[of_imu(block.GRAVITY), 1] = state.imu.pose[:3, :3] @ miss / max(math.hypot(*miss), 1.0)
     return state.corrected(None, state.covariance + effects @ effects.T)

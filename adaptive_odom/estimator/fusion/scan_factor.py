@@ -64,5 +64,11 @@ class ScanFactor(NamedTuple):
         if innovation is None:
             innovation = self.against(prior.motion.with_covariance(covariance[MOTION, MOTION]))
         weight, weighted = innovation["weight"], innovation["weighted"]
-        error, covariance = updated(covariance, covariance[:, MOTION], weight, weighted, free)
-        return error, covariance + hidden
+        cross = covariance[:, MOTION]
+        error, covariance = updated(covariance, cross, weight, weighted, free)
+        if len(self.blind_axes) == 0:
+            return error, covariance
+        # The gain also takes out whatever the hidden errors have across the blind axes.
+        kept = np.eye(len(covariance))
+        kept[:, MOTION] -= free[: len(kept), None] * cross @ weight
+        return error, covariance + kept @ hidden @ kept.T

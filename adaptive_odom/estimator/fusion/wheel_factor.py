@@ -147,7 +147,9 @@ class WheelFactor:
         scale = float(np.vdot(turned, velocities) / (np.vdot(turned, turned) + 1e-12))
         noise = CAUTION * FIRST_NOISE[0] * math.sqrt(velocities.size)
         misfit = (np.linalg.norm(scale * turned - velocities) - noise) / np.linalg.norm(velocities)
-        if SCALES[0] < scale < SCALES[1] and misfit < REFIT_MISFIT:
+        # At a creep, the scans of a jam are off by as much as a wrong scale would be.
+        is_amiss = np.linalg.norm(sent @ given[:3, :3].T - seen) > ORDINARY * noise
+        if is_amiss and SCALES[0] < scale < SCALES[1] and misfit < REFIT_MISFIT:
             mount = given.copy()
             mount[:3, :3] = rotation
             was_faulty = self.speed.is_faulty

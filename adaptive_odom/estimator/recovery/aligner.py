@@ -217,7 +217,7 @@ class Aligner:
             if best.support.agreement < SURE_AGREEMENT and best.mahalanobis < JOLT_MAHALANOBIS:
                 best = _better(best, search.refined(best.correction))
             if self.record.rejects(best):
-                best = search.between(best, straight_on)
+                best = search.around(best, straight_on, is_fine=True)
             if best.support.has_weak_axis and not self.record.rejects(best):
                 best = search.along_the_way(best)
         self.retries += search.guesses

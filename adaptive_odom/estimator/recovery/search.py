@@ -50,15 +50,15 @@ class Search:
         self._contest = Contest(self._prior, problem.reach, problem.cell_size, is_guided)
         self.guesses = 0
 
-    def around(self, first: Alignment, straight_on: Array, page: int = 0) -> Alignment:
-        """The best fit near the prediction. Each further `page` looks farther afield."""
-        batch, guesses = self._begin(self._starts(first, straight_on, page))
-        return self._final(first, batch, self._contest.narrow(batch, guesses, WIDE_ROUNDS))
+    def around(
+        self, first: Alignment, straight_on: Array, page: int = 0, is_fine: bool = False
+    ) -> Alignment:
+        """The best fit near the prediction. Each further `page` looks farther afield.
 
-    def between(self, first: Alignment, straight_on: Array) -> Alignment:
-        """The same at half the strides: far points lose their surfaces after a small turn."""
-        offsets = self._starts(first, straight_on, 0)[1:] / 2
-        batch, guesses = self._begin(offsets)
+        A fine search halves the strides, as far points lose their surfaces after a small turn.
+        """
+        offsets = self._starts(first, straight_on, page)
+        batch, guesses = self._begin(offsets[1:] / 2 if is_fine else offsets)
         return self._final(first, batch, self._contest.narrow(batch, guesses, WIDE_ROUNDS))
 
     def along_the_way(self, first: Alignment) -> Alignment:

@@ -51,9 +51,7 @@ EXPORT void coast(Coasting& model) {
     if (stride) added = transition * added * transposed(transition) + noise;
     whole = transition * whole;
   }
-  // One Newton step keeps rounding errors from growing over days.
-  const Matrix3 rotation = model.pose.block<3, 3>(0);
-  model.pose.set(0, 0, 1.5 * rotation - 0.5 * rotation * transposed(rotation) * rotation);
+  model.pose.set(0, 0, orthonormal(model.pose.block<3, 3>(0)));
   const Vector6 slip = model.jitter * model.rates.block<6>(0);
   added.set(0, 0, added.block<6, 6>(0) + slip * transposed(slip));
   model.covariance = whole * model.covariance * transposed(whole) + added;

@@ -32,6 +32,9 @@ inline Vector3 rotation_vector(const Matrix3& rotation) {
   return (std::atan2(sine, cosine) / sine) * axis;
 }
 
+// One Newton step towards the nearest rotation, which keeps rounding errors from growing over days.
+inline Matrix3 orthonormal(const Matrix3& a) { return 1.5 * a - 0.5 * a * transposed(a) * a; }
+
 // The mean of the rotations along a turn, which takes a twist's shift to where it leads.
 inline Matrix3 mean_rotation(const Vector3& turn) {
   const double angle = length(turn) + 1e-30, sine = std::sin(angle / 2);

@@ -3,6 +3,7 @@
 #pragma once
 #include "../cpu/launch.h"
 #include "../linearise.h"
+#include "../ripple.h"
 #include "rigid.h"
 
 // Neighbouring residuals share the map's errors, so they tell less than their number suggests.
@@ -85,6 +86,20 @@ struct Weighing {
 // A covariance, which is replaced by what is left of it once this information is added.
 struct Narrowing {
   Matrix18 covariance, information;
+};
+
+// Equation (4). The IMU's pose and velocity are given, and then replaced by their prediction.
+typedef Matrix<3, 27> Derivative;  // by the errors that imu/block.py defines
+struct Strapdown {
+  Matrix4 pose, mount;
+  Vector3 velocity, gravity, biases[2];
+  double scales[2];
+  double time;                  // on the IMU's clock
+  double smoothing;             // seconds to either side over which the readings' slope is taken
+  double fit[3][RIPPLE_NODES];  // gives the pose, the twist and its derivative of a sweep's path
+  Vector3 rates[2][2];          // the last two, each linear and angular
+  Vector3 ripple[RIPPLE_NODES][2];  // what those leave of the path
+  Derivative jacobian[15];          // of the block's errors, and then of the motion's
 };
 
 void unpack_equations(Linearisation& linearisation);

@@ -1,42 +1,17 @@
 // Integrates an IMU's samples from one scan to the next, with the derivatives by every error of the
-// filter's state. imu/strapdown.py calls it, and block.py there defines the errors.
-#include <algorithm>
-
-#include "../ripple.h"
+// filter's state. imu/strapdown.py calls it.
 #include "steps.h"
 
 namespace {
 
-enum Error {
-  POSITION = 0,
-  ROTATION = 3,
-  VELOCITY = 6,
-  GRAVITY = 9,
-  BIASES = 12,
-  MOUNT = 18,
-  LEVER = 21,
-  CLOCK = 24,
-  SCALES = 25,
-  ERRORS = 27
-};
+constexpr int POSITION = 0, ROTATION = 3, VELOCITY = 6, GRAVITY = 9, BIASES = 12, MOUNT = 18,
+              LEVER = 21, CLOCK = 24, SCALES = 25, ERRORS = 27;
 enum Sensor { GYRO, ACCELEROMETER };
-using Derivative = Matrix<3, ERRORS>;
 
 struct Start {
   Matrix3 rotation, mount;
-  Vector3 position, velocity, gravity, lever, biases[2];
-  double scales[2];
-  double time;       // on the IMU's clock
-  double smoothing;  // seconds to either side over which the readings' slope is taken
-};
-
-struct Result {
-  Matrix3 rotation;
-  Vector3 position, velocity;
-  Vector3 rates[2][2];              // the twist and its derivative, each linear and angular
-  Vector3 ripple[RIPPLE_NODES][2];  // what those leave of the sweep's path
-  Derivative kinematic[3];          // of the position, rotation and velocity
-  Derivative motion[3][2];          // of the pose, the twist and its derivative
+  Vector3 lever;
+  const Strapdown& imu;
 };
 
 // The integral of readings that vary linearly between their stamps, and are held beyond the ends.
@@ -89,7 +64,7 @@ struct Body {
 
 Body body_at(const Start& start) {
   const Vector3 arm = start.rotation * start.lever;
-  Body body = {start.rotation, start.position + arm, start.velocity, {}, {}, {}};
+  Body body = {start.rotation, start.imu.pose.block<3>(0, 3) + arm, start.imu.velocity, {}, {}, {}};
   body.d_rotation.add(ROTATION, start.rotation);
   body.d_velocity.add(VELOCITY, start.rotation);
   body.d_position.add(POSITION, start.rotation);
@@ -102,8 +77,8 @@ Body body_at(const Start& start) {
 void advance(Body& body, const Start& start, const Sums& before, const Sums& after, double dt) {
   Vector3 scaled[2], step[2];
   for (int sensor : {GYRO, ACCELEROMETER}) {
-    scaled[sensor] = start.scales[sensor] * (after.value[sensor] - before.value[sensor]);
-    step[sensor] = start.mount * (scaled[sensor] - dt * start.biases[sensor]);
+    scaled[sensor] = start.imu.scales[sensor] * (after.value[sensor] - before.value[sensor]);
+    step[sensor] = start.mount * (scaled[sensor] - dt * start.imu.biases[sensor]);
   }
   const Matrix3 half_turn = rotation_by(0.5 * step[GYRO]), midway = body.rotation * half_turn;
   const Matrix3 R_map_imu = midway * start.mount;
@@ -112,10 +87,10 @@ void advance(Body& body, const Start& start, const Sums& before, const Sums& aft
     const Vector3 by_clock = after.by_clock[sensor] - before.by_clock[sensor];
     d_step[sensor].add(BIASES + 3 * sensor, -dt * R_map_imu);
     d_step[sensor].add(MOUNT, -1.0 * midway * hat(step[sensor]));
-    d_step[sensor].add(CLOCK, start.scales[sensor] * R_map_imu * by_clock);
+    d_step[sensor].add(CLOCK, start.imu.scales[sensor] * R_map_imu * by_clock);
     d_step[sensor].add(SCALES + sensor, R_map_imu * scaled[sensor]);
   }
-  const Vector3 felt = midway * step[ACCELEROMETER], gained = felt + dt * start.gravity;
+  const Vector3 felt = midway * step[ACCELEROMETER], gained = felt + dt * start.imu.gravity;
   Derivative d_gained = d_step[ACCELEROMETER] - hat(felt) * (body.d_rotation + 0.5 * d_step[GYRO]);
   d_gained.add(GRAVITY, dt * IDENTITY);
   body.position.add(0, dt * (body.velocity + 0.5 * gained));
@@ -135,8 +110,8 @@ Body moved_to_lidar(Body body, const Start& start) {
 }
 
 // Fits pose, twist and the twist's derivative to the sweep's path, as seen from its end.
-void fit_sweep(const Body* sweep, const double* times, const double (*fit)[RIPPLE_NODES],
-               Result& result) {
+void fit_sweep(const Body* sweep, const double* times, Strapdown& result) {
+  Derivative* const motion = result.jacobian + ERRORS / 3;
   const Body& end = sweep[RIPPLE_NODES - 1];
   const Matrix3 back = transposed(end.rotation);
   for (int node = 0; node < RIPPLE_NODES; ++node) {
@@ -150,14 +125,14 @@ void fit_sweep(const Body* sweep, const double* times, const double (*fit)[RIPPL
     for (int part = 0; part < 2; ++part) {
       result.ripple[node][part] = path[part];
       for (int power = 0; power < 3; ++power) {
-        result.motion[power][part].add(0, fit[power][node] * d_path[part]);
-        if (power > 0) result.rates[power - 1][part].add(0, fit[power][node] * path[part]);
+        motion[2 * power + part].add(0, result.fit[power][node] * d_path[part]);
+        if (power > 0) result.rates[power - 1][part].add(0, result.fit[power][node] * path[part]);
       }
     }
   }
   for (int part = 0; part < 2; ++part) {
     for (int power = 0; power < 3; ++power)
-      result.motion[power][part] = back * result.motion[power][part];
+      motion[2 * power + part] = back * motion[2 * power + part];
     for (int node = 0; node < RIPPLE_NODES; ++node) {
       const double time = times[node] - times[RIPPLE_NODES - 1];
       const Vector3 mean_twist = result.rates[0][part] + (time / 2) * result.rates[1][part];
@@ -169,38 +144,36 @@ void fit_sweep(const Body* sweep, const double* times, const double (*fit)[RIPPL
 }  // namespace
 
 // `times` are seconds since the start; the last RIPPLE_NODES of them cover the sweep.
-EXPORT void integrate_imu(const Start* start, const double* stamps, const Vector3 (*readings)[2],
-                          int samples, const double* times, int nodes,
-                          const double (*fit)[RIPPLE_NODES], Result* result) {
-  Integral now(stamps, readings, samples, start->time), ahead = now, behind = now;
+EXPORT void integrate_imu(Strapdown& imu, const double* stamps, const Vector3 (*readings)[2],
+                          int samples, const double* times, int nodes) {
+  const Start start = {imu.pose.block<3, 3>(0), imu.mount.block<3, 3>(0), imu.mount.block<3>(0, 3),
+                       imu};
+  Integral now(stamps, readings, samples, imu.time), ahead = now, behind = now;
   const auto sums_at = [&](double time) {
     Sums sums;
     Vector3 later[2], earlier[2];
     now.at(time, sums.value);
-    ahead.at(time + start->smoothing, later);
-    behind.at(time - start->smoothing, earlier);
+    ahead.at(time + imu.smoothing, later);
+    behind.at(time - imu.smoothing, earlier);
     for (int sensor : {GYRO, ACCELEROMETER})
-      sums.by_clock[sensor] = (0.5 / start->smoothing) * (later[sensor] - earlier[sensor]);
+      sums.by_clock[sensor] = (0.5 / imu.smoothing) * (later[sensor] - earlier[sensor]);
     return sums;
   };
-  Body body = body_at(*start), sweep[RIPPLE_NODES];
+  Body body = body_at(start), sweep[RIPPLE_NODES];
   Sums before = sums_at(times[0]);
   const int lead_in = nodes - RIPPLE_NODES;
   for (int node = 1; node < nodes; ++node) {
     const Sums after = sums_at(times[node]);
-    advance(body, *start, before, after, times[node] - times[node - 1]);
+    advance(body, start, before, after, times[node] - times[node - 1]);
     before = after;
-    if (node >= lead_in) sweep[node - lead_in] = moved_to_lidar(body, *start);
+    if (node >= lead_in) sweep[node - lead_in] = moved_to_lidar(body, start);
   }
   const Body& end = sweep[RIPPLE_NODES - 1];
   const Matrix3 back = transposed(end.rotation);
-  // One Newton step keeps rounding errors from growing over days.
-  *result = {1.5 * end.rotation - 0.5 * (end.rotation * (back * end.rotation)),
-             end.position,
-             end.velocity,
-             {},
-             {},
-             {back * end.d_position, back * end.d_rotation, back * end.d_velocity},
-             {}};
-  fit_sweep(sweep, times + lead_in, fit, *result);
+  imu.pose.set(0, 0, orthonormal(end.rotation)), imu.pose.set(0, 3, end.position);
+  imu.velocity = end.velocity, imu.jacobian[0] = back * end.d_position;
+  imu.jacobian[1] = back * end.d_rotation, imu.jacobian[2] = back * end.d_velocity;
+  for (int error = GRAVITY; error < ERRORS; ++error)
+    imu.jacobian[error / 3].at[error % 3][error] = 1;
+  fit_sweep(sweep, times + lead_in, imu);
 }

@@ -6,15 +6,14 @@ It runs on the host for both back ends, as the rest of the filter does.
 
 from __future__ import annotations
 
-import ctypes
 import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptive_odom.compute.cpu import native_library
-from adaptive_odom.estimator.fusion.imu.block import KINEMATIC, SIZE, ImuBlock
+from adaptive_odom.compute.host import HostStruct
+from adaptive_odom.estimator.fusion.imu.block import SIZE, ImuBlock
 from adaptive_odom.estimator.registration.ripple import NODES
 from adaptive_odom.geometry import Array
 
@@ -22,11 +21,6 @@ LEAD_IN_STEP = 0.01  # seconds, between the last scan and this sweep's start
 PHASES = np.linspace(-1.0, 0.0, NODES)
 # Of a sweep that lasts one second: pose, twist and the twist's derivative at its end.
 FIT = np.linalg.pinv(np.array([np.ones(NODES), PHASES, PHASES**2 / 2]).T)
-# Where the members of the C++ `Result` end, in doubles.
-_ROTATION, _POSITION, _VELOCITY, _RATES, _RIPPLE, _KINEMATIC, _MOTION = np.cumsum(
-    [9, 3, 3, 12, 6 * NODES, KINEMATIC * SIZE, 18 * SIZE]
-).tolist()
-_STEADY = np.eye(SIZE)[KINEMATIC:].ravel()  # the other errors stay as they are
 
 
 class Integrated(NamedTuple):
@@ -57,27 +51,18 @@ def integrate(
     imu: ImuBlock, stamps: Array, readings: Array, smoothing: float, times: Array, fit: Array
 ) -> Integrated:
     """Needs at least one sample. The readings' slope is taken over `smoothing` to either side."""
-    pose, mount, result = imu.pose, imu.T_lidar_imu, np.empty(_MOTION)
-    scalars = imu.gyro_scale, imu.accel_scale, imu.stamp + imu.clock_offset, smoothing
-    vectors = pose[:3, 3], imu.velocity, imu.gravity, mount[:3, 3], imu.biases
-    start = np.concatenate([pose[:3, :3], mount[:3, :3], *vectors, scalars], None)
-    native_library().integrate_imu(
-        start.tobytes(),
-        stamps.tobytes(),
-        readings.tobytes(),
-        len(stamps),
-        times.tobytes(),
-        len(times),
-        fit.tobytes(),
-        ctypes.byref(ctypes.c_double.from_buffer(result.data)),
-    )
-    pose = pose.copy()
-    pose[:3, :3], pose[:3, 3] = result[:_ROTATION].reshape(3, 3), result[_ROTATION:_POSITION]
-    jacobian = np.concatenate([result[_RIPPLE:_KINEMATIC], _STEADY, result[_KINEMATIC:]])
-    return Integrated(
-        pose,
-        result[_POSITION:_VELOCITY],
-        result[_VELOCITY:_RATES],
-        result[_RATES:_RIPPLE].reshape(NODES, 6),
-        jacobian.reshape(-1, SIZE),
-    )
+    samples = stamps.tobytes(), readings.tobytes(), len(stamps)
+    step = HostStruct(
+        "Strapdown",
+        pose=imu.pose,
+        mount=imu.T_lidar_imu,
+        velocity=imu.velocity,
+        gravity=imu.gravity,
+        biases=imu.biases.reshape(2, 3),
+        scales=(imu.gyro_scale, imu.accel_scale),
+        time=imu.stamp + imu.clock_offset,
+        smoothing=smoothing,
+        fit=fit,
+    ).run("integrate_imu", *samples, times.tobytes(), len(times))
+    ripple, jacobian = step["ripple"].reshape(NODES, 6), step["jacobian"].reshape(-1, SIZE)
+    return Integrated(step["pose"], step["velocity"], step["rates"].ravel(), ripple, jacobian)

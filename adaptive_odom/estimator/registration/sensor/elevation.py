@@ -67,9 +67,10 @@ class ElevationLearner:
 
 def _reading(old: Keyframe, new: Keyframe, voxel_size: float) -> tuple[float, float] | None:
     """The offset at which two scans agree best, whatever the pose between, and its variance."""
+    if is_cone(new.sighting.rays):  # to a narrow view, raised beams look much like a tilted sensor
+        return None
     overlap = Overlap(old.sighting, new.sighting, voxel_size, PAIR_NOISE)
-    # To a narrow view, raised beams look much like a tilted sensor.
-    if not overlap.is_ample or is_cone(new.sighting.rays):
+    if not overlap.is_ample:
         return None
     old_rise, new_rise = _rise_per_radian(old.sighting), _rise_per_radian(new.sighting)
     old_placed = old.sighting.placed + (new.offset - old.offset) * old_rise

@@ -9,9 +9,6 @@
 
 namespace {
 
-typedef float Lanes __attribute__((vector_size(32), may_alias, aligned(4)));
-typedef double Sums __attribute__((vector_size(64)));
-
 // The columns of one member, which begins so many bytes into its struct.
 template <class Member, class T>
 INLINE Columns<Member>& part_of(Columns<T>& whole, int offset) {
@@ -60,13 +57,19 @@ INLINE void match_tile(const Objective& objective, const Motion& motion, Columns
   }
 }
 
-INLINE double total_of(const Sums& lanes) {
-  return ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) +
-         ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]));
+// Compilers pass a vector that is wider than the machine's through memory, so these suit AVX2.
+typedef float Floats __attribute__((vector_size(16), may_alias, aligned(4)));
+typedef double Doubles __attribute__((vector_size(32)));
+typedef Doubles WeightColumn[TILE_ROWS / 4];
+
+INLINE void widen(Floats four, Doubles& wide) {
+  wide = Doubles{four[0], four[1], four[2], four[3]};
 }
 
-#define WIDENED(floats) __builtin_convertvector(floats, Sums)
-typedef Sums WeightColumn[TILE_ROWS / 8];
+INLINE double total_of(const Doubles* halves) {
+  const Doubles lanes = halves[0] + halves[1];
+  return (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+}
 
 // The terms from `first` on come in so many runs of one length, which differ only in their weight.
 template <int RUNS>
@@ -79,33 +82,36 @@ INLINE void sum_runs(const Tile& tile, const WeightColumn* weights, int first, i
   }();
   for (int term = first; term < first + length; ++term) {
     const Factors of = FACTORS[term];
-    const Lanes *one = (Lanes*)tile.rows.words[of.first],
-                *other = (Lanes*)tile.rows.words[of.second];
-    Sums lanes[RUNS] = {};
-    for (int i = 0; i < (TILE_ITEMS + tile.more_rows) / 8; ++i) {
-      const Sums product = WIDENED(one[i] * other[i]);
-      UNROLLED for (int run = 0; run < RUNS; ++run) lanes[run] +=
-          weights[of.weight - WEIGHTS + run][i] * product;
-    }
+    const Floats *one = (Floats*)tile.rows.words[of.first],
+                 *other = (Floats*)tile.rows.words[of.second];
+    Doubles lanes[RUNS][2] = {}, product;
+    for (int i = 0; i < (TILE_ITEMS + tile.more_rows) / 4; i += 2)
+      UNROLLED for (int half = 0; half < 2; ++half) {
+        widen(one[i + half] * other[i + half], product);
+        UNROLLED for (int run = 0; run < RUNS; ++run) lanes[run][half] +=
+            weights[of.weight - WEIGHTS + run][i + half] * product;
+      }
     UNROLLED for (int run = 0; run < RUNS; ++run) sums[term + run * length] = total_of(lanes[run]);
   }
 }
 
-// As `sum_term` would, but in lanes of which each is summed by itself.
+// As `sum_term` would, but in eight lanes of which each is summed by itself.
 INLINE void sum_tile(Tile& tile, double* sums) {
   while (tile.more_rows % 8) add_row(tile, Row{});
   constexpr int COLUMNS = sizeof(Row) / 4 - WEIGHTS;
   WeightColumn weights[COLUMNS];
   for (int column = 0; column < COLUMNS; ++column)
-    for (int i = 0; i < (TILE_ITEMS + tile.more_rows) / 8; ++i)
-      weights[column][i] = WIDENED(((Lanes*)tile.rows.words[WEIGHTS + column])[i]);
+    for (int i = 0; i < (TILE_ITEMS + tile.more_rows) / 4; ++i)
+      widen(((Floats*)tile.rows.words[WEIGHTS + column])[i], weights[column][i]);
   sum_runs<POWERS>(tile, weights, 0, PRODUCTS, sums);
   sum_runs<1>(tile, weights, CLOSE_TERMS, CERTAIN_TERMS - CLOSE_TERMS, sums);
   sum_runs<2>(tile, weights, CERTAIN_TERMS, (TOTAL_TERMS - CERTAIN_TERMS) / 2, sums);
   for (int term = TOTAL_TERMS; term < HISTOGRAM_TERMS; ++term) {
-    Sums lanes = {};
-    for (int i = 0; i < TILE_ITEMS / 8; ++i)
-      lanes += WIDENED(((Lanes*)tile.totals.words[term - TOTAL_TERMS])[i]);
+    Doubles lanes[2] = {}, four;
+    UNROLLED for (int i = 0; i < TILE_ITEMS / 4; ++i) {
+      widen(((Floats*)tile.totals.words[term - TOTAL_TERMS])[i], four);
+      lanes[i % 2] += four;
+    }
     sums[term] = total_of(lanes);
   }
   for (int term = HISTOGRAM_TERMS; term < TERMS; ++term) sums[term] = sum_term(tile, term);

@@ -97,18 +97,15 @@ INLINE void enlist(const MapView& map, int level, Arrival& arrival, int index) {
   enlist(map, key, home_group(key, MAP_SLOTS), arrival, index);
 }
 
-INLINE Arrival arrival_of(const PlacePatchesArgs& args, int index) {
-  const Patch& patch = args.patches[index];
-  const Motion& motion = args.motion;
-  const Vec3 mean = patch.shape.mean;
-  const Vec3 placed = to_map(motion, patch.time == 0.0f ? mean : deskew(motion, mean, patch.time));
+INLINE Arrival arrival_of(const Patch& patch, const Motion& motion) {
+  const Vec3 placed = to_map(motion, deskew(motion, patch.shape.mean, patch.time));
   const Gaussian shape = {patch.shape.mass, placed, rotate(motion.rotation, patch.shape.spread)};
   return {shape, to_map(motion, patch.sensor), 0, -1};
 }
 
 // One item per patch.
 INLINE void place_patches(const PlacePatchesArgs& args, int index) {
-  args.arrivals[index] = arrival_of(args, index);
+  args.arrivals[index] = arrival_of(args.patches[index], args.motion);
   if (args.patches[index].ticket >= args.chance) return;
   enlist(args.map, args.map.finest_level, args.arrivals[index], index);
 }

@@ -29,12 +29,16 @@ INLINE void enlist_all(const MapView& map, int level, Arrival* arrivals, const i
 VECTORISED void place_all(const PlacePatchesArgs& shared, int items) {
   const PlacePatchesArgs args = shared;
   for (int next = 0; next < items;) {
-    int indices[BATCH], count = 0;
+    int indices[BATCH] = {}, count = 0;
     for (; next < items && count < BATCH; ++next) {
       args.arrivals[next].slot = -1;
       indices[count] = next, count += args.patches[next].ticket < args.chance;
     }
-    for (int i = 0; i < count; ++i) args.arrivals[indices[i]] = arrival_of(args, indices[i]);
+    Columns<Patch, BATCH> patches;
+    Columns<Arrival, BATCH> arrivals;
+    gather(patches, count, [&](int i) { return &args.patches[indices[i]]; });
+    FOR_LANES(count) store(arrivals, item, arrival_of(load(patches, item), args.motion));
+    for (int i = 0; i < count; ++i) args.arrivals[indices[i]] = load(arrivals, i);
     enlist_all(args.map, args.map.finest_level, args.arrivals, indices, count);
   }
 }

@@ -58,7 +58,6 @@ INLINE void match_tile(const Objective& objective, const Motion& motion, Columns
 }
 
 // Compilers pass a vector that is wider than the machine's through memory, so these suit AVX2.
-typedef float Floats __attribute__((vector_size(16), may_alias, aligned(4)));
 typedef double Doubles __attribute__((vector_size(32)));
 typedef Doubles WeightColumn[TILE_ROWS / 4];
 

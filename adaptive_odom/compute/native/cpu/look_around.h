@@ -75,8 +75,9 @@ INLINE void look_around(const MapView& map, int level, const Columns<Seeker>& se
     found += is_new, places[i] = entry.number % RING;
   }
   sum_cells(map, level, fresh, found, memory);
-  alignas(64) Columns<CellSums> sums = {};
-  for (int i = 0; i < count; ++i) store(sums, i, memory.ring[places[i]]);
+  alignas(64) Columns<CellSums> sums;
+  for (int i = count; i % 16; ++i) places[i] = 0;
+  gather(sums, count, [&](int i) { return &memory.ring[places[i]]; });
   FOR_LANES(count) {
     const Corner corner = nearest_corner(level, load(seekers, item).patch.mean);
     store(near, item, neighbourhood_of(load(sums, item), corner));

@@ -87,11 +87,12 @@ struct Component {
 
 // Noise tilts normals a little. Along an axis that little else constrains, those tilts would add
 // up to firm and false information, so they are taken out: equation (7).
+template <int AXES>
 INLINE Component component_along(Vec3 direction, const Objective& objective,
                                  const Hypothesis& hypothesis, const Query& query) {
   Vec3 slope = direction, removed[WEAK_AXES];
   float weakness = 0.0f;
-  UNROLLED for (int i = 0; i < WEAK_AXES; ++i) {
+  UNROLLED for (int i = 0; i < AXES; ++i) {
     const WeakAxis& axis = objective.weak_axes[i];
     // A thick plane spans a corner, and tilts along it as the points happen to be spread.
     const float tilt2 = squared(objective.scene.noise_tilt) + axis.is_bare * query.match.bend +
@@ -141,15 +142,16 @@ struct Terms {
   float weight;          // the kernel's, as a share of a perfect fit's
 };
 
-// Equation (6). `cell` is the size of the finest.
+// Equation (6). `cell` is the size of the finest. Weak axes that are zeros may be left out.
+template <int AXES = WEAK_AXES>
 INLINE Terms terms_of(const Objective& objective, const Hypothesis& hypothesis, const Query& query,
                       float cell) {
   const Match& found = query.match;
   const bool is_edge = found.kind == EDGE, is_matched = found.kind != UNMATCHED;
   const Vec3 one = either(is_edge, perpendicular_to(found.axis), found.axis);
   const Vec3 other = either(is_edge, cross(found.axis, one), Vec3{});
-  const Component first = component_along(one, objective, hypothesis, query);
-  const Component second = component_along(other, objective, hypothesis, query);
+  const Component first = component_along<AXES>(one, objective, hypothesis, query);
+  const Component second = component_along<AXES>(other, objective, hypothesis, query);
   const float length2 = squared(first.residual) + squared(second.residual);
   const float pose_variance = greater(first.pose_variance, second.pose_variance);
   const bool is_weak = greater(first.weakness, second.weakness) > 0.0f;

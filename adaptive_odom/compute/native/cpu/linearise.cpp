@@ -116,17 +116,14 @@ INLINE void sum_tile(Tile& tile, double* sums) {
   for (int term = HISTOGRAM_TERMS; term < TERMS; ++term) sums[term] = sum_term(tile, term);
 }
 
-VECTORISED void linearise_tile(const Objective& shared, const Hypothesis& guess,
-                               Columns<Query>& queries, int count, double* sums) {
-  const Objective objective = shared;
-  const Hypothesis hypothesis = guess;
+template <int AXES>
+INLINE void fill_tile(const Objective& objective, const Hypothesis& hypothesis,
+                      Columns<Query>& queries, int count, Tile& tile) {
   const float cell = cell_size(objective.map.finest_level);
-  match_tile(objective, hypothesis.motion, queries, count);
-  alignas(64) Tile tile;
   alignas(64) float residuals2[TILE_ITEMS], says[TILE_ITEMS];
   auto& weights = part_of<float>(queries, offsetof(Query, weight));
   FOR_LANES(TILE_ITEMS) {
-    const Terms terms = terms_of(objective, hypothesis, load(queries, item), cell);
+    const Terms terms = terms_of<AXES>(objective, hypothesis, load(queries, item), cell);
     store(tile.rows, item, terms.first);
     store(tile.totals, item, terms.totals);
     store(weights, item, terms.weight);
@@ -139,9 +136,22 @@ VECTORISED void linearise_tile(const Objective& shared, const Hypothesis& guess,
     const float kind = load(queries, item).match.kind;
     count_in(tile.histogram + (kind == EDGE) * BINS, residuals2[item], says[item]);
     if (kind != EDGE && !is_flat(objective)) continue;
-    const Terms terms = terms_of(objective, hypothesis, load(queries, item), cell);
+    const Terms terms = terms_of<AXES>(objective, hypothesis, load(queries, item), cell);
     add_further_rows(objective, kind, terms, tile);
   }
+}
+
+VECTORISED void linearise_tile(const Objective& shared, const Hypothesis& guess,
+                               Columns<Query>& queries, int count, double* sums) {
+  const Objective objective = shared;
+  const Hypothesis hypothesis = guess;
+  match_tile(objective, hypothesis.motion, queries, count);
+  alignas(64) Tile tile;
+  const WeakAxis& first = objective.weak_axes[0];
+  if (dot(first.linear, first.linear) + dot(first.angular, first.angular) == 0.0f)
+    fill_tile<0>(objective, hypothesis, queries, count, tile);
+  else
+    fill_tile<WEAK_AXES>(objective, hypothesis, queries, count, tile);
   sum_tile(tile, sums);
 }
 

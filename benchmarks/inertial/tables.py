@@ -14,13 +14,24 @@ from adaptive_odom.geometry import Array, invert
 from benchmarks import report
 from benchmarks.inertial import cases, peers
 from benchmarks.inertial.cost import cost
-from benchmarks.inertial.trials import BOTH, IMU, NEITHER, SHAKEN, THIRDS, WHEELS, Trial, runs_of
+from benchmarks.inertial.trials import (
+    BOTH,
+    IMU,
+    NEITHER,
+    SHAKEN,
+    STARTS,
+    THIRDS,
+    WHEELS,
+    Trial,
+    runs_of,
+)
 from benchmarks.ours import Run
 from benchmarks.peer_record import peer_figures
 from benchmarks.plan import Plan
 from benchmarks.recordings import has_real_data
 from benchmarks.report import table, verdict
 from benchmarks.sequences import SIMULATED
+from benchmarks.stress import HARD_SEEDS
 from benchmarks.uncertainty import nees, step_errors
 
 PAGE = report.PAGE.with_name("aiding.md")
@@ -58,6 +69,34 @@ def motions(plan: Plan) -> str:
     return table(["ATE, m", "With IMU", "Without", *peers.PEERS, "NEES", "Target"], rows)
 
 
+def ceilings(plan: Plan) -> str:
+    rows = []
+    for name in plan.among(name for name in cases.REAL_MOTIONS if "ceiling" in name):
+        ways = (
+            runs_of((Trial(name, 0, start, part="ceilings", aids=aids) for start in STARTS), plan)
+            for aids in (IMU, NEITHER)
+        )
+        aided, alone = ([run.score for run in runs] for runs in ways)
+        ours, without = (float(np.median([each.ate for each in way])) for way in (aided, alone))
+        worst, silent = max(each.ate for each in aided), max(each.silent for each in aided)
+        rows.append([name, ours, without, worst, silent, verdict(ours <= without and silent <= 1)])
+    columns = ["With IMU", "Without", "Worst with IMU", "Most silent steps, %", "Target"]
+    return table(["Median ATE, m", *columns], rows)
+
+
+def traffic(plan: Plan) -> str:
+    rows = []
+    for name, aids in product(plan.among(("lorry_start", "jam", "jam_start")), (WHEELS, BOTH)):
+        runs = runs_of((Trial(name, seed, aids=aids) for seed in range(HARD_SEEDS)), plan)
+        shares = [100 * _end_error(run) / run.score.path for run in runs]
+        from_rest = max(s for s, run in zip(shares, runs, strict=True) if _has_stood(run))
+        silent = max(run.score.silent for run in runs)
+        met = silent <= 5 and (aids == WHEELS or from_rest <= 10)
+        rows.append([name, " and ".join(aids), from_rest, max(shares), silent, verdict(met)])
+    errors = ["Error at the end, from rest, %", "From any speed, %", "Silent steps, %"]
+    return table(["Worst seed", "Aided by", *errors, "Target: 10, 5"], rows)
+
+
 def vibration(plan: Plan) -> str:
     rows = []
     for case, ways in _by_sequence("vibration", plan):
@@ -79,14 +118,10 @@ def kitti(plan: Plan) -> str:
 
 
 def tunnel(plan: Plan) -> str:
-    def error(run: Run) -> float:
-        off = (invert(run.poses[-1]) @ invert(run.reference[0]) @ run.reference[-1])[:3, 3]
-        return 100 * float(np.linalg.norm(off)) / (cases.BARE[1] - cases.BARE[0])
-
     rows = []
     for _, ways in _by_sequence("tunnel", plan):
         for label, runs in zip(("Neither", "IMU", "Wheels", "Both"), ways, strict=True):
-            worst = max(map(error, runs))
+            worst = 100 * max(map(_end_error, runs)) / (cases.BARE[1] - cases.BARE[0])
             rows.append([label, worst, verdict(worst <= 1) * (label in ("Wheels", "Both"))])
     return table(["Aided by", "Error at the end, % of 200 m", "Target: 1"], rows)
 
@@ -103,11 +138,14 @@ def scenes(plan: Plan) -> str:
     return table(["ATE, mm, and NEES", *aids, "Target: ≤ 1.1 times", *aids, "Target: 0.3-3"], rows)
 
 
-PARTS = {each.__name__: each for each in (motions, vibration, kitti, tunnel, scenes, cost)}
+PARTS = {
+    each.__name__: each
+    for each in (motions, ceilings, vibration, kitti, tunnel, traffic, scenes, cost)
+}
 
 
 def can_run(part: str) -> bool:
-    return has_real_data() or part not in ("motions", "kitti")
+    return has_real_data() or part not in ("motions", "ceilings", "kitti")
 
 
 def of(part: str, plan: Plan) -> str:
@@ -133,6 +171,15 @@ def _by_sequence(part: str, plan: Plan) -> Iterator[tuple[Trial, list[list[Run]]
         sequence = Trial(trial.name, variation=trial.variation)
         found.setdefault(sequence, {}).setdefault(trial.aids, []).append(run)
     return ((sequence, list(ways.values())) for sequence, ways in found.items())
+
+
+def _end_error(run: Run) -> float:
+    off = (invert(run.poses[-1]) @ invert(run.reference[0]) @ run.reference[-1])[:3, 3]
+    return float(np.linalg.norm(off))
+
+
+def _has_stood(run: Run) -> bool:
+    return bool(np.linalg.norm(np.diff(run.reference[:, :3, 3], axis=0), axis=1).min() < 0.005)
 
 
 def _paired(run: Run) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from benchmarks.replay import replay_in
 
 NEITHER, IMU, WHEELS, BOTH = (), ("imu",), ("wheels",), ("imu", "wheels")
 THIRDS = tuple(f"every 3rd scan from {first}" for first in range(3))
+STARTS = {f"from {second} s": 10 * second for second in range(0, 25, 5)}  # their first scans
 SHAKEN = ("street", "swung_hall")
 
 
@@ -23,8 +24,14 @@ def _kitti(variation: str) -> Run:
     return replace(whole, scans=whole.scans[chosen], reference=whole.reference[chosen])
 
 
+def _from_a_later_start(trial: Trial) -> Run:
+    whole, first = cases.real_motion(trial.name), STARTS[trial.variation]
+    return replace(whole, scans=whole.scans[first:], reference=whole.reference[first:])
+
+
 _INPUTS: dict[str, Callable[[Trial], Run]] = {
     "motions": lambda trial: cases.real_motion(trial.name, trial.seed),
+    "ceilings": _from_a_later_start,
     "vibration": lambda trial: cases.shaken(trial.name, trial.seed),
     "kitti": lambda trial: _kitti(trial.variation),
     "tunnel": lambda trial: cases.bare_tunnel(trial.seed),

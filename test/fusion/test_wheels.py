@@ -126,3 +126,10 @@ def test_scans_that_travel_along_with_lorries_are_not_believed(with_imu):
     way = np.linalg.norm((trace.T_odom_world @ scene.scan(scans - 1)[1])[:3, 3])
     assert trace.silent_steps <= 3 and way > 10
     assert np.linalg.norm(trace.errors[-1][:3]) < 0.1 * way or not with_imu
+
+
+def test_a_jam_that_creeps_off_does_not_pass_for_a_wrong_scale():
+    scene, scans = build_scene("jam_start", seed=2), 45
+    imu, wheels = imu_rows(scene, Imu(), scans), wheel_rows(scene, Wheels(), scans)
+    trace = follow(scene, scans, imu, wheels, Imu().T_lidar_imu)
+    assert trace.wheels[-1].scale == pytest.approx(Wheels().scale, abs=0.12)

@@ -161,14 +161,15 @@ class Filter:
             return Prediction(modelled, step)
         use, is_on_trial = Use.NONE, False
         if imu and forecast:
-            ripple, is_undecided = (
-                forecast.motion.ripple,
-                not (imu.gyro.is_trusted or imu.gyro.is_refuted),
-            )
+            ripple = forecast.motion.ripple
+            is_undecided = not (imu.gyro.is_trusted or imu.gyro.is_refuted)
             is_on_trial = is_undecided and ripple is not None and ripple.angle > TRIAL_RIPPLE
             is_measured = forecast.velocity_variance < UNMEASURED_VELOCITY**2
             use = Use.BOTH if imu.is_trusted and is_measured else Use(imu.gyro.is_trusted)
             use = Use.GYRO if is_on_trial else use
+            # Along a blind axis the model only guesses, and would teach a false bias and gravity.
+            if self._was_blind and self._pace.is_needed and not imu.gyro.is_faulty:
+                use = Use.BOTH if imu.has_accel and not imu.accel.is_faulty else Use.GYRO
         self._use, predicted = use, step.state(use)
         reading = wheels.reading(last.stamp, stamp) if wheels else None
         aided = wheels.applied(predicted, reading, _LEARNING) if wheels and reading else predicted

@@ -59,7 +59,8 @@ EXPORT void descend(Descent& descent) {
   const Vector18 step = -1.0 * solved(descent.system, gradient);
   const Vector6 offset = descent.correction.block<6>(0), move = step.block<6>(0);
   descent.correction = descent.correction + step;
-  descent.pull = -1.0 * (scan.gradient + scan.hessian * step);
+  // In the linear problem the prior's pull and the scan's balance, and after composing they do not.
+  descent.pull = descent.information * descent.correction;
   // A step is in the frame of the corrected pose, so only to a small correction does it add.
   if (length(offset) > 0.1) descent.correction.set(0, 0, se3_log(se3_exp(offset) * se3_exp(move)));
   descent.has_settled =

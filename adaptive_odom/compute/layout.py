@@ -96,7 +96,7 @@ def _read(header: str) -> None:
     for constant, value, struct, body in re.findall(declaration, text, re.M | re.S):
         if constant:
             CONSTANTS[constant] = _integer(value)
-        else:
+        elif "<" not in body:  # Python never sees one that holds a template
             TYPES[struct] = _struct(struct, body)
 
 

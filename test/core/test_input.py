@@ -8,8 +8,10 @@ from drives import CONFIG, drive, end_error, feed, poses_of, scan_and_pose
 
 from adaptive_odom import Config, Odometry, Status
 from adaptive_odom.compute.cpu import CpuBackend
+from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.sweep import Sweep
 from adaptive_odom.estimator.registration.thinning import PATCHES, Thinner
+from adaptive_odom.estimator.registration.workspace import Workspace
 
 
 def under_way(scans=4):
@@ -183,6 +185,16 @@ def test_too_fine_a_voxel_size_is_coarsened():
     odometry = Odometry(Config(device="cpu", voxel_size=0.01))
     assert odometry.register(dense, 0.0).status == Status.STARTED
     assert 5000 < len(odometry.local_map()) <= 32768
+
+
+def test_a_map_that_overflows_drops_what_has_no_room():
+    random, config = np.random.default_rng(0), Config(device="cpu", voxel_size=0.5)
+    work = Workspace(CpuBackend(1), config)
+    for stamp in range(10):
+        sweep = Sweep.of(random.uniform(-55, 55, (30_000, 3)), stamp, None, False)
+        work.map.insert(work.thinner.thin(sweep, None), Motion.anchored(stamp, np.eye(4)))
+    cells = work.map.points()
+    assert 30_000 < len(cells) < 262_144 and np.abs(cells).max() <= 55
 
 
 @pytest.mark.parametrize("stray", [3.6, -1.7e9])

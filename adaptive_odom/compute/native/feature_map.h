@@ -97,15 +97,17 @@ INLINE void enlist(const MapView& map, int level, Arrival& arrival, int index) {
   enlist(map, key, home_group(key, MAP_SLOTS), arrival, index);
 }
 
-INLINE Arrival arrival_of(const Patch& patch, const Motion& motion) {
-  const Vec3 placed = to_map(motion, deskew(motion, patch.shape.mean, patch.time));
-  const Gaussian shape = {patch.shape.mass, placed, rotate(motion.rotation, patch.shape.spread)};
-  return {shape, to_map(motion, patch.sensor), 0, -1};
+INLINE Patch to_map(const Motion& motion, const Patch& patch) {
+  const Vec3 mean = to_map(motion, deskew(motion, patch.shape.mean, patch.time));
+  const Gaussian shape = {patch.shape.mass, mean, rotate(motion.rotation, patch.shape.spread)};
+  return {shape, to_map(motion, patch.sensor), 0.0f, patch.ticket};
 }
+
+INLINE Arrival arrival_of(const Patch& placed) { return {placed.shape, placed.sensor, 0, -1}; }
 
 // One item per patch.
 INLINE void place_patches(const PlacePatchesArgs& args, int index) {
-  args.arrivals[index] = arrival_of(args.patches[index], args.motion);
+  args.arrivals[index] = arrival_of(to_map(args.motion, args.patches[index]));
   if (args.patches[index].ticket >= args.chance) return;
   enlist(args.map, args.map.finest_level, args.arrivals[index], index);
 }

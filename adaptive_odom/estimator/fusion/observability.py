@@ -8,7 +8,7 @@ from adaptive_odom.estimator.fusion.imu import block
 from adaptive_odom.estimator.fusion.state import DRIFT, IMU, POSE, State, of_imu, resized
 from adaptive_odom.estimator.registration.motion import EXACT
 from adaptive_odom.estimator.registration.solver import Alignment
-from adaptive_odom.estimator.registration.support import NOISE_SHARE, principal_twists
+from adaptive_odom.estimator.registration.support import NOISE_SHARE, WEAK_SHARE, principal_twists
 from adaptive_odom.geometry import Array, hat
 
 FALSE_SUPPORT = 4e-3  # the most that noise in the normals gives an axis, as a share of the fits
@@ -16,6 +16,7 @@ REAL_SUPPORT = NOISE_SHARE, 1.25 * FALSE_SUPPORT  # to go on seeing an axis, and
 # An axis is blind if the scan alone fixes its points no better than this, in metres. The wider
 # bound holds where real features constrain it, however vaguely, as on a plain with a few trees.
 BLIND_DEVIATION, VAGUE_DEVIATION = 0.04, 0.5
+UNLIKELY_MAHALANOBIS = 3.0  # per axis, which chance exceeds once in 160 times
 MAJORITY = 0.5  # of the matches that constrain an axis
 ROUNDING = 3e-5  # of the firmest axis's information: what exact points give a blind one
 HARMLESS_DEVIATIONS = 1e-3, 0.03  # m and m/s along a blind axis: without an IMU, and with one
@@ -38,7 +39,11 @@ def blind_axes_of(
     is_real = shares > REAL_SUPPORT[was_blind and not fit.support.has_two_weak_axes]
     sharp = max(BLIND_DEVIATION**-2 / displacement[0, 0], ROUNDING * strengths[-1])
     least = np.where(is_real, VAGUE_DEVIATION**-2 / displacement[0, 0], sharp)
-    axes = unit_rows(twists[strengths < least])
+    is_blind = strengths < least
+    # Beside a lone plane, a sliver is more often matched wrongly than the prediction is far off.
+    if is_blind.any() and fit.support.has_two_weak_axes and fit.mahalanobis > UNLIKELY_MAHALANOBIS:
+        is_blind |= shares < WEAK_SHARE
+    axes = unit_rows(twists[is_blind])
     if len(axes) == 0:
         axes = fit.blind_axes  # as a search found them
     support = fit.support

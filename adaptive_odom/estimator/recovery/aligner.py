@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive_odom.estimator.fusion.motion_model import MotionModel
-from adaptive_odom.estimator.fusion.observability import blind_axes_of
+from adaptive_odom.estimator.fusion.observability import UNLIKELY_MAHALANOBIS, blind_axes_of
 from adaptive_odom.estimator.fusion.prediction import Prediction
 from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
 from adaptive_odom.estimator.fusion.state import MOTION, State, among
@@ -27,7 +27,6 @@ from adaptive_odom.estimator.registration.workspace import Workspace
 
 AIDED_MAHALANOBIS = 10.0  # of a fit from an aided prediction; an honest one averages under 3
 JOLT_MAHALANOBIS = 1.0  # a fit that stays closer to its prior was not held back by it
-UNLIKELY_MAHALANOBIS = 3.0  # per axis, which chance exceeds once in 160 times
 CLEANER = MARGIN**3  # a ratio of agreements, over all three axes
 GAP_CELLS = 4.0  # a prediction that is in doubt by more is no guide to the right optimum
 ADRIFT_CELLS = 2.0  # from so uncertain a prediction, noise alone would settle a bare axis

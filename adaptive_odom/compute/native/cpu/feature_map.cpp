@@ -35,10 +35,9 @@ VECTORISED void place_all(const PlacePatchesArgs& shared, int items) {
       indices[count] = next, count += args.patches[next].ticket < args.chance;
     }
     Columns<Patch, BATCH> patches;
-    Columns<Arrival, BATCH> arrivals;
     gather(patches, count, [&](int i) { return &args.patches[indices[i]]; });
-    FOR_LANES(count) store(arrivals, item, arrival_of(load(patches, item), args.motion));
-    for (int i = 0; i < count; ++i) args.arrivals[indices[i]] = load(arrivals, i);
+    FOR_LANES(count) store(patches, item, to_map(args.motion, load(patches, item)));
+    for (int i = 0; i < count; ++i) args.arrivals[indices[i]] = arrival_of(load(patches, i));
     enlist_all(args.map, args.map.finest_level, args.arrivals, indices, count);
   }
 }

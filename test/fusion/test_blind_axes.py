@@ -1,0 +1,34 @@
+"""What a scan does not show must not spoil what it does."""
+
+import numpy as np
+import pytest
+from aided_drives import follow, imu_rows, sparse
+
+from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
+from adaptive_odom.estimator.fusion.state import MOTION, State, among
+from adaptive_odom.estimator.registration.motion import Motion
+from adaptive_odom.simulation.inertial import Imu
+from adaptive_odom.simulation.scenes import build_scene
+from adaptive_odom.simulation.shapes import Ground
+from adaptive_odom.simulation.world import World
+
+
+def test_an_error_that_goes_with_a_blind_one_is_measured_all_the_same():
+    slant = np.eye(18)[0] + np.eye(18)[2]
+    prior = Motion(0.0, np.eye(4), np.zeros(12), 0.01 * np.eye(18) + np.outer(slant, slant))
+    information = np.diag(1e6 * (np.arange(18) % 6 > 0))
+    scan = ScanFactor(prior, information, np.zeros(18), np.eye(6)[:1])
+    _, covariance = scan.update(State.at(prior), among(MOTION))
+    assert np.sqrt(covariance[2, 2]) == pytest.approx(1e-3, rel=0.01)
+    assert covariance[0, 0] == pytest.approx(prior.covariance[0, 0], rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_swung_over_a_bare_floor_the_imu_keeps_the_attitude_and_sigma_covers_the_rest(seed):
+    floor = World(lambda start, random: [], seed, Ground())
+    scene, scans = sparse(build_scene("swung_hall", seed), world=floor), 80
+    trace = follow(scene, scans, imu_rows(scene, Imu(), scans), T_lidar_imu=Imu().T_lidar_imu)
+    assert trace.rms()[1] < np.radians(3) and trace.silent_steps == 0
+    assert not any(state.faulty for state in trace.imu)
+    deviation = np.sqrt(trace.estimates[-1].covariance[:3, :3].trace())
+    assert np.linalg.norm(trace.errors[-1][:3]) < 3 * deviation

@@ -66,9 +66,9 @@ class ScanFactor(NamedTuple):
         weight, weighted = innovation["weight"], innovation["weighted"]
         cross = covariance[:, MOTION]
         error, covariance = updated(covariance, cross, weight, weighted, free)
-        if len(self.blind_axes) == 0:
-            return error, covariance
-        # The gain also takes out whatever the hidden errors have across the blind axes.
+        if len(self.blind_axes) == 0 or prior.imu is None:
+            return error, covariance + hidden
+        # Gravity ties the hidden errors to axes that are seen, and the gain takes that part out.
         kept = np.eye(len(covariance))
         kept[:, MOTION] -= free[: len(kept), None] * cross @ weight
         return error, covariance + kept @ hidden @ kept.T

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from aided_drives import follow, imu_rows, sparse
 
+from adaptive_odom.estimator.fusion.imu.block import Calibration, first_block
 from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
-from adaptive_odom.estimator.fusion.state import MOTION, State, among
+from adaptive_odom.estimator.fusion.state import IMU, MOTION, State, among, resized
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.simulation.inertial import Imu
 from adaptive_odom.simulation.scenes import build_scene
@@ -18,7 +19,10 @@ def test_an_error_that_goes_with_a_blind_one_is_measured_all_the_same():
     prior = Motion(0.0, np.eye(4), np.zeros(12), 0.01 * np.eye(18) + np.outer(slant, slant))
     information = np.diag(1e6 * (np.arange(18) % 6 > 0))
     scan = ScanFactor(prior, information, np.zeros(18), np.eye(6)[:1])
-    _, covariance = scan.update(State.at(prior), among(MOTION))
+    imu, of_imu = first_block(np.eye(4), Calibration.of_mount(None), 1.0, np.array([0, 0, 9.8]))
+    whole = resized(prior.covariance, IMU.stop)
+    whole[IMU, IMU] = of_imu
+    _, covariance = scan.update(State(prior, whole, imu=imu), among(MOTION))
     assert np.sqrt(covariance[2, 2]) == pytest.approx(1e-3, rel=0.01)
     assert covariance[0, 0] == pytest.approx(prior.covariance[0, 0], rel=0.05)
 

@@ -59,8 +59,7 @@ EXPORT void descend(Descent& descent) {
   const Vector18 step = -1.0 * solved(descent.system, gradient);
   const Vector6 offset = descent.correction.block<6>(0), move = step.block<6>(0);
   descent.correction = descent.correction + step;
-  // In the linear problem the prior's pull and the scan's balance, and after composing they do not.
-  descent.pull = descent.information * descent.correction;
+  descent.slope = -1.0 * (scan.gradient + scan.hessian * step);
   // A step is in the frame of the corrected pose, so only to a small correction does it add.
   if (length(offset) > 0.1) descent.correction.set(0, 0, se3_log(se3_exp(offset) * se3_exp(move)));
   descent.has_settled =
@@ -74,6 +73,7 @@ EXPORT void descend(Descent& descent) {
 EXPORT void end_descent(Descent& descent) {
   unpack_support(descent.last);
   descent.covariance = 1 / INDEPENDENT_SHARE * solved(descent.system, identity<18>());
-  const Vector18 held_back = descent.information * descent.correction;
-  descent.mahalanobis = INDEPENDENT_SHARE * dot(descent.correction, held_back) / 6;
+  // At the optimum, the prior's pull and the scan's balance.
+  descent.pull = descent.information * descent.correction;
+  descent.mahalanobis = INDEPENDENT_SHARE * dot(descent.correction, descent.pull) / 6;
 }

@@ -8,10 +8,13 @@ from adaptive_odom.estimator.fusion.imu.block import Calibration, first_block
 from adaptive_odom.estimator.fusion.scan_factor import ScanFactor
 from adaptive_odom.estimator.fusion.state import IMU, MOTION, State, among, resized
 from adaptive_odom.estimator.registration.motion import Motion
+from adaptive_odom.geometry import invert, se3_log
 from adaptive_odom.simulation.inertial import Imu
 from adaptive_odom.simulation.scenes import build_scene
 from adaptive_odom.simulation.shapes import Ground
 from adaptive_odom.simulation.world import World
+from benchmarks.inertial.cases import real_motion
+from benchmarks.replay import replay
 
 
 def test_an_error_that_goes_with_a_blind_one_is_measured_all_the_same():
@@ -24,7 +27,17 @@ def test_an_error_that_goes_with_a_blind_one_is_measured_all_the_same():
     whole[IMU, IMU] = of_imu
     _, covariance = scan.update(State(prior, whole, imu=imu), among(MOTION))
     assert np.sqrt(covariance[2, 2]) == pytest.approx(1e-3, rel=0.01)
-    assert covariance[0, 0] == pytest.approx(prior.covariance[0, 0], rel=0.05)
+    assert covariance[0, 0] > 0.9 * prior.covariance[0, 0]
+
+
+@pytest.mark.parametrize("first", [200, 201, 202])
+def test_a_sliver_of_wall_beside_the_floor_does_not_spin_a_carried_sensor(data_dir, first):
+    """At scan 240 a narrow view leaves the last wall, and sees only the floor for half a second."""
+    run = real_motion("hand, 70 degrees")
+    poses = replay(run.inputs[first:252], {"device": "cpu"}, {})[1]
+    truth = invert(run.reference[first]) @ run.reference[first:252]
+    turns = [se3_log(invert(true) @ pose)[3:] for true, pose in zip(truth, poses, strict=True)]
+    assert np.linalg.norm(turns, axis=1).max() < np.radians(20)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -113,10 +113,9 @@ class Pipeline:
     def _add_to_map(self, sweep: Sweep, scan: ThinnedScan, fit: Alignment, motion: Motion) -> None:
         work = self.work
         was_easy = not (self._aligner.retries or fit.support.has_weak_twist)
-        is_inertial = self.filter.knows_velocity
-        if chance := work.keyframes.chance_for(scan, motion, was_easy, is_inertial):
+        if chance := work.keyframes.chance_for(scan, motion, was_easy):
             work.map.expect(work.steadier.steadied(scan, motion.ripple), motion, chance)
-            work.problem.learn_scene(fit.support, motion, is_inertial)
+            work.problem.learn_scene(fit.support, motion, self.filter.knows_velocity)
         work.problem.learn_noise(fit.last["histograms"][0])
         work.last_scan = scan
         self.solver.learn(fit)

@@ -14,9 +14,7 @@ REACH = 20.0
 def chances(step, patches=4500, hard=(), effort=1.0, chance=0.3):
     keyframes, scan = Keyframes(effort), ThinnedScan(None, patches, chance, 0, 0.4, REACH)
     motions = (Motion.anchored(0.1 * i, se3_exp(i * np.array(step, float))) for i in range(40))
-    return [
-        keyframes.chance_for(scan, motion, i not in hard, False) for i, motion in enumerate(motions)
-    ]
+    return [keyframes.chance_for(scan, motion, i not in hard) for i, motion in enumerate(motions)]
 
 
 def test_a_settled_map_takes_every_third_scan_of_a_slow_drive():

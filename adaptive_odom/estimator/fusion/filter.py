@@ -174,7 +174,7 @@ class Filter:
                 use = Use.BOTH if imu.has_accel and not imu.accel.is_faulty else Use.GYRO
         self._use, predicted = use, step.state(use)
         reading = wheels.reading(last.stamp, stamp) if wheels else None
-        aided = wheels.applied(predicted, reading, _LEARNING) if wheels and reading else predicted
+        aided = _rolled(predicted, wheels, reading) if wheels and reading else predicted
         is_aided = use != Use.NONE or aided is not predicted
         self._newest = aided if is_aided else None
         prior = aided.motion if is_aided else modelled
@@ -265,7 +265,15 @@ class Filter:
                 state, is_seen = _unsettled(state, dissent), False
         if wheels is None or reading is None:
             return state
-        return wheels.applied(state, reading, _LEARNING, is_seen)
+        return _rolled(state, wheels, reading, is_seen)
+
+
+def _rolled(
+    state: State, wheels: WheelFactor, reading: tuple[Array, float], is_seen: bool | None = None
+) -> State:
+    """Dead wheels agree with a slow start, so only trusted ones may calibrate the IMU."""
+    free = _LEARNING if wheels.speed.is_trusted else _KINEMATIC
+    return wheels.applied(state, reading, free, is_seen)
 
 
 def _unsettled(state: State, miss: Array) -> State:

@@ -96,15 +96,17 @@ class Rematcher:
         coasting = self._pose @ self._step
         skipped = abs(interval / max(self._interval, 1e-3) - 1) * math.hypot(*self._step[:3, 3])
         slack = surface.cell + skipped + ACCELERATION * interval**2 / 2
-        is_smooth = len(self._keyframes) == 1 or separation(pose, coasting)[0] < slack
+        jump = separation(pose, coasting)[0]
+        is_smooth = len(self._keyframes) == 1 or jump < slack
         if fit < GOOD_FIT * self._fit or not is_smooth:
             others = (tried(guess, WIDE) for guess in (coasting, self._pose))
             other = max(others, key=lambda one: one.fit)
-            # In a corridor, standing still always overlaps best.
-            has_slid = not other.is_held and separation(other.pose, pose)[1] < SAME_HEADING
-            if other.fit > (ADVANTAGE if is_smooth else 1 / ADVANTAGE) * fit and not (
-                is_smooth and has_slid
-            ):
+            # In a corridor, standing still always overlaps best, and one door frame fits the next.
+            is_jerkier = separation(other.pose, coasting)[0] > max(jump, slack)
+            has_slid = separation(other.pose, pose)[1] < SAME_HEADING and (
+                is_jerkier or (is_smooth and not other.is_held)
+            )
+            if other.fit > (ADVANTAGE if is_smooth else 1 / ADVANTAGE) * fit and not has_slid:
                 fit, pose = other.fit, other.pose
         self._fit = fit
         return pose if fit >= LEAST_FIT else None

@@ -39,16 +39,16 @@ class Backend(ABC):
         """A lasting copy of a contiguous host array, whose bytes are items of this type."""
 
     @abstractmethod
-    def stage_scan(self, points: Array, times: Array | None) -> tuple[int, int, int]:
-        """Put float32 points, with x, y, z adjacent, and contiguous float32 times within reach.
+    def stage_scan(self, view: Any, count: int, stride: int) -> int:
+        """Put `count` points of a `ScanView` on the host within reach, one out of every `stride`.
 
-        Returns the points' address, the bytes from row to row, and the times' address or 0. They
-        hold until the next call, as long as the caller keeps the arrays.
+        Points the view at them, and returns their stride there. That holds until the next call, as
+        long as the caller keeps the host's arrays.
         """
 
     @abstractmethod
-    def download(self, array: DeviceArray) -> Array:
-        """The array once earlier launches are done. Copy it to keep it past the next launch."""
+    def download(self, array: DeviceArray, count: int | None = None) -> Array:
+        """The first items, or all, once earlier launches are done. Later ones may change them."""
 
     @abstractmethod
     def launch(self, routine: str, items: int, args: Any) -> None:

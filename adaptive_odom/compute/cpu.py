@@ -79,11 +79,11 @@ class CpuBackend(Backend):
     def upload(self, array: Array, type_name: str) -> Array:
         return array.reshape(-1).view(dtype_of(type_name)).copy()
 
-    def stage_scan(self, points: Array, times: Array | None) -> tuple[int, int, int]:
-        return points.ctypes.data, points.strides[0], 0 if times is None else times.ctypes.data
+    def stage_scan(self, view: Any, count: int, stride: int) -> int:
+        return stride
 
-    def download(self, array: Array) -> Array:
-        return array
+    def download(self, array: Array, count: int | None = None) -> Array:
+        return array[:count]
 
     def launch(self, routine: str, items: int, args: Any) -> None:
         getattr(self._library, "launch_" + routine)(self._pool, items, ctypes.byref(args))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import ctypes
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 
 from adaptive_odom.compute.backend import Backend
+from adaptive_odom.compute.cpu import native_library
 from adaptive_odom.compute.cuda_device import open_gpu
 from adaptive_odom.compute.cuda_source import BLOCK_THREADS
 from adaptive_odom.compute.layout import dtype_of
@@ -65,28 +67,28 @@ class CudaBackend(Backend):
             self._wait()
         return copy
 
-    def stage_scan(self, points: Array, times: Array | None) -> tuple[int, int, int]:
+    def stage_scan(self, view: Any, count: int, stride: int) -> int:
         """Packed: the GPU cannot read unaligned rows, and other fields need not travel."""
-        count = len(points)
-        floats = count * (3 if times is None else 4)
+        times_at = 3 * count
+        origins_at = times_at + count * bool(view.times)
+        floats = origins_at + 3 * count * bool(view.origins)
         if self._scan_is_leaving:
             with self.gpu.current("waiting for the GPU"):
                 self._wait()
         if floats > len(self._pinned):
             self._reserve_staging(2 ** (floats - 1).bit_length())  # as CuPy's pool rounds
-        rows = self._pinned[: 3 * count].reshape(count, 3)
-        for axis in range(3):  # several times faster than NumPy's copy of short rows
-            rows[:, axis] = points[:, axis]
-        if times is not None:
-            self._pinned[3 * count : floats] = times
-        staged = self._staged.memory
+        pinned, staged = self._pinned.ctypes.data, self._staged.memory
+        native_library().pack_samples(ctypes.byref(view), count, stride, ctypes.c_void_p(pinned))
         with self.gpu.current("copying the scan to the GPU"):
-            staged.copy_from_host_async(self._pinned.ctypes.data, 4 * floats, self._stream)
+            staged.copy_from_host_async(pinned, 4 * floats, self._stream)
         self._scan_is_leaving = True
-        return staged.ptr, 3 * 4, 0 if times is None else staged.ptr + rows.nbytes
+        view.points, view.row_bytes = staged.ptr, 3 * 4
+        view.times = view.times and staged.ptr + 4 * times_at
+        view.origins = view.origins and staged.ptr + 4 * origins_at
+        return 1
 
-    def download(self, array: CudaArray) -> Array:
-        copy = np.empty(array.count, array.dtype)
+    def download(self, array: CudaArray, count: int | None = None) -> Array:
+        copy = np.empty(array.count if count is None else min(count, array.count), array.dtype)
         with self.gpu.current("fetching a result from the GPU"):
             array.memory.copy_to_host_async(copy.ctypes.data, copy.nbytes, self._stream)
             self._wait()

@@ -5,7 +5,7 @@ import pytest
 
 from adaptive_odom import Config, Odometry, Status
 from adaptive_odom.compute import DeviceError
-from adaptive_odom.compute.cuda import FIRST_STAGING_FLOATS, CudaBackend
+from adaptive_odom.compute.cuda import CudaBackend
 
 BEFORE = 4  # scans that the GPU gets through
 
@@ -53,12 +53,10 @@ def test_a_fault_within_a_scan(stage, gpu, under_way, scans, undisturbed):
     assert_carries_on(under_way, scans, undisturbed, "unspecified launch failure")
 
 
-def test_running_out_of_memory_for_a_larger_scan(gpu, under_way, scans, undisturbed):
-    points, stamp, times = scans[BEFORE]
-    misses = FIRST_STAGING_FLOATS // 4
-    larger = np.pad(points, [(0, misses), (0, 0)]), stamp, np.pad(times, (0, misses), "edge")
+def test_running_out_of_memory(gpu, under_way, scans, undisturbed):
     gpu.free_bytes = 0
-    scans = [*scans[:BEFORE], larger, *scans[BEFORE + 1 :]]
+    placed = under_way.deskewed_points()
+    assert np.isfinite(placed).all(axis=1).sum() > 0.9 * len(scans[BEFORE - 1][0])
     assert_carries_on(under_way, scans, undisturbed, "free some GPU memory")
 
 
@@ -83,13 +81,15 @@ def test_a_fault_in_a_reset(gpu, scans):
 def test_every_call_of_the_back_end_reports_a_fault_as_a_device_error(gpu):
     backend = CudaBackend()
     array, points = backend.zeros(1, "int"), np.ones((1, 3), np.float32)
+    view = backend.arguments("voxelise").scan
+    view.points = points.ctypes.data
     gpu.fail_after(0)
     for call in (
         CudaBackend,
         lambda: backend.zeros(1, "int"),
         lambda: backend.clear(array),
         lambda: backend.upload(points, "Vec3"),
-        lambda: backend.stage_scan(points, None),
+        lambda: backend.stage_scan(view, 1, 1),
         lambda: backend.download(array),
         lambda: backend.launch("voxelise", 1, backend.arguments("voxelise")),
     ):

@@ -86,6 +86,29 @@ def test_awkward_scans_agree(drive):
     assert unusable == [False, False, True, False, True, True, False]
 
 
+@pytest.mark.parametrize("has_times", [True, False])
+def test_a_large_cloud_of_two_sensors_agrees(drive, has_times):
+    def merged(points, stamp, times):
+        origins = np.where(points[:, 1:2] > 0, [0.0, 0.3, 0.0], [0.2, -0.3, 0.1])
+        return points, stamp, times if has_times else None, origins
+
+    estimates = agreeing_estimates(merged(*scan) for scan in drive("beams_64", 3))
+    assert estimates[-1].iterations > 0
+
+
+def test_every_point_of_a_scan_beyond_the_staging_buffer_is_placed_alike(drive):
+    scans = [beyond_the_staging_buffer(*with_misses(*scan)) for scan in drive("beams_16", 7)[:3]]
+    placed = []
+    for device in ("cuda", "cpu"):
+        odometry = Odometry(Config(device=device))
+        for scan in scans:
+            odometry.register(*scan)
+        placed.append(odometry.deskewed_points())
+        assert odometry.device == device
+    assert 0.3 < np.isfinite(placed[0]).mean() < 0.6
+    np.testing.assert_allclose(*placed, rtol=0, atol=MILLIMETRE)
+
+
 def test_single_precision_holds_100_km_from_the_origin():
     near = results_on(CudaBackend(), np.zeros(3))
     far = results_on(CudaBackend(), np.array([100_000.0, -100_000.0, 1024.0]))

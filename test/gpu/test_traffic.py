@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive_odom import Config, Odometry
 from adaptive_odom.compute.cuda import CudaBackend
-from adaptive_odom.compute.layout import CONSTANTS
+from adaptive_odom.compute.layout import CONSTANTS, dtype_of
 
 SUMS_BYTES, LEVELS = 8 * CONSTANTS["TERMS"], CONSTANTS["MAP_LEVELS"]
 # Besides one of each per iteration.
@@ -51,12 +51,32 @@ def test_the_docs_give_these_counts():
         assert row in page
 
 
+def test_only_the_samples_of_a_large_scan_travel_and_only_the_queries_in_use_return(gpu, drive):
+    odometry = Odometry(Config(device="cuda"))
+    for scan in drive("beams_64", 3):
+        gpu.calls.clear()
+        odometry.register(*scan)
+    assert sizes_by_kind(gpu.calls)["upload"] == [16 * (len(scan[0]) // 4)]
+    gpu.calls.clear()
+    queries = len(odometry.aligned_points())
+    (size,) = sizes_by_kind(gpu.calls)["download"]
+    assert queries <= size / dtype_of("Query").itemsize < queries + CONSTANTS["TILE_ITEMS"]
+
+
+def staged(backend, points):
+    view = backend.arguments("voxelise").scan
+    view.points, view.row_bytes = points.ctypes.data, points.strides[0]
+    backend.stage_scan(view, len(points), 1)
+    return view
+
+
 def test_a_scan_is_packed_and_leaves_the_pinned_buffer_before_the_next_enters(gpu):
     backend = CudaBackend()
     first = np.arange(40, dtype=np.float32).reshape(5, 8)[:, :3]
-    address, row_bytes, times = backend.stage_scan(first, None)
-    backend.stage_scan(-first, None)
-    on_device = np.frombuffer(ctypes.string_at(address, 5 * 12), np.float32)
-    assert (row_bytes, times, on_device.tolist()) == (12, 0, first.ravel().tolist())
+    view = staged(backend, first)
+    staged(backend, -first)
+    on_device = np.frombuffer(ctypes.string_at(view.points, 5 * 12), np.float32)
+    assert (view.row_bytes, view.times, view.origins) == (12, 0, 0)
+    assert on_device.tolist() == first.ravel().tolist()
     (pinned,) = gpu.pinned.values()
     assert pinned.view(np.float32)[:15].tolist() == (-first).ravel().tolist()

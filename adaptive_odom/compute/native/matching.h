@@ -171,11 +171,14 @@ INLINE Seeker shown(const Seeker& seeker, const Neighbourhood& near, const Surro
 INLINE Match match(const MapView& map, const Surroundings& scene, Vec3 spin_axis, Seeker seeker) {
   for (int up = 0; up < MAP_LEVELS && seeker.is_done == 0.0f; ++up) {
     const Corner corner = nearest_corner(map.finest_level + up, seeker.patch.mean);
+    int slots[8];  // all looked up first, so that their loads overlap
+    UNROLLED for (int octant = 0; octant < 8; ++octant) slots[octant] =
+        likely_slot(map.marks, MAP_SLOTS, key_around(map, corner, octant));
     CellSums sums = {};
-    for (int octant = 0; octant < 8; ++octant) {
+    UNROLLED for (int octant = 0; octant < 8; ++octant) {
       const u64 key = key_around(map, corner, octant);
-      const int slot = likely_slot(map.marks, MAP_SLOTS, key);
-      if (slot >= 0) add_cell(sums, map, key, slot, depth_of(octant, corner.level));
+      if (slots[octant] >= 0)
+        add_cell(sums, map, key, slots[octant], depth_of(octant, corner.level));
     }
     seeker =
         shown(seeker, neighbourhood_of(sums, corner), scene, spin_axis, cell_size(corner.level));

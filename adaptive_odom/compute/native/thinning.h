@@ -144,14 +144,14 @@ INLINE VoxelSums sums_of(Sample sample) {
 }
 
 // At random within the stride, or a sensor's order of beams would leave some out for good.
-INLINE int index_of(const VoxeliseArgs& args, int item) {
-  return item * args.stride + (int)(((u32)item * 0x9E3779B9u >> 16) * args.stride >> 16);
+INLINE int index_of(int item, int stride) {
+  return item * stride + (int)(((u32)item * 0x9E3779B9u >> 16) * stride >> 16);
 }
 
 // One item per stride of points.
 INLINE void voxelise(const VoxeliseArgs& args, int item) {
   if (item == 0) *args.census = Census{};
-  const int index = index_of(args, item);
+  const int index = index_of(item, args.stride);
   const int sensor = sensor_of(args.scan, index);
   const Vec3 ray = point_at(args.scan, index) - args.scan.sensors[sensor];
   const Sample sample = sample_of(args, ray, time_at(args.scan, index), sensor);

@@ -9,7 +9,7 @@ from adaptive_odom.config import Config
 from adaptive_odom.estimator.registration.motion import Motion
 from adaptive_odom.estimator.registration.steadying import write_ripple
 from adaptive_odom.estimator.registration.sweep import Sweep
-from adaptive_odom.estimator.registration.thinning import stage
+from adaptive_odom.estimator.registration.thinning import describe
 from adaptive_odom.geometry import Array
 
 
@@ -23,7 +23,8 @@ def deskewed(backend: Backend, config: Config, sweep: Sweep, motion: Motion) -> 
     count, pose = len(sweep.points), motion.pose
     placed = backend.zeros(max(count, 1), "Vec3")
     args = backend.arguments("deskew_points", placed=placed)
-    _staged = stage(backend, config, sweep, args.scan, args.elevation)
+    describe(config, sweep, args.scan, args.elevation)
+    backend.stage_scan(args.scan, count, 1)
     floats_of(args.motion)[:] = np.concatenate([pose[:3, :3].ravel(), pose[:3, 3], motion.rates])
     if motion.ripple:
         write_ripple(args.ripple, motion.ripple)

@@ -130,8 +130,9 @@ class ScanProblem:
 
     def fitted_queries(self) -> Array:
         """The `Query` records as the last iteration left them."""
-        tiles = self.backend.download(self._queries).reshape(-1, QUERY_WORDS, TILE_ITEMS)
-        words = tiles[: -(-self.queries // TILE_ITEMS)].transpose(0, 2, 1).ravel()
+        tiles = -(-self.queries // TILE_ITEMS)
+        columns = self.backend.download(self._queries, tiles * QUERY_WORDS * TILE_ITEMS)
+        words = columns.reshape(tiles, QUERY_WORDS, TILE_ITEMS).transpose(0, 2, 1).ravel()
         queries = words.view(dtype_of("Query"))[: self.queries]
         # Threads leave them in any order, and that must not show in a result.
         ordered: Array = queries.take(np.argsort(queries["patch"]["ticket"]))
@@ -139,7 +140,7 @@ class ScanProblem:
 
     def all_patches(self) -> Array:
         """The `Patch` records of the loaded scan, with their times as the queries have them."""
-        patches = self.backend.download(self._scan.patches)[: self._scan.count].copy()
+        patches = self.backend.download(self._scan.patches, self._scan.count).copy()
         patches["time"] *= self._select.time_scale
         return patches
 

@@ -79,11 +79,12 @@ class Thinner:
     def _collect_patches(self, sweep: Sweep, size: float, collect: Any) -> tuple[int, float] | None:
         """The number of patches kept and the RMS range, or None if the voxels are too many."""
         backend, voxelise = self._backend, self._voxelise
-        self._staged = stage(backend, self._config, sweep, voxelise.scan, collect.elevation)
+        describe(self._config, sweep, voxelise.scan, collect.elevation)
         sensors = sweep.plane.levelled(sweep.sensors) if sweep.plane else sweep.sensors
         floats_of(collect.sensors)[: sensors.size] = sensors.ravel()
-        voxelise.stride = stride = math.ceil(len(sweep.points) / self._most_samples)
+        stride = math.ceil(len(sweep.points) / self._most_samples)
         samples = len(sweep.points) // stride
+        voxelise.stride = backend.stage_scan(voxelise.scan, samples, stride)
         voxelise.halves = 2 if self._has_threads and samples > 2 * SAMPLES_PER_THREAD else 1
         voxelise.voxel_size = collect.voxel_size = size
         collect.duration = sweep.duration
@@ -102,22 +103,15 @@ class Thinner:
         return min(previous.chance * min(wanted / previous.count, 2.0), 1.0)
 
 
-def stage(backend: Backend, config: Config, sweep: Sweep, view: Any, elevation: Any) -> DeviceArray:
-    """Put a sweep within the device's reach, and fill a routine's `ScanView` and `Elevation`.
-
-    The caller has to keep the result alive until the routine has run.
-    """
-    view.points, view.row_bytes, view.times = backend.stage_scan(sweep.points, sweep.times)
+def describe(config: Config, sweep: Sweep, view: Any, elevation: Any) -> None:
+    """Fill a routine's `ScanView` and `Elevation`. The view points at the sweep's own arrays."""
+    arrays = sweep.points, sweep.times, sweep.origins
+    view.points, view.times, view.origins = (0 if a is None else a.ctypes.data for a in arrays)
+    view.row_bytes, view.sensor_count = sweep.points.strides[0], len(sweep.sensors)
     view.min_range, view.max_range = config.min_range, config.max_range
     view.first_time, view.duration = sweep.first_time, sweep.duration
-    elevation.sine, elevation.cosine = math.sin(sweep.elevation), math.cos(sweep.elevation)
     floats_of(view.sensors)[: sweep.sensors.size] = sweep.sensors.ravel()
-    view.sensor_count, view.origins = len(sweep.sensors), 0
-    if sweep.origins is None:
-        return None
-    origins = backend.upload(sweep.origins, "Vec3")
-    backend.bind(view, origins=origins)
-    return origins
+    elevation.sine, elevation.cosine = math.sin(sweep.elevation), math.cos(sweep.elevation)
 
 
 def rays_of(patches: Array) -> Array:

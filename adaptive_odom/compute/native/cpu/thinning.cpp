@@ -28,7 +28,7 @@ struct Batch {
 // Copies the rays of these items that lie on one side of y = 0, which no voxel straddles.
 INLINE void gather(const VoxeliseArgs& args, int begin, int end, int side, Batch& batch) {
   int indices[BATCH];
-  for (int i = 0; i < BATCH; ++i) indices[i] = index_of(args, begin + i);
+  for (int i = 0; i < BATCH; ++i) indices[i] = index_of(begin + i, args.stride);
   const float steps = VOXEL_STEPS / args.voxel_size;
   int count = 0;
   for (int i = 0; i < end - begin; ++i) {

@@ -24,7 +24,7 @@ def cast(scene, scans=SCANS):
 
 
 def run(scans, rows=(), wheels=(), **settings):
-    odometry, estimates = Odometry(Config(threads=1, **settings)), []
+    odometry, estimates = Odometry(Config(device="cpu", threads=1, **settings)), []
     odometry.set_imu_mount(IMU.T_lidar_imu)
     for row in rows:
         odometry.add_imu(row[0], row[1:4], row[4:])

@@ -42,7 +42,6 @@ def parse_arguments() -> tuple[list[str], Plan]:
     add("--against", default=Plan.against, metavar="COMMIT", help="time ours beside this")
     add("--repeats", type=int, default=1, metavar="N", help="beside it; a scan's least time counts")
     add("--details", action="store_true", help="list every run of stress, hard and starts")
-    add("--device", choices=("cpu", "cuda", "auto"), default="cpu", help="for ours")
     add("--write", action="store_true", help="put the tables in the docs")
     args = parser.parse_args()
 
@@ -50,7 +49,7 @@ def parse_arguments() -> tuple[list[str], Plan]:
     if unknown := [part for part in parts if part not in NAMES]:
         parser.error(f"there is no part '{unknown[0]}'; choose from {', '.join(NAMES)}")
     run_peers = not (args.quick or args.no_peers)
-    more = {"details": args.details, "device": args.device, "write": args.write}
+    more = {"details": args.details, "write": args.write}
     more |= {"peers": tuple(args.peers), "rows": tuple(args.rows)}
     more |= {"scans": args.scans, "against": args.against, "repeats": args.repeats}
     if args.repeats < 1 or (args.scans is not None and args.scans < 10):

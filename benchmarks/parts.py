@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--only", "--scenes", nargs="+", default=["*"], metavar="NAME", help="such as 'kitti*'")
     add("--quick", action="store_true", help="fewer seeds and kernels")
     add("--jobs", type=int, default=THREADS, help="runs at a time")
+    add("--device", choices=("cpu", "cuda", "auto"), default="cpu", help="for ours")
     add("--tree", type=Path, help="run the estimator of this built source tree in place of ours")
 
 
@@ -64,7 +65,8 @@ def plan_for(
     if args.tree and (refused := [part for part in parts if part in NEED_THIS_TREE]):
         parser.error(f"'{refused[0]}' cannot run in another tree: name other parts")
     tree = args.tree and args.tree.resolve()
-    return Plan(tuple(args.only), quick=args.quick, jobs=args.jobs, tree=tree, **more)
+    more |= {"quick": args.quick, "jobs": args.jobs, "device": args.device}
+    return Plan(tuple(args.only), tree=tree, **more)
 
 
 def is_whole(plan: Plan) -> bool:

@@ -68,12 +68,12 @@ def without_targets(tables: str) -> str:
     return "\n".join(kept)
 
 
-def machine() -> str:
+def machine(threads: int = THREADS) -> str:
     cpuinfo = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     processor = model[1] if model else platform.machine()
     versions = f"Python {platform.python_version()}, NumPy {np.__version__}"
-    return f"{processor}, {THREADS} threads, {versions}.\n"
+    return f"{processor}, {threads} threads, {versions}.\n"
 
 
 def has_place(page: Path, part: str) -> bool:

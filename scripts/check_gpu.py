@@ -12,14 +12,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 REPORT = Path("gpu-check.txt")
 NEEDS = ("cupy", "numpy", "scipy", "tqdm", "yaml", "setuptools", "pytest")
-SPEED = ["-m", "benchmarks", "speed", "--only", "beams_64", "--no-peers", "--device"]
 TESTS = ["test/gpu/test_parity.py", "test/robust/test_losses.py"]
 STEPS = {
     "build": ["setup.py", "--quiet", "build_ext", "--inplace"],
     "doctor": ["-m", "adaptive_odom", "doctor"],
     "tests": ["-m", "pytest", "-ra", "-m", "gpu", *TESTS],
-    "speed on the GPU": [*SPEED, "cuda"],
-    "speed on the CPU": [*SPEED, "cpu"],
+    "speed": ["-m", "benchmarks.devices", "--only", "beams_64"],
 }
 LONGEST_STEP = 900  # seconds: a routine that hangs must not cost the report
 

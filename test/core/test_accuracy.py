@@ -92,14 +92,15 @@ def test_a_blind_axis_is_reported_and_coasted_along():
     assert end_error(estimates, truth) < 0.05 * np.linalg.norm(truth[-1, :3, 3])
 
 
-@pytest.mark.parametrize("noise", [0.0, 0.02])
-def test_an_endless_plain_leaves_three_axes_blind_and_the_numbers_sound(noise):
-    odometry, random = Odometry(CONFIG), np.random.default_rng(0)
+@pytest.mark.parametrize(("noise", "seed"), [(0.0, 0), (0.02, 0), (0.02, 2), (0.02, 7)])
+def test_an_endless_plain_leaves_three_axes_blind_and_the_numbers_sound(noise, seed):
+    odometry, random = Odometry(CONFIG), np.random.default_rng(seed)
     tilt, times = se3_exp(np.array([0, 0, 0, 0.2, -0.1, 0])), np.linspace(-0.1, 0, 8000)
     for index in range(300):
         ground = random.normal((0, 0, -1.7), (8, 8, noise), (8000, 3))
         estimate = odometry.register(transform_points(tilt, ground), index / 10, times)
         assert np.linalg.eigvalsh(estimate.covariance)[0] > 0
+        assert np.linalg.norm(estimate.twist[:3]) < 0.3
     assert (estimate.status, len(estimate.blind_axes)) == (Status.DEGENERATE, 3)
     assert np.linalg.norm(estimate.pose[:3, 3]) < 0.1
 

@@ -101,8 +101,6 @@ class Filter:
     def correct(self, prediction: Prediction, fit: Alignment) -> Posterior:
         """Takes in an accepted scan, which was aligned from one of the prediction's priors."""
         assert self.state
-        if self.imu:  # its priors are so tight that they would magnify the difference
-            fit = replace(fit, pull=fit.slope)
         last, scan = self.state.motion, ScanFactor.of(fit, fit.blind_axes)
         if prediction.state is None and len(fit.blind_axes) == 0:  # the solver has done the update
             covariance = resized(fit.motion.covariance, DRIFT.stop)

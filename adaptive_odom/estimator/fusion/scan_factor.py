@@ -32,7 +32,7 @@ class ScanFactor(NamedTuple):
         """What seems to constrain a blind axis is the scan's own pattern, which would drag the pose
         to a halt. So the pose, twist and acceleration along it are marginalised out: equation (8).
         """
-        information, gradient = fit.information, INDEPENDENT_SHARE * fit.pull
+        information, gradient = fit.information, INDEPENDENT_SHARE * fit.slope
         if len(blind_axes):
             free = np.kron(np.eye(3), blind_axes)
             held = free @ information

@@ -76,6 +76,7 @@ class TrackRecord:
         self._firm_agreement += rate * (fit.support.firm_agreement - self._firm_agreement)
         self._inlier_share += rate * (fit.support.inlier_share - self._inlier_share)
         self._mahalanobis += rate * (min(fit.mahalanobis, MOST_MAHALANOBIS) - self._mahalanobis)
-        deviations = math.sqrt(max(self._mahalanobis, LEAST_MAHALANOBIS))
+        # Beyond what chance gives, the motion model misses a shake that the sweep cannot show.
+        excess = max(self._mahalanobis, math.sqrt(max(self._mahalanobis, LEAST_MAHALANOBIS)))
         blur = 1 + (float(fit.last["bend"]) / BLURRED_BEND) ** 2
-        self.inflation = INFLATION * deviations * blur / fit.support.trust
+        self.inflation = INFLATION * excess * blur / fit.support.trust

@@ -107,13 +107,11 @@ class Aligner:
             fit = replace(fit, rivals=step.rivals, blind_axes=step.blind_axes)
         cell_size = self._work.problem.cell_size
         cells_off = fit.motion.distance_from(prior) / cell_size
-        # A vague fit that stays at the prediction is no worse than that, so little is asked of it.
-        is_harmless = fit.support.has_two_weak_axes and cells_off < 1
         # Beyond a door most of the view is new, but the rest agrees, near the prediction.
         overlap = self._overlap(fit, last)
         is_door = fit.support.agreement > POOR_AGREEMENT and fit.mahalanobis < JOLT_MAHALANOBIS
         is_door &= self.record.suspects(fit, overlap)
-        overlap = 0.0 if is_harmless or is_door else overlap
+        overlap = 0.0 if is_door else overlap
         cells_unsure = prior.step_deviation(last) / cell_size
         is_far = cells_off > max(SUSPECT_CELLS, SUSPECT_DEVIATIONS * cells_unsure)
         is_suspect = is_far and self.record.suspects(fit, overlap)
@@ -138,7 +136,6 @@ class Aligner:
         if self.record.is_empty or not self.on_probation:
             self.record.add(fit)
         is_adrift = cells_unsure > ADRIFT_CELLS
-        is_adrift |= prediction.is_rolled and fit.support.is_contested
         axes = blind_axes_of(fit, is_adrift, self._was_blind, self._work.problem.expects_weak_axis)
         is_unproven = (self._was_blind or self._was_unproven) and fit.support.is_contested
         self._was_blind, self._was_unproven = len(axes) > 0, is_unproven
@@ -163,7 +160,6 @@ class Aligner:
         if prediction.is_seconded and not self.record.rejects(aided):
             return aided
         self.retries += 1
-        is_on_trial |= aided.mahalanobis > AIDED_MAHALANOBIS**2 and not prediction.is_rolled
         if aided.support.has_weak_axis and not is_on_trial:
             problem.load(scan)  # a search would only find false turns that the gyro rules out
             return _better(aided, self._solver.align(problem, prediction.unaided))
@@ -185,11 +181,7 @@ class Aligner:
         is_unguided = (after_gap or self._must_search) and not record.vouches_for(fit)
         is_unguided &= not (self._was_blind and fit.support.is_bare_plain)  # no place to find
         if record.doubts(fit) or is_unguided or (has_leapt and record.is_below_par(fit)):
-            found = self._search(fit, last, prior)
-            # As when turning in a small room, the view may be new: then no other place is better.
-            is_near = fit.motion.distance_from(prior) < problem.cell_size and not after_gap
-            is_no_better = record.suspects(found, self._overlap(found, last))
-            fit = fit if is_near and is_no_better and not record.rejects(fit) else found
+            return self._search(fit, last, prior)
         return fit
 
     def _overlap(self, fit: Alignment, last: Motion) -> float:

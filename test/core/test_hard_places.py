@@ -9,6 +9,7 @@ from adaptive_odom.estimator.fusion.promise import uncertain_axes
 from adaptive_odom.evaluation.metrics import distances_along
 from adaptive_odom.geometry import invert
 from adaptive_odom.io.recording import open_recording
+from adaptive_odom.simulation.inertial import vibrating
 from adaptive_odom.simulation.scenes import build_scene
 
 
@@ -132,3 +133,10 @@ def test_a_cloud_of_dust_that_hides_everything_is_not_ok():
         dust = scan.points * kept[:, None]
         statuses.append(odometry.register(dust, scan.stamp, scan.point_times).status)
     assert Status.OK not in statuses[5:]
+
+
+@pytest.mark.parametrize(("degrees", "hertz"), [(1.5, 5.0), (1.0, 8.0), (2.0, 7.0)])
+def test_a_shake_that_the_motion_model_misses_is_seldom_ok(degrees, hertz):
+    scene = build_scene("beams_16", sensor="beams_16_sparse")
+    estimates, truth = drive_through(vibrating(scene, np.radians(degrees), hertz), range(60))
+    assert silent_steps(estimates, truth) <= 0.07 * len(estimates)

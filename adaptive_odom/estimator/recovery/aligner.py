@@ -181,7 +181,11 @@ class Aligner:
         is_unguided = (after_gap or self._must_search) and not record.vouches_for(fit)
         is_unguided &= not (self._was_blind and fit.support.is_bare_plain)  # no place to find
         if record.doubts(fit) or is_unguided or (has_leapt and record.is_below_par(fit)):
-            return self._search(fit, last, prior)
+            found = self._search(fit, last, prior)
+            # As when turning in a small room, the view may be new: then no other place is better.
+            is_near = fit.motion.distance_from(prior) < problem.cell_size and not after_gap
+            is_no_better = record.suspects(found, self._overlap(found, last))
+            fit = fit if is_near and is_no_better and not record.rejects(fit) else found
         return fit
 
     def _overlap(self, fit: Alignment, last: Motion) -> float:

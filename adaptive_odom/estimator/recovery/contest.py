@@ -28,7 +28,9 @@ class Round(NamedTuple):
 
 
 class Contest:
-    def __init__(self, prior: Motion, reach: float, cell_size: float) -> None:
+    def __init__(self, prior: Motion, reach: float, cell_size: float, is_guided: bool) -> None:
+        """`is_guided` if a close prediction led to the first fit: it takes more to leave that."""
+        self._is_guided = is_guided
         self._per_metre, self._cell_size = twist_per_metre(reach), cell_size
         slack = np.diag((cell_size * self._per_metre) ** 2)
         self._information = np.linalg.inv(prior.covariance[:6, :6] + slack)
@@ -61,7 +63,8 @@ class Contest:
             if _is_outdone(other, one):
                 return one
             is_new = self.are_apart(one.offset, other.offset)
-            return other if self.odds(other, one) > (MARGIN if is_new else CLEAR_ODDS) else one
+            is_open = is_new and not (one is fits[0] and self._is_guided)
+            return other if self.odds(other, one) > (MARGIN if is_open else CLEAR_ODDS) else one
 
         best = reduce(better, fits)
         rivals = [

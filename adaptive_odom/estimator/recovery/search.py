@@ -46,7 +46,8 @@ class Search:
     def __init__(self, solver: Solver, problem: ScanProblem, last: Motion, prior: Motion) -> None:
         self._solver, self._problem, self._last = solver, problem, last
         self._smooth, self._prior = prior, prior.jolted(last, in_sweep=False)
-        self._contest = Contest(self._prior, problem.reach, problem.cell_size)
+        is_guided = prior.step_deviation(last) < problem.cell_size
+        self._contest = Contest(self._prior, problem.reach, problem.cell_size, is_guided)
         self.guesses = 0
 
     def around(

@@ -11,7 +11,7 @@ import numpy as np
 from adaptive_odom.estimator.fusion.dispute import Dispute
 from adaptive_odom.estimator.fusion.health import ImuState, WheelState
 from adaptive_odom.estimator.fusion.imu import block, findings
-from adaptive_odom.estimator.fusion.imu.factor import Forecast, ImuFactor
+from adaptive_odom.estimator.fusion.imu.factor import MOST_LOSS, Forecast, ImuFactor
 from adaptive_odom.estimator.fusion.motion_model import MotionModel
 from adaptive_odom.estimator.fusion.observability import anchored, projector
 from adaptive_odom.estimator.fusion.pace import Pace
@@ -101,6 +101,8 @@ class Filter:
     def correct(self, prediction: Prediction, fit: Alignment) -> Posterior:
         """Takes in an accepted scan, which was aligned from one of the prediction's priors."""
         assert self.state
+        if self.imu:  # its priors are so tight that they would magnify the difference
+            fit = replace(fit, pull=fit.slope)
         last, scan = self.state.motion, ScanFactor.of(fit, fit.blind_axes)
         if prediction.state is None and len(fit.blind_axes) == 0:  # the solver has done the update
             covariance = resized(fit.motion.covariance, DRIFT.stop)
@@ -214,9 +216,10 @@ class Filter:
             if use == Use.NONE:
                 step = step._replace(forecast=(forecast := forecast.unrippled()))
             innovation = scan.against(forecast.motion)
-            disturbance = self.imu.judge(
+            (by_accel, by_gyro), disturbance = self.imu.judge(
                 forecast, innovation, scan.against(step.modelled), holds, fit.support.has_weak_twist
             )
+            use = min(use, Use.NONE if by_gyro < -MOST_LOSS else Use(1 + (by_accel > -MOST_LOSS)))
             self.imu.calibrator.is_fresh = False
         is_same = step is prediction.step and use == prediction.use and disturbance is None
         prior = prediction.state if is_same and prediction.state else step.state(use, disturbance)

@@ -11,8 +11,8 @@ from adaptive_odom.estimator.registration.solver import Alignment
 from adaptive_odom.estimator.registration.support import NOISE_SHARE, WEAK_SHARE, principal_twists
 from adaptive_odom.geometry import Array, hat
 
-# Shares of the fits, to go on seeing an axis and to see it again. Noise gives one at most 4e-3.
-REAL_SUPPORT = NOISE_SHARE, 5e-3
+FALSE_SUPPORT = 4e-3  # the most that noise in the normals gives an axis, as a share of the fits
+REAL_SUPPORT = NOISE_SHARE, 1.25 * FALSE_SUPPORT  # to go on seeing an axis, and to see it again
 # An axis is blind if the scan alone fixes its points no better than this, in metres. The wider
 # bound holds where real features constrain it, however vaguely, as on a plain with a few trees.
 BLIND_DEVIATION, VAGUE_DEVIATION = 0.04, 0.5
@@ -48,11 +48,12 @@ def blind_axes_of(
         axes = fit.blind_axes  # as a search found them
     support = fit.support
     is_bare = support.is_bare_passage and support.certain[0] < NOISE_SHARE / 2
+    is_faint = support.weakest_share < FALSE_SUPPORT and not support.has_found_place
     # The rim of a map that was built blindly fits somewhere by chance, while most matches dissent.
-    is_rim = was_blind and support.has_weak_axis and support.agreements[0] < MAJORITY
+    is_faint |= was_blind and support.has_weak_axis and support.agreements[0] < MAJORITY
     # Along an axis that has only now turned weak, the normals' noise was not taken out.
     is_sudden = not was_weak and support.has_weak_axis and support.certain[0] < NOISE_SHARE
-    if len(axes) == 0 and (is_sudden or (is_adrift and (is_bare or is_rim))):
+    if len(axes) == 0 and (is_sudden or (is_adrift and (is_bare or is_faint))):
         axes = support.weakest_twist[None]
     return axes
 

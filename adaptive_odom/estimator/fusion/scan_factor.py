@@ -32,7 +32,10 @@ class ScanFactor(NamedTuple):
         """What seems to constrain a blind axis is the scan's own pattern, which would drag the pose
         to a halt. So the pose, twist and acceleration along it are marginalised out: equation (8).
         """
-        information, gradient = fit.information, INDEPENDENT_SHARE * fit.slope
+        # The solver slides far on a lone plane. The prior's pull is then a little off, and the
+        # nearly singular solve below would magnify that.
+        gradient = INDEPENDENT_SHARE * (fit.slope if len(blind_axes) > 1 else fit.pull)
+        information = fit.information
         if len(blind_axes):
             free = np.kron(np.eye(3), blind_axes)
             held = free @ information

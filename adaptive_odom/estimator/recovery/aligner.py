@@ -107,11 +107,13 @@ class Aligner:
             fit = replace(fit, rivals=step.rivals, blind_axes=step.blind_axes)
         cell_size = self._work.problem.cell_size
         cells_off = fit.motion.distance_from(prior) / cell_size
+        # A vague fit that stays at the prediction is no worse than that, so little is asked of it.
+        is_harmless = fit.support.has_two_weak_axes and cells_off < 1
         # Beyond a door most of the view is new, but the rest agrees, near the prediction.
         overlap = self._overlap(fit, last)
         is_door = fit.support.agreement > POOR_AGREEMENT and fit.mahalanobis < JOLT_MAHALANOBIS
         is_door &= self.record.suspects(fit, overlap)
-        overlap = 0.0 if is_door else overlap
+        overlap = 0.0 if is_harmless or is_door else overlap
         cells_unsure = prior.step_deviation(last) / cell_size
         is_far = cells_off > max(SUSPECT_CELLS, SUSPECT_DEVIATIONS * cells_unsure)
         is_suspect = is_far and self.record.suspects(fit, overlap)
@@ -136,6 +138,7 @@ class Aligner:
         if self.record.is_empty or not self.on_probation:
             self.record.add(fit)
         is_adrift = cells_unsure > ADRIFT_CELLS
+        is_adrift |= prediction.is_rolled and fit.support.is_contested
         axes = blind_axes_of(fit, is_adrift, self._was_blind, self._work.problem.expects_weak_axis)
         is_unproven = (self._was_blind or self._was_unproven) and fit.support.is_contested
         self._was_blind, self._was_unproven = len(axes) > 0, is_unproven
@@ -160,6 +163,7 @@ class Aligner:
         if prediction.is_seconded and not self.record.rejects(aided):
             return aided
         self.retries += 1
+        is_on_trial |= aided.mahalanobis > AIDED_MAHALANOBIS**2 and not prediction.is_rolled
         if aided.support.has_weak_axis and not is_on_trial:
             problem.load(scan)  # a search would only find false turns that the gyro rules out
             return _better(aided, self._solver.align(problem, prediction.unaided))

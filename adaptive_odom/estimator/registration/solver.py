@@ -43,7 +43,8 @@ class Alignment:
     support: Support
     iterations: int
     mahalanobis: float  # the squared correction in the prior's variances, per axis
-    slope: Array  # of the scan's own log likelihood at `motion`
+    pull: Array  # the gradient that balances the prior's at `motion`
+    slope: Array  # of the scan's own log likelihood there: the same, if the correction is small
     blind_axes: Array = field(default_factory=NO_AXES.copy)
     rivals: Array = field(default_factory=NO_RIVALS.copy)  # corrections to optima as good as this
     is_unproven: bool = False  # many matches dissent, after a blind stretch or beyond a door
@@ -111,9 +112,9 @@ class Solver:
         pose, rates, covariance = state["pose"], state["rates"], state["covariance"]
         motion = Motion(prior.stamp, pose, rates, covariance, prior.ripple)
         support, distance = Support.of(last, problem.queries), plain.mahalanobis
-        correction, slope = state["correction"], state["slope"]
+        correction, slopes = state["correction"], (state["pull"], state["slope"])
         return Alignment(
-            prior, motion, correction, fits, last, support, iterations, distance, slope
+            prior, motion, correction, fits, last, support, iterations, distance, *slopes
         )
 
     def _learn(self, histograms: Array, previous: list[KernelFit] | None = None) -> list[KernelFit]:

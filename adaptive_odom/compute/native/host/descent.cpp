@@ -73,6 +73,7 @@ EXPORT void descend(Descent& descent) {
 EXPORT void end_descent(Descent& descent) {
   unpack_support(descent.last);
   descent.covariance = 1 / INDEPENDENT_SHARE * solved(descent.system, identity<18>());
-  const Vector18 pull = descent.information * descent.correction;
-  descent.mahalanobis = INDEPENDENT_SHARE * dot(descent.correction, pull) / 6;
+  // At the optimum, the prior's pull and the scan's balance.
+  descent.pull = descent.information * descent.correction;
+  descent.mahalanobis = INDEPENDENT_SHARE * dot(descent.correction, descent.pull) / 6;
 }

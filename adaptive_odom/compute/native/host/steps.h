@@ -53,7 +53,8 @@ struct Descent {
   Matrix4 pose;
   Vector12 rates;
   Matrix18 covariance;
-  Vector18 slope;      // of the scan's own log likelihood there
+  Vector18 pull;       // the gradient that balances the prior's there
+  Vector18 slope;      // that of the scan's own log likelihood
   double mahalanobis;  // the squared correction in the prior's variances, per axis
 };
 

@@ -131,12 +131,13 @@ class ImuFactor:
         unaided: Innovation,
         is_disputed: bool,
         is_needed: bool,
-    ) -> Array | None:
+    ) -> tuple[list[float], Array | None]:
         """Holds a scan against the IMU's prediction and the motion model's: equation (11).
 
-        Returns what the kernels of the accelerometer and the gyro add to the covariance of the
-        predicted pose. The IMU `is_needed` where the scan has a weak axis.
+        Returns the evidence for the accelerometer and for the gyro, and what their kernels add to
+        the covariance of the predicted pose. The IMU `is_needed` where the scan has a weak axis.
         """
+        evidence = [_log_likelihood(aided, i) - _log_likelihood(unaided, i) for i in (0, 1)]
         disturbance, least = np.zeros((6, 6)), 1.0
         for index, witness in enumerate((self.accel, self.gyro)):
             distance, part = aided["distances"].item(index), slice(3 * index, 3 * index + 3)
@@ -145,15 +146,14 @@ class ImuFactor:
                 miss = aided["misses"][index]
                 disturbance[part, part] = (1 / weight - 1) / distance * np.outer(miss, miss)
                 least = min(least, weight)
-            evidence = _log_likelihood(aided, index) - _log_likelihood(unaided, index)
-            witness.add(max(evidence, -MOST_LOSS), None if is_disputed else distance)
+            witness.add(max(evidence[index], -MOST_LOSS), None if is_disputed else distance)
         age = self.calibrator.age
         is_due = is_needed or age < NOISE_SCANS or age % NOISE_PERIOD < NOISE_PERIOD / 8
         if is_due and not is_disputed:
             cross, weighted = forecast.covariance[: block.SIZE, block.SIZE :], aided["weighted"]
             learned = forecast.jacobian, forecast.sources, cross, aided["weight"]
             self.noise.learn(*learned, math.sqrt(least) * weighted)
-        return disturbance if least < 1 else None
+        return evidence, disturbance if least < 1 else None
 
     def review(self, last: Motion, state: State, blind_axes: Array) -> None:
         """Takes note of an accepted step, for the search for a better calibration."""

@@ -20,7 +20,7 @@ from benchmarks.ours import runs_of
 from benchmarks.parts import is_whole
 from benchmarks.plan import Plan
 from benchmarks.recordings import has_real_data
-from benchmarks.speed import PACED, PACED_SCANS, SCANS, timed_sequences
+from benchmarks.speed import PACED_SCANS, SCANS, milliseconds_of, paced_among, timed_sequences
 from benchmarks.timing import AS_ON_A_ROBOT, BACK_TO_BACK, Pace, time_in_turns
 
 PAGE = report.PAGE.with_stem("gpu")
@@ -36,7 +36,7 @@ def times_on(name: str, scans: int, pace: Pace) -> list[tuple[Times, Times]]:
     """Milliseconds on the CPU and on the GPU, for each of the EFFORTS."""
     configs = [Config(device=device, effort=effort) for effort in EFFORTS for device in DEVICES]
     runs = time_in_turns(configs, name, [scans] * len(configs), pace)
-    spreads = (1000 * np.array([timed.seconds for timed in run]) for run in runs)
+    spreads = map(milliseconds_of, runs)
     times = [Times(float(np.median(each)), float(each.max())) for each in spreads]
     return list(zip(times[::2], times[1::2], strict=True))
 
@@ -74,11 +74,10 @@ def main() -> None:
         parser.error("nothing chosen is timed: check --only and ADAPTIVE_ODOM_DATA")
 
     card, threads = open_gpu().name, CpuBackend().threads
-    paced = [name for name in PACED if name in names] or names[:1]
     tables = [
         f"{card} with CuPy {import_cupy().__version__}; {report.machine(threads)}",
         speed_table(names, SCANS, replace(BACK_TO_BACK, cores=threads)),
-        speed_table(paced, PACED_SCANS, replace(AS_ON_A_ROBOT, cores=threads)),
+        speed_table(paced_among(names), PACED_SCANS, replace(AS_ON_A_ROBOT, cores=threads)),
     ]
     if has_real_data() and real_cases(plan):
         tables.append(agreement_table(plan))

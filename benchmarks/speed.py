@@ -47,6 +47,10 @@ def timed_sequences(plan: Plan) -> list[str]:
     return [name for name in plan.among(DENSE + THINNED) if has_real_data() or name not in REAL]
 
 
+def paced_among(names: list[str]) -> list[str]:
+    return [name for name in PACED if name in names] or names[:1]
+
+
 def speed(plan: Plan) -> str:
     names, peers = timed_sequences(plan), list(plan.peers or installed()) if plan.run_peers else []
     if not names:
@@ -57,7 +61,7 @@ def speed(plan: Plan) -> str:
     races = {name: _race(plan.config, peers, name, count, pace) for name in names}
     paced = {
         name: _race(plan.config, peers, name, min(count, PACED_SCANS), AS_ON_A_ROBOT)
-        for name in [name for name in PACED if name in names] or names[:1]
+        for name in paced_among(names)
     }
     with fresh_processes() as process:
         single = replace(plan.config, threads=1)
@@ -83,14 +87,14 @@ def _race(config: Config, peers: list[str], name: str, scans: int, pace: Pace) -
     ours, *theirs = time_in_turns([config, *methods], name, [scans, *counts], pace)
     medians: dict[str, list[float]] = {each: [] for each in peers}
     for method, times in zip(methods, theirs, strict=True):
-        medians[method.name].append(float(np.median(_milliseconds(times))))
+        medians[method.name].append(float(np.median(milliseconds_of(times))))
     return Race(ours, [min(each, default=math.nan) for each in medians.values()])
 
 
 def _beside_peers(pace: Pace, peers: list[str], races: dict[str, Race]) -> str:
     rows = []
     for name, race in races.items():
-        ours = float(np.median(_milliseconds(race.ours)))
+        ours = float(np.median(milliseconds_of(race.ours)))
         lead = min(filter(math.isfinite, race.peers), default=math.nan) / ours
         target = f"≥ {LEAD[name]}: {verdict(lead >= LEAD[name])}" if race.peers else ""
         rows.append([name, ours, *race.peers, lead, target])
@@ -100,7 +104,7 @@ def _beside_peers(pace: Pace, peers: list[str], races: dict[str, Race]) -> str:
 
 def _breakdown(runs: dict[str, list[Timed]], shares: dict[str, tuple[float, float]]) -> str:
     def in_medians(measure: str) -> Array:
-        spreads = [_milliseconds(times) for times in runs.values()]
+        spreads = [milliseconds_of(times) for times in runs.values()]
         return np.array([getattr(spread, measure)() / np.median(spread) for spread in spreads])
 
     def stage(name: str) -> list[float]:
@@ -142,5 +146,5 @@ def _load(config: Config, name: str, count: int) -> str:
     return table([OURS, "CPU, % of one core", "Target"], rows)
 
 
-def _milliseconds(times: list[Timed]) -> Array:
+def milliseconds_of(times: list[Timed]) -> Array:
     return 1000 * np.array([timed.seconds for timed in times])

@@ -13,6 +13,7 @@ from adaptive_odom import Config, Odometry
 from adaptive_odom.compute import DeviceError
 from adaptive_odom.compute.cuda import CudaBackend
 from adaptive_odom.compute.cuda_source import routines
+from adaptive_odom.compute.layout import CONSTANTS
 from adaptive_odom.estimator.devices.self_check import results_on
 from adaptive_odom.estimator.registration.sweep import Sweep
 from adaptive_odom.estimator.registration.thinning import Thinner
@@ -152,3 +153,17 @@ def test_a_pointer_to_host_memory_is_caught(harness):
         backend.launch("voxelise", 1, args)
         with pytest.raises(DeviceError, match="out of bounds"):
             backend.download(backend.zeros(1, "int"))
+
+
+def test_an_overrun_is_caught_however_many_arrays_lie_around(harness):
+    with harness("checked"):
+        backend = CudaBackend()
+        arrays = [backend.zeros(128, "Vec3") for _ in range(200)]
+        starts = np.sort([array.memory.ptr for array in arrays])
+        most_crowded = int(starts[np.diff(starts).argmin()])
+        sums = backend.zeros(CONSTANTS["TERMS"], "double")
+        args = backend.arguments("linearise_pairs", target=arrays[0], sums=sums)
+        args.source = most_crowded + 3 * arrays[0].nbytes // 2
+        backend.launch("linearise_pairs", 1, args)
+        with pytest.raises(DeviceError, match="out of bounds"):
+            backend.download(sums)

@@ -11,6 +11,7 @@ import numpy as np
 from cuda_harness.build import build
 
 WORD = 4
+MARGIN = 2**16  # bytes, more than the items of a whole block
 
 
 class CUDARuntimeError(RuntimeError):
@@ -30,10 +31,11 @@ class Call(NamedTuple):
 
 
 class Allocation:
-    """Device memory, filled with junk as fresh memory may be."""
+    """Device memory, filled with junk as fresh memory may be, between two unused margins."""
 
-    def __init__(self, size):
-        self.bytes = np.full(size, 0x42, np.uint8)  # as floats, a point within range
+    def __init__(self, size, margin):
+        self.bytes = np.empty(size + 2 * margin, np.uint8)[margin : margin + size]
+        self.bytes[:] = 0x42  # as floats, a point within range
         self.written = np.zeros(size // WORD, np.uint8)
         self.visits = {}  # by library, as each counts its own phases
 
@@ -82,7 +84,9 @@ class HostGpu:
         self.call("alloc", size)
         if size > self.free_bytes:
             raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
-        allocation = Allocation(size)
+        # The checker would allow an overrun that lands in a neighbour. The sanitizer has margins
+        # of its own, which ours would hide.
+        allocation = Allocation(size, MARGIN if self.mode == "checked" else 0)
         self._allocations.add(allocation)
         return allocation
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from adaptive_odom import Config, Odometry, Status
 from adaptive_odom.compute import DeviceError
@@ -53,7 +54,18 @@ def test_a_fault_within_a_scan(stage, gpu, under_way, scans, undisturbed):
     assert_carries_on(under_way, scans, undisturbed, "unspecified launch failure")
 
 
-def test_running_out_of_memory(gpu, under_way, scans, undisturbed):
+def test_running_out_of_memory_in_a_search(gpu, under_way, scans, undisturbed):
+    """Only a search allocates within a scan. A sudden turn of the sensor calls for one."""
+    gpu.free_bytes, turn = 0, Rotation.from_euler("z", 20, degrees=True)
+    turned = [(turn.apply(points[:, :3]), stamp, times) for points, stamp, times in scans[BEFORE:]]
+    first, *_, last = (under_way.register(*scan) for scan in turned)
+    assert first.status == Status.DEVICE_FAULT and "free some GPU memory" in first.message
+    np.testing.assert_allclose(first.pose, undisturbed[BEFORE].pose, atol=0.15)
+    assert (last.status, last.device) == (Status.OK, "cpu")
+    np.testing.assert_allclose(last.twist[:3], turn.apply(undisturbed[-1].twist[:3]), atol=1.0)
+
+
+def test_running_out_of_memory_while_deskewing(gpu, under_way, scans, undisturbed):
     gpu.free_bytes = 0
     placed = under_way.deskewed_points()
     assert np.isfinite(placed).all(axis=1).sum() > 0.9 * len(scans[BEFORE - 1][0])

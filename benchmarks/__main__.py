@@ -55,8 +55,8 @@ def parse_arguments() -> tuple[list[str], Plan]:
     if args.repeats < 1 or (args.scans is not None and args.scans < 10):
         parser.error("--repeats must be at least 1, and --scans at least 10")
     plan = plan_for(parser, args, parts, run_peers=run_peers, **more)
-    if plan.write and (not is_whole(plan) or plan.details or plan.tree or plan.device != "cpu"):
-        parser.error("--write needs ADAPTIVE_ODOM_DATA, and whole parts of this tree on the CPU")
+    if plan.write and (not is_whole(plan) or plan.details or plan.tree):
+        parser.error("--write needs ADAPTIVE_ODOM_DATA, and whole parts of this tree")
     if plan.write and "speed" in parts and (plan.peers or not run_peers):
         parser.error("--write needs all the peers for 'speed', since no record holds their times")
     needs_peers = (run_peers and BESIDE_PEERS & set(parts)) or (plan.write and "speed" in parts)
@@ -77,7 +77,8 @@ def main() -> None:
             continue
         if part in PACKAGES:
             command = [sys.executable, "-m", f"benchmarks.{part}", *["--write"] * plan.write]
-            command += ["--stored-peers"] * (part == "inertial" and not plan.run_peers)
+            if part == "inertial":
+                command += ["--device", plan.device, *["--stored-peers"] * (not plan.run_peers)]
             if subprocess.run(command, check=False).returncode:
                 sys.exit(f"error: benchmarks.{part} failed")
             continue

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,7 @@ PACKAGES = ("inertial", "mapping")  # likewise; each is a command of its own, wi
 NEED_REAL_DATA = ("real", "stress", "stress_kernels", "ablation", "effort", "mapping_speed")
 NEED_THIS_TREE = ("speed", "tunnel", "standstill", "growth", "memory", "mapping", "cost")
 NEED_THIS_TREE += ("ablation", "weights", "edges")
+ALWAYS_ON_THE_CPU = ("mapping", "cost", "release_speed", "mapping_speed")  # they report CPU time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +66,11 @@ def plan_for(
         parser.error(f"{args.tree} is not built: run `python setup.py build_ext --inplace` there")
     if args.tree and (refused := [part for part in parts if part in NEED_THIS_TREE]):
         parser.error(f"'{refused[0]}' cannot run in another tree: name other parts")
+    if args.device != "cpu":
+        if more.get("write"):
+            parser.error("only runs on the CPU are written down, as they are the same each time")
+        for part in (part for part in parts if part in ALWAYS_ON_THE_CPU):
+            print(f"'{part}' runs on the CPU, whatever --device says.", file=sys.stderr)
     tree = args.tree and args.tree.resolve()
     more |= {"quick": args.quick, "jobs": args.jobs, "device": args.device}
     return Plan(tuple(args.only), tree=tree, **more)

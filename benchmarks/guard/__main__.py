@@ -25,11 +25,9 @@ def main(arguments: list[str] | None = None) -> int:
     args = parser.parse_args(arguments)
     if unknown := [part for part in args.parts if part not in GUARDED]:
         parser.error(f"there is no part '{unknown[0]}'; choose from {', '.join(GUARDED)}")
-    if args.record and args.device != "cpu":
-        parser.error("--record needs the CPU, whose runs are the same each time")
     parts = args.parts or list(GUARDED)
-    plan = plan_for(parser, args, parts, run_peers=False)
-    plan = replace(plan, write=args.record and is_whole(plan) and not plan.tree)
+    plan = plan_for(parser, args, parts, run_peers=False, write=args.record)
+    plan = replace(plan, write=plan.write and is_whole(plan) and not plan.tree)
 
     runs, troubled = 0, []
     for part in parts:

@@ -23,8 +23,6 @@ def main(arguments: list[str] | None = None) -> None:
     plan = plan_for(parser, asked, parts, write=asked.write, **more)
     if plan.write and (not is_whole(plan) or plan.tree or asked.seeds != [0]):
         parser.error("--write needs ADAPTIVE_ODOM_DATA, and whole parts of this tree on seed 0")
-    if plan.write and plan.device != "cpu":
-        parser.error("--write needs the CPU, whose runs are the same each time")
     for part in parts:
         skipped = "Skipped: ADAPTIVE_ODOM_DATA is not set.\n"
         text = tables.of(part, plan) if tables.can_run(part) else skipped
